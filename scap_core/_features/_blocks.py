@@ -1,0 +1,94 @@
+"""Visit a table block by block, in memory or on Dask's workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from scap_core._dask import compute, constant, task
+from scap_core._features._table import Block, Table, as_block, is_lazy
+from scap_core._progress import Progress
+
+Outcome = TypeVar("Outcome")
+
+BLOCK_ENTRIES = 2**16  # As float64 a block and its temporaries stay in the processor's cache.
+SPARSE_BLOCK_ENTRIES = 2**20  # Making a sparse array has a fixed cost, which larger blocks spread.
+
+
+def spans(n_rows: int, step: int) -> list[slice]:
+    """Cut a count of rows into consecutive slices."""
+    step = max(1, step)
+    return [slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step)]
+
+
+def spread_rows(n_rows: int, count: int, seed: int = 0) -> np.ndarray:
+    """Draw a repeatable sample of rows, ascending: all of them if there are no more than `count`."""
+    if n_rows <= count:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(seed).choice(n_rows, count, replace=False))
+
+
+def map_blocks(work: Callable[[Block], Outcome], table: Table) -> Iterator[Outcome]:
+    """Apply `work` to consecutive small blocks of rows. For a lazy table it must be picklable."""
+    if is_lazy(table):
+        shared = constant(partial(_map_chunk, work))
+        tasks = [task(_call, shared, chunk) for _, chunk in lazy_chunks(table)]
+        return chain.from_iterable(compute(tasks, Progress()))
+    n_rows, n_columns = table.shape
+    step = SPARSE_BLOCK_ENTRIES * n_rows // (table.nnz + 1) if sparse.issparse(table) else BLOCK_ENTRIES // n_columns
+    return (work(table[span]) for span in spans(n_rows, step))
+
+
+def stack_blocks(work: Callable[[Block], np.ndarray], table: Table) -> np.ndarray:
+    """Like `map_blocks`, for work that gives one entry or one row for each row."""
+    parts = map_blocks(work, table) if table.shape[0] else iter([work(np.empty(table.shape))])
+    first = next(parts)
+    stacked = np.empty((table.shape[0], *first.shape[1:]), first.dtype)
+    start = 0
+    for part in chain([first], parts):
+        stacked[start : start + len(part)] = part
+        start += len(part)
+    return stacked
+
+
+def read_rows(table: Table, rows: np.ndarray, progress: Progress | None = None) -> Block:
+    """Bring these rows into memory. Of a lazy table, only the chunks that hold them are read."""
+    if not is_lazy(table):
+        return table[rows]
+    wanted, order = np.unique(rows, return_inverse=True)
+    tasks = []
+    for span, chunk in lazy_chunks(table):
+        start, stop = np.searchsorted(wanted, [span.start, span.stop])
+        if start < stop:
+            tasks.append(task(_pick, chunk, wanted[start:stop] - span.start))
+    return join_blocks(compute(tasks, progress or Progress()))[order] if tasks else np.empty((0, table.shape[1]))
+
+
+def join_blocks(blocks: Sequence[Block]) -> Block:
+    if any(sparse.issparse(block) for block in blocks):
+        return as_block(sparse.vstack([sparse.csr_array(block) for block in blocks]))
+    return np.concatenate(blocks)
+
+
+def lazy_chunks(table: Table) -> list[tuple[slice, Any]]:
+    """List a Dask array's chunks that hold rows: where each lies, and the task that gives it."""
+    bounds = pairwise(np.cumsum([0, *table.chunks[0]]).tolist())
+    chunks = zip(bounds, table.to_delayed().ravel(), strict=True)
+    return [(slice(start, stop), chunk) for (start, stop), chunk in chunks if start < stop]
+
+
+def _map_chunk(work: Callable[[Block], Outcome], chunk: Any) -> list[Outcome]:
+    return list(map_blocks(work, as_block(chunk)))
+
+
+def _call(work: Callable[[Any], Outcome], chunk: Any) -> Outcome:
+    return work(chunk)
+
+
+def _pick(chunk: Any, rows: np.ndarray) -> Block:
+    return as_block(chunk)[rows]
