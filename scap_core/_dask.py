@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, TypeVar
 
-from scap_core._parallel import POLL_SECONDS
+from scap_core._parallel import POLL_SECONDS, thread_count
 from scap_core._progress import Cancelled, Progress
 
 Piece = TypeVar("Piece")
@@ -35,6 +35,12 @@ def worker_map(work: Callable[[Piece], Outcome], pieces: Iterable[Piece], progre
     return compute([task(_apply, shared, constant(piece)) for piece in pieces], progress)
 
 
+def worker_threads() -> int:
+    """Count the threads that run tasks."""
+    client = _active_client()
+    return max(1, sum(client.nthreads().values())) if client else thread_count(None)
+
+
 def constant(value: Any) -> Any:
     """Put a value in the task graph once, however many tasks use it.
 
@@ -54,8 +60,7 @@ def compute(tasks: Sequence[Any], progress: Progress) -> list[Any]:
     if _inside_worker():
         with sys.modules["distributed"].worker_client() as client:  # Gives up the thread's slot while it waits.
             return _compute_on_cluster(client, tasks, progress)
-    client = getattr(import_dask().base.get_scheduler(), "__self__", None)
-    if hasattr(client, "gather"):
+    if client := _active_client():
         return _compute_on_cluster(client, tasks, progress)
     return _compute_here(tasks, progress)
 
@@ -72,6 +77,11 @@ class _Sealed:
 
 def _apply(work: Callable[[Piece], Outcome], piece: Piece) -> Outcome:
     return work(piece)
+
+
+def _active_client() -> Any:
+    owner = getattr(import_dask().base.get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "gather") else None
 
 
 def _inside_worker() -> bool:

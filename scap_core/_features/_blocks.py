@@ -33,20 +33,24 @@ def spread_rows(n_rows: int, count: int, seed: int = 0) -> np.ndarray:
     return np.sort(np.random.default_rng(seed).choice(n_rows, count, replace=False))
 
 
-def map_blocks(work: Callable[[Block], Outcome], table: Table) -> Iterator[Outcome]:
+def map_blocks(work: Callable[[Block], Outcome], table: Table, progress: Progress | None = None) -> Iterator[Outcome]:
     """Apply `work` to consecutive small blocks of rows. For a lazy table it must be picklable."""
+    progress = progress or Progress()
     if is_lazy(table):
         shared = constant(partial(_map_chunk, work))
         tasks = [task(_call, shared, chunk) for _, chunk in lazy_chunks(table)]
-        return chain.from_iterable(compute(tasks, Progress()))
+        yield from chain.from_iterable(compute(tasks, progress))
+        return
     n_rows, n_columns = table.shape
     step = SPARSE_BLOCK_ENTRIES * n_rows // (table.nnz + 1) if sparse.issparse(table) else BLOCK_ENTRIES // n_columns
-    return (work(table[span]) for span in spans(n_rows, step))
+    for span in spans(n_rows, step):
+        progress.report(span.start / n_rows)
+        yield work(table[span])
 
 
-def stack_blocks(work: Callable[[Block], np.ndarray], table: Table) -> np.ndarray:
+def stack_blocks(work: Callable[[Block], np.ndarray], table: Table, progress: Progress | None = None) -> np.ndarray:
     """Like `map_blocks`, for work that gives one entry or one row for each row."""
-    parts = map_blocks(work, table) if table.shape[0] else iter([work(np.empty(table.shape))])
+    parts = map_blocks(work, table, progress) if table.shape[0] else iter([work(np.empty(table.shape))])
     first = next(parts)
     stacked = np.empty((table.shape[0], *first.shape[1:]), first.dtype)
     start = 0

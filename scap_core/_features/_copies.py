@@ -9,15 +9,16 @@ from scipy import sparse
 
 from scap_core._features._blocks import stack_blocks
 from scap_core._features._table import Block, Table
+from scap_core._progress import Progress
 
 MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio: odd, and its bits have no pattern.
 HALF_WORD = np.uint64(32)
 
 
-def distinct_rows(table: Table) -> tuple[np.ndarray, np.ndarray]:
+def distinct_rows(table: Table, progress: Progress | None) -> tuple[np.ndarray, np.ndarray]:
     """Return the first row of each kind, ascending, and for every row the position of its kind among those."""
     column_keys = np.random.default_rng(0).integers(2**64, size=table.shape[1], dtype=np.uint64) | np.uint64(1)
-    hashes = stack_blocks(partial(_hash_rows, column_keys), table)
+    hashes = stack_blocks(partial(_hash_rows, column_keys), table, progress)
     if np.diff(np.sort(hashes)).all():
         return np.arange(len(hashes)), np.arange(len(hashes))
     _, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)

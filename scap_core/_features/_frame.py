@@ -114,7 +114,7 @@ def _dense_spread(rows: np.ndarray, largest: float) -> tuple[np.ndarray, float, 
     if radii.any():
         offsets = offsets[radii <= OUTLIER_RADII * np.median(radii[radii > 0])]
     mean = offsets.mean(axis=0)
-    return median + mean * largest, float(np.linalg.norm(offsets.std(axis=0))), rows.all(axis=0)
+    return median + mean * largest, float(np.linalg.norm(offsets.std(axis=0))), np.asarray(rows.all(axis=0))
 
 
 def _sparse_spread(rows: SparseRows, largest: float) -> tuple[np.ndarray, float, np.ndarray]:
@@ -123,7 +123,8 @@ def _sparse_spread(rows: SparseRows, largest: float) -> tuple[np.ndarray, float,
     counts = np.bincount(columns, minlength=n_columns)
     mean = np.bincount(columns, values, n_columns) / n_rows
     squares = ((values - mean[columns]) ** 2).sum() + ((n_rows - counts) * mean**2).sum()
-    return mean * largest - rows.level.mean(), float(np.sqrt(squares / n_rows)), counts == n_rows
+    variance = max(0.0, squares / n_rows - n_columns * rows.level.var())
+    return mean * largest - rows.level.mean(), float(np.sqrt(variance)), counts == n_rows
 
 
 def _dense_rows(block: np.ndarray, metric: str) -> np.ndarray:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from scap_core._compile import kernel
 from scap_core._features._blocks import BLOCK_ENTRIES, spans
-from scap_core._features._tile import LANES, TILE_ROWS, copy_lanes, fill_tile, lanes_within
+from scap_core._features._table import Block
+from scap_core._features._tile import LANES, TILE_ROWS, copy_lanes, fill_tile, lanes_within, lowest_bit
+from scap_core._progress import Progress
 
 CACHED_ENTRIES = 2**15  # Panels are taken in runs of 128 kB, which stay in cache while all rows pass over them.
 CACHE_LINE = 64  # Bytes. A vector that straddles two lines costs two loads.
@@ -23,8 +25,15 @@ class Panels(NamedTuple):
     cell_starts: np.ndarray  # intp (cells + 1): the first panel of each cell
 
 
-def pack(rows: np.ndarray, cells: np.ndarray | None = None, n_cells: int = 1, first_number: int = 0) -> Panels:
-    """Lay prepared rows out cell by cell. With no cells, they keep their order."""
+def pack(
+    rows: Block,
+    cells: np.ndarray | None = None,
+    n_cells: int = 1,
+    first_number: int = 0,
+    prepare: Callable[[Block], np.ndarray] = np.asarray,
+    progress: Progress | None = None,
+) -> Panels:
+    """Prepare rows and lay them out cell by cell. With no cells, they keep their order."""
     n_rows, n_columns = rows.shape
     if cells is None:
         cells = np.zeros(n_rows, np.uint8)
@@ -35,7 +44,9 @@ def pack(rows: np.ndarray, cells: np.ndarray | None = None, n_cells: int = 1, fi
     numbers.ravel()[np.arange(n_rows) + np.repeat(np.cumsum(gaps) - gaps, sizes)] = np.argsort(cells, kind="stable")
     values = _aligned(numbers.size * n_columns).reshape(len(numbers), n_columns, LANES)
     for span in spans(len(numbers), BLOCK_ENTRIES // (n_columns * LANES)):
-        groups = rows[numbers[span]]
+        if progress:
+            progress.report()
+        groups = prepare(rows[numbers[span].ravel()]).reshape(-1, LANES, n_columns)
         groups[numbers[span] < 0] = np.inf
         values[span] = groups.transpose(0, 2, 1)
     return Panels(values, numbers + np.int32(first_number), cell_starts)
@@ -72,7 +83,7 @@ def _scratch(dtype: type) -> tuple[np.ndarray, np.ndarray]:
     return np.empty(TILE_ROWS, np.intp), _aligned(TILE_ROWS * LANES).view(dtype).reshape(TILE_ROWS, LANES)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill_table(
     rows: np.ndarray,
     values: np.ndarray,
@@ -98,7 +109,7 @@ def _fill_table(
                             out[first + r, panel * LANES + lane] = tile[r, lane]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scan(
     rows: np.ndarray,
     visit_starts: np.ndarray,
@@ -125,7 +136,7 @@ def _scan(
                         row = picks[r]
                         lanes = lanes_within(tile, r, best[row, last] >> 32)
                         while lanes:
-                            lane = trailing_zeros(lanes)
+                            lane = lowest_bit(lanes)
                             lanes &= lanes - 1
                             key = (tile[r, lane] << 32) | numbers[panel, lane]
                             if key < best[row, last]:

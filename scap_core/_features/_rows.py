@@ -17,6 +17,7 @@ from scap_core._features._frame import Frame, fit_frame
 from scap_core._features._projection import PrincipalAxes, multiply
 from scap_core._features._table import Table, is_lazy, read_table
 from scap_core._features._values import check_values
+from scap_core._progress import Progress
 
 Form = TypeVar("Form")
 
@@ -25,14 +26,14 @@ SAMPLE_ENTRIES = 2**22  # A very wide dense table gives fewer rows, which keeps 
 FEWEST_SAMPLE_ROWS = 256  # ...but never too few for the axes.
 
 
-def check_features(X: Any, metric: str) -> Features:
+def check_features(X: Any, metric: str, progress: Progress | None = None) -> Features:
     """Check a user's feature table. It is not copied, and never written to."""
     table = read_table(X)
-    largest = check_values(table, metric)
+    largest = check_values(table, metric, progress)
     n_rows, n_columns = table.shape
     row_entries = table.nnz // n_rows + 1 if sparse.issparse(table) else n_columns
     count = min(SAMPLE_ROWS, max(FEWEST_SAMPLE_ROWS, SAMPLE_ENTRIES // row_entries))
-    sample = read_rows(table, spread_rows(n_rows, count))
+    sample = read_rows(table, spread_rows(n_rows, count), progress)
     frame = fit_frame(sample, metric, largest)
     return Features(table, frame, PrincipalAxes(frame, sample))
 
@@ -90,9 +91,9 @@ class Features:
         self.frame.check_reach(check_values(table, self.metric))
         return replace(self, table=table)
 
-    def distinct(self) -> tuple[np.ndarray, np.ndarray]:
+    def distinct(self, progress: Progress | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return `first` and `inverse`: row i is an exact copy of row `first[inverse[i]]`, and `first` ascends."""
-        return distinct_rows(self.table)
+        return distinct_rows(self.table, progress)
 
     def embedding(self, max_columns: int, rows: ArrayLike | slice | None = None) -> np.ndarray:
         """Return prepared rows as float32, on their leading principal axes if they have too many columns."""
@@ -101,11 +102,11 @@ class Features:
             return stack_blocks(self.frame.prepare, table)
         return stack_blocks(partial(multiply, self.frame, self.axes.leading(max_columns)), table)
 
-    def project(self, matrix: np.ndarray, max_columns: int) -> np.ndarray:
+    def project(self, matrix: np.ndarray, max_columns: int, progress: Progress | None = None) -> np.ndarray:
         """Return `embedding(max_columns) @ matrix` as float32, without holding the embedding."""
         if self.n_columns > max_columns:
             matrix = self.axes.leading(max_columns) @ matrix
-        return stack_blocks(partial(multiply, self.frame, np.asarray(matrix, np.float32)), self.table)
+        return stack_blocks(partial(multiply, self.frame, np.asarray(matrix, np.float32)), self.table, progress)
 
     def row_numbers(self, rows: ArrayLike | slice) -> np.ndarray:
         """Turn a slice, a mask or a list of rows into an array of row numbers."""

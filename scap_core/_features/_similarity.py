@@ -39,7 +39,7 @@ def similarity_block(
     if others.is_lazy:
         out[:] = stack_blocks(partial(_distances_to, frame, frame.prepare(block)), others.table).T
     elif others.is_sparse:
-        sparse_distance_table(frame.prepare_sparse(block), others.form(sparse_columns), frame.manhattan, out)
+        sparse_distance_table(frame.prepare_sparse(block), others.form(_columns), frame.manhattan, out)
     elif frame.metric in ANGULAR_METRICS:
         return np.matmul(_left_factor(frame.prepare(block), frame.unit), others.form(_right_factor).T, out=out)
     else:
@@ -68,12 +68,12 @@ def pair_distance(features: Features, i: ArrayLike, j: ArrayLike, others: Featur
     return frame.unit * (np.sqrt(distances) if frame.metric == "euclidean" else distances).reshape(i.shape)
 
 
-def sparse_columns(features: Features) -> Columns:
+def _columns(features: Features) -> Columns:
     return by_column(features.frame.prepare_sparse(features.table), features.frame.manhattan)
 
 
 def _panels(features: Features) -> Panels:
-    return pack(features.frame.prepare(features.table))
+    return pack(features.table, prepare=features.frame.prepare)
 
 
 def _right_factor(features: Features) -> np.ndarray:
@@ -100,7 +100,7 @@ def _distances_to(frame: Frame, targets: np.ndarray, block: Block) -> np.ndarray
     if sparse.issparse(block):
         step = BLOCK_ENTRIES // block.shape[1]
         return np.vstack([_distances_to(frame, targets, block[span].toarray()) for span in spans(block.shape[0], step)])
-    return distance_table(targets, pack(frame.prepare(block)), frame.manhattan, out).T
+    return distance_table(targets, pack(block, prepare=frame.prepare), frame.manhattan, out).T
 
 
 def _pairs_per_batch(features: Features, others: Features) -> int:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from scap_core._compile import kernel
 from scap_core._features._frame import SparseRows, row_sums
 
 
@@ -40,7 +40,7 @@ def sparse_distance_table(rows: SparseRows, columns: Columns, manhattan: bool, o
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill_table(
     row_starts: np.ndarray,
     row_columns: np.ndarray,

@@ -3,6 +3,8 @@
 It sums differences, where a matrix product would subtract large squares, so near rows keep their digits however
 far from the centre they lie. Each distance is summed in column order, so it is the same bits in any block and on
 any thread. Numba cannot keep a tile in registers by itself, so the loop is written with LLVM's portable vectors.
+
+Numba's cache watches only a kernel's own file: after a change here, touch `_panels.py`.
 """
 
 from __future__ import annotations
@@ -10,12 +12,13 @@ from __future__ import annotations
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 LANES = 16  # Rows in a panel: one AVX-512 register, two of AVX2, four of NEON.
 TILE_ROWS = 6  # With two registers for each, the sums fill 12 of AVX2's 16.
+
+intrinsic: Any = extending.intrinsic  # Callers leave out the first argument, which a type checker cannot know.
 
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -75,6 +78,16 @@ def copy_lanes(_typing: Any, tile: Any, row: Any, out: Any, start: Any) -> Any:
         builder.store(lanes, builder.bitcast(builder.gep(out_array.data, [values[3]]), _VECTOR.as_pointer()), align=4)
 
     return types.void(tile, types.intp, out, types.intp), generate
+
+
+@intrinsic
+def lowest_bit(_typing: Any, mask: Any) -> Any:
+    """Return the position of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
 
 
 def _vectors(builder: Any, array: Any) -> Any:

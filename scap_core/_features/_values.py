@@ -11,6 +11,7 @@ from scipy import sparse
 from scap_core._features._blocks import map_blocks
 from scap_core._features._frame import CENTRED_METRICS
 from scap_core._features._table import Block, Table
+from scap_core._progress import Progress
 
 
 class _Findings(NamedTuple):
@@ -21,9 +22,9 @@ class _Findings(NamedTuple):
     column: int | None = None  # None where whole rows are at fault.
 
 
-def check_values(table: Table, metric: str) -> float:
+def check_values(table: Table, metric: str, progress: Progress | None = None) -> float:
     """Raise if a value or a row cannot be used. Return the largest magnitude in the table."""
-    findings = list(map_blocks(partial(_inspect, metric), table))
+    findings = list(map_blocks(partial(_inspect, metric), table, progress))
     starts = np.cumsum([0] + [found.n_rows for found in findings])
     faults = [found._replace(row=found.row + starts[at]) for at, found in enumerate(findings) if found.n_bad]
     if values := [found for found in faults if found.column is not None]:
