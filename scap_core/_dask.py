@@ -32,7 +32,7 @@ def import_dask() -> ModuleType:
 def worker_map(work: Callable[[Piece], Outcome], pieces: Iterable[Piece], progress: Progress) -> list[Outcome]:
     """Apply `work` to each piece on Dask's workers, and return the outcomes in order."""
     shared = constant(work)
-    return compute([task(_apply, shared, constant(piece)) for piece in pieces], progress)
+    return compute([task(apply, shared, constant(piece)) for piece in pieces], progress)
 
 
 def worker_threads() -> int:
@@ -47,6 +47,12 @@ def constant(value: Any) -> Any:
     Unlike scattered data, it survives the death of the worker that holds it.
     """
     return task(_Sealed(value))
+
+
+def kept(value: Any) -> Any:
+    """Like `constant`, for a value that many computations use: a cluster is sent it once, now."""
+    client = _active_client()
+    return client.persist(constant(value)) if client else constant(value)
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -75,7 +81,8 @@ class _Sealed:
         return self.value
 
 
-def _apply(work: Callable[[Piece], Outcome], piece: Piece) -> Outcome:
+def apply(work: Callable[[Piece], Outcome], piece: Piece) -> Outcome:
+    """The task for a function that is itself in the graph, as a `constant`."""
     return work(piece)
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from scap_core._dask import compute, constant, task
+from scap_core._dask import apply, compute, constant, task
 from scap_core._features._table import Block, Table, as_block, is_lazy
 from scap_core._progress import Progress
 
@@ -38,7 +38,7 @@ def map_blocks(work: Callable[[Block], Outcome], table: Table, progress: Progres
     progress = progress or Progress()
     if is_lazy(table):
         shared = constant(partial(_map_chunk, work))
-        tasks = [task(_call, shared, chunk) for _, chunk in lazy_chunks(table)]
+        tasks = [task(apply, shared, chunk) for _, chunk in lazy_chunks(table)]
         yield from chain.from_iterable(compute(tasks, progress))
         return
     n_rows, n_columns = table.shape
@@ -88,10 +88,6 @@ def lazy_chunks(table: Table) -> list[tuple[slice, Any]]:
 
 def _map_chunk(work: Callable[[Block], Outcome], chunk: Any) -> list[Outcome]:
     return list(map_blocks(work, as_block(chunk)))
-
-
-def _call(work: Callable[[Any], Outcome], chunk: Any) -> Outcome:
-    return work(chunk)
 
 
 def _pick(chunk: Any, rows: np.ndarray) -> Block:

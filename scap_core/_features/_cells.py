@@ -40,7 +40,7 @@ class Cells:
 
     def nearest(self, rows: np.ndarray, count: int) -> np.ndarray:
         """Return each prepared row's `count` nearest cells: its own first, the others in no order."""
-        nearest = np.empty((len(rows), count), np.int32)
+        nearest = np.empty((len(rows), count), np.min_scalar_type(len(self)))
         for span in spans(len(rows), self.batch_rows):
             distances = self._distances(rows[span])
             nearest[span, 0] = distances.argmin(axis=1)

@@ -21,6 +21,7 @@ ANGULAR_METRICS = ("cosine", *CENTRED_METRICS)
 
 OUTLIER_RADII = 1e3  # A row this many median radii out would drag the mean so far that the rest lose digits.
 LARGEST_PREPARED = 1e15  # Squares of this, summed over many columns, still fit in float32.
+SMALLEST_SCALE = 1e-300  # Its reciprocal still fits in float64.
 NEW_ROW_REACH = 10  # New rows may go this much further, so that the fitted rows themselves always pass.
 
 
@@ -98,7 +99,7 @@ def fit_frame(sample: Block, metric: str, largest: float) -> Frame:
     else:
         centre, radius, filled = _dense_spread(_dense_rows(sample, metric), largest)
     scale = max(radius, 1 / LARGEST_PREPARED) * largest if radius else largest
-    return Frame(metric, centre, scale, filled & (metric not in CENTRED_METRICS))
+    return Frame(metric, centre, max(scale, SMALLEST_SCALE), filled & (metric not in CENTRED_METRICS))
 
 
 def row_sums(matrix: sparse.csr_array, values: np.ndarray) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from scap_core._features._blocks import BLOCK_ENTRIES, spans
-from scap_core._features._keys import key_distances, key_rows, merge_keys
+from scap_core._features._keys import key_distances, key_rows
 from scap_core._features._parts import LocalParts, WorkerParts
 from scap_core._features._planning import plan_search, plan_sparse_search, refuse_if_too_large, sparse_is_faster
 from scap_core._features._rows import Features
@@ -32,15 +34,15 @@ def nearest_neighbors(
 
     parts = WorkerParts(features) if features.is_lazy else LocalParts(features, n_jobs)
     if sparse_is_faster(features, asking):
-        search, plan, homes = search_sparse, plan_sparse_search(parts, asking, k + n_own), None
+        search, plan = search_sparse, plan_sparse_search(parts, asking, k + n_own)
     else:
         search = search_part
-        plan, homes = plan_search(parts, queries, k + n_own, seed, n_jobs, progress.part(0, PLANNING_SHARE))
+        plan = plan_search(parts, queries, k + n_own, seed, n_jobs, progress.part(0, PLANNING_SHARE))
     progress = progress.part(PLANNING_SHARE, 1)
 
     for span in parts.query_spans(asking, features.n_columns + plan.n_visits):
         stretch = progress.part(span.start / asking.n_rows, span.stop / asking.n_rows)
-        keys = parts.merge(search, parts.share(plan.ask, asking, span), homes, merge_keys, stretch)
+        keys = parts.search(partial(search, plan), asking, span, plan.visits if plan.cells else None, stretch)
         for batch in spans(len(keys), BLOCK_ENTRIES // k):
             found = _without_own(keys[batch], span.start + batch.start) if n_own else keys[batch]
             indices[span][batch], distances[span][batch] = key_rows(found), key_distances(found)

@@ -5,15 +5,15 @@ A dense table in memory is one part. A sparse or lazy table is several, so that 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scap_core._dask import compute, constant, task, worker_threads
+from scap_core._dask import compute, constant, kept, task, worker_threads
 from scap_core._features._blocks import join_blocks, lazy_chunks, read_rows, spans
+from scap_core._features._keys import merge_keys
 from scap_core._features._rows import Features
 from scap_core._features._table import Block, as_block
 from scap_core._parallel import thread_count
@@ -34,81 +34,87 @@ class Part(NamedTuple):
     progress: Progress
 
 
-Step = Callable[[Any, Part], Any]
+class Queries(NamedTuple):
+    """Rows to search for, and the cells that each visits if those were chosen ahead."""
+
+    block: Block
+    visits: np.ndarray | None = None
 
 
-@dataclass(frozen=True)
+Step = Callable[[Queries, Part], Any]
+ChooseVisits = Callable[[Block], np.ndarray]
+
+
 class LocalParts:
     """The parts of a table in memory, one after another, each on all threads."""
 
-    features: Features
-    n_jobs: int | None
+    def __init__(self, features: Features, n_jobs: int | None) -> None:
+        self.features, self.n_jobs, self.n_threads = features, n_jobs, thread_count(n_jobs)
+        self.spans = _part_spans(features, FEWEST_PARTS) if features.is_sparse else [slice(0, features.n_rows)]
+        self.homes: list[np.ndarray | None] = [None] * len(self.spans)
 
-    @property
-    def n_threads(self) -> int:
-        return thread_count(self.n_jobs)
+    def keep_homes(self, homes: Sequence[np.ndarray]) -> None:
+        self.homes = list(homes)
 
-    def query_spans(self, queries: Features, width: int) -> list[slice]:
-        return spans(queries.n_rows, PART_ENTRIES // width if queries.is_lazy else queries.n_rows)
+    def map(self, step: Step, queries: Queries, progress: Progress) -> list[Any]:
+        """Return the step's outcome for each part."""
+        return [step(queries, part) for part in self._parts(progress)]
 
-    def share(self, make: Callable[[Block, bool], Any], queries: Features, span: slice) -> Any:
-        """Return `make(rows of queries, False)`, to be given to `map` or `merge`."""
-        if queries.is_lazy:
-            return make(read_rows(queries.table, queries.row_numbers(span)), False)
-        return make(queries.table, False)
+    def query_spans(self, asking: Features, width: int) -> list[slice]:
+        return spans(asking.n_rows, PART_ENTRIES // width if asking.is_lazy else asking.n_rows)
 
-    def map(self, step: Step, shared: Any, progress: Progress) -> list[Any]:
-        return [step(shared, self._part(span, None, progress)) for span in self._spans()]
+    def search(
+        self, step: Step, asking: Features, span: slice, choose: ChooseVisits | None, progress: Progress
+    ) -> np.ndarray:
+        """Return the best keys over all parts. Visits are left to the step, which never holds them all at once."""
+        block = (
+            read_rows(asking.table, asking.row_numbers(span), progress.part(0, 0)) if asking.is_lazy else asking.table
+        )
+        return reduce(merge_keys, (step(Queries(block), part) for part in self._parts(progress)))
 
-    def merge(self, step: Step, shared: Any, homes: np.ndarray | None, merge: Callable, progress: Progress) -> Any:
-        return reduce(merge, (step(shared, self._part(span, homes, progress)) for span in self._spans()))
-
-    def _spans(self) -> list[slice]:
-        return _part_spans(self.features, FEWEST_PARTS) if self.features.is_sparse else [slice(0, self.features.n_rows)]
-
-    def _part(self, span: slice, homes: np.ndarray | None, progress: Progress) -> Part:
-        stretch = progress.part(span.start / self.features.n_rows, span.stop / self.features.n_rows)
-        return Part(self.features.table[span], span.start, None if homes is None else homes[span], self.n_jobs, stretch)
+    def _parts(self, progress: Progress) -> Iterator[Part]:
+        for span, homes in zip(self.spans, self.homes, strict=True):
+            stretch = progress.part(span.start / self.features.n_rows, span.stop / self.features.n_rows)
+            yield Part(self.features.table[span], span.start, homes, self.n_jobs, stretch)
 
 
-@dataclass(frozen=True)
 class WorkerParts:
     """The parts of a lazy table, each a task. Every call reads the table afresh, so no worker has to keep it."""
 
-    features: Features
-    n_threads: int = field(default_factory=worker_threads)
+    def __init__(self, features: Features) -> None:
+        self.features, self.n_threads = features, worker_threads()
+        self.spans = _part_spans(features, max(FEWEST_PARTS, self.n_threads))
+        chunks = lazy_chunks(features.table)
+        self.blocks = [_read_task(chunks, span) for span in self.spans]
+        self.homes: list[Any] = [None] * len(self.spans)
 
-    def query_spans(self, queries: Features, width: int) -> list[slice]:
-        return (
-            _part_spans(queries, FEWEST_PARTS, width)
-            if queries.is_lazy
-            else spans(queries.n_rows, PART_ENTRIES // width)
-        )
+    def keep_homes(self, homes: Sequence[np.ndarray]) -> None:
+        self.homes = [kept(part_homes) for part_homes in homes]
 
-    def share(self, make: Callable[[Block, bool], Any], queries: Features, span: slice) -> Any:
-        """Return a task for `make(rows of queries, True)`, to be given to `merge`."""
-        block = _read_task(lazy_chunks(queries.table), span) if queries.is_lazy else constant(queries.table[span])
-        return task(make, block, True)
+    def map(self, step: Step, queries: Queries, progress: Progress) -> list[Any]:
+        """Return the step's outcome for each part."""
+        return compute(self._tasks(step, constant(queries)), progress)
 
-    def map(self, step: Step, shared: Any, progress: Progress) -> list[Any]:
-        return compute(self._tasks(step, constant(shared), None), progress)
+    def query_spans(self, asking: Features, width: int) -> list[slice]:
+        return _part_spans(asking, FEWEST_PARTS if asking.is_lazy else 1, width)
 
-    def merge(self, step: Step, shared: Any, homes: np.ndarray | None, merge: Callable, progress: Progress) -> Any:
-        tasks = self._tasks(step, shared, homes)
+    def search(
+        self, step: Step, asking: Features, span: slice, choose: ChooseVisits | None, progress: Progress
+    ) -> np.ndarray:
+        """Return the best keys over all parts. Visits are chosen once for all of them, spread over the workers."""
+        block = _read_task(lazy_chunks(asking.table), span) if asking.is_lazy else constant(asking.table[span])
+        shares = spans(span.stop - span.start, -((span.start - span.stop) // self.n_threads))
+        chooser = constant(choose)
+        visits = [task(partial(_choose_for, share), chooser, block) for share in shares if choose]
+        tasks = self._tasks(step, task(_join_queries, block, *visits))
         while len(tasks) > 1:
-            tasks = [task(merge, *tasks[span]) for span in spans(len(tasks), MERGE_FAN)]
+            tasks = [task(merge_keys, *tasks[group]) for group in spans(len(tasks), MERGE_FAN)]
         return compute(tasks, progress)[0]
 
-    def _tasks(self, step: Step, shared: Any, homes: np.ndarray | None) -> list[Any]:
-        chunks = lazy_chunks(self.features.table)
-        return [
-            task(
-                partial(_on_worker, step, span.start, None if homes is None else homes[span]),
-                shared,
-                _read_task(chunks, span),
-            )
-            for span in _part_spans(self.features, max(FEWEST_PARTS, self.n_threads))
-        ]
+    def _tasks(self, step: Step, queries: Any) -> list[Any]:
+        shared = constant(step)
+        parts = zip(self.blocks, self.spans, self.homes, strict=True)
+        return [task(_on_worker, shared, queries, block, span.start, homes) for block, span, homes in parts]
 
 
 def _part_spans(features: Features, fewest: int, width: int = 0) -> list[slice]:
@@ -125,5 +131,13 @@ def _join_cuts(cuts: list[slice], *chunks: Any) -> Block:
     return join_blocks([as_block(chunk)[cut] for cut, chunk in zip(cuts, chunks, strict=True)])
 
 
-def _on_worker(step: Step, start: int, homes: np.ndarray | None, shared: Any, block: Block) -> Any:
-    return step(shared, Part(block, start, homes, 1, Progress()))
+def _choose_for(share: slice, choose: ChooseVisits, block: Block) -> np.ndarray:
+    return choose(block[share])
+
+
+def _join_queries(block: Block, *visits: np.ndarray) -> Queries:
+    return Queries(block, np.concatenate(visits) if visits else None)
+
+
+def _on_worker(step: Step, queries: Queries, block: Block, start: int, homes: np.ndarray | None) -> Any:
+    return step(queries, Part(block, start, homes, 1, Progress()))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 
 import numpy as np
 
 from scap_core._features._blocks import read_rows, spans, spread_rows
 from scap_core._features._cells import LLOYD_STEPS, Cells, cell_count, fit_cells, sample_size
 from scap_core._features._keys import key_rows, merge_keys
-from scap_core._features._parts import LocalParts, Part, WorkerParts
+from scap_core._features._parts import LocalParts, Part, Queries, WorkerParts
 from scap_core._features._rows import Features
-from scap_core._features._search import TREE_COLUMNS, Plan, Queries, search_part
+from scap_core._features._search import TREE_COLUMNS, Plan, search_part
 from scap_core._parallel import thread_map
 from scap_core._progress import Progress
 
@@ -40,16 +41,16 @@ def plan_sparse_search(parts: Parts, queries: Features, k: int) -> Plan:
 
 def plan_search(
     parts: Parts, queries: Features | None, k: int, seed: int, n_jobs: int | None, progress: Progress
-) -> tuple[Plan, np.ndarray | None]:
-    """Return the plan, and the cell of every row if it uses cells. It depends on the values and the seed alone."""
+) -> Plan:
+    """Return a plan that depends on the values and the seed alone. If it uses cells, the parts learn their rows'."""
     features, asking = parts.features, queries or parts.features
     frame, n_rows, n_columns = features.frame, features.n_rows, features.n_columns
     all_products = asking.n_rows * n_rows * n_columns
     if n_columns <= TREE_COLUMNS:
-        return Plan(frame, k), None
+        return Plan(frame, k)
     if all_products <= EXACT_PRODUCTS or min(n_rows, asking.n_rows) <= EXACT_ROWS:
         _refuse_if_slow(parts, all_products)
-        return Plan(frame, k), None
+        return Plan(frame, k)
     n_placed = n_rows + asking.n_rows + LLOYD_STEPS * sample_size(n_rows)
     _refuse_if_slow(parts, (n_placed * cell_count(n_rows) + asking.n_rows * n_rows / cell_count(n_rows)) * n_columns)
 
@@ -58,7 +59,8 @@ def plan_search(
     )
     cells = fit_cells(sample, cell_count(n_rows), frame.manhattan, seed, n_jobs, progress.part(0.1, 0.4))
     trial = read_rows(asking.table, spread_rows(asking.n_rows, TRIAL_ROWS, seed + 1), progress.part(0.4, 0.5))
-    surveys = parts.map(_survey, (cells, Plan(frame, k).ask(trial, False)), progress.part(0.5, 1))
+    surveys = parts.map(partial(_survey, Plan(frame, k), cells), Queries(trial), progress.part(0.5, 1))
+    parts.keep_homes([homes for homes, _ in surveys])
     homes = np.concatenate([homes for homes, _ in surveys])
     neighbors = key_rows(merge_keys(*(keys for _, keys in surveys)))
     if queries is None and k > 1:
@@ -70,7 +72,7 @@ def plan_search(
     n_visits = int(max(np.quantile(needed, RECALL, method="higher"), enough_for_k))
     share = sizes[cells.nearest(frame.prepare(trial), n_visits)].sum(axis=1).mean() / n_rows
     _refuse_if_slow(parts, share * all_products)
-    return Plan(frame, k, cells, n_visits, share), homes
+    return Plan(frame, k, cells, n_visits, share)
 
 
 def refuse_if_too_large(features: Features, n_queries: int, k: int) -> None:
@@ -103,13 +105,12 @@ def _sparse_pair_products(features: Features) -> float:
     return SHARED_ENTRY_PRODUCTS * float((density**2).sum()) + SPARSE_PAIR_PRODUCTS
 
 
-def _survey(shared: tuple[Cells, Queries], part: Part) -> tuple[np.ndarray, np.ndarray]:
+def _survey(exact: Plan, cells: Cells, trial: Queries, part: Part) -> tuple[np.ndarray, np.ndarray]:
     """Return the cell of each row of the part, and the trial rows' exact neighbours in it."""
-    cells, trial = shared
     homes = thread_map(
-        lambda span: cells.nearest(trial.plan.frame.prepare(part.block[span]), 1)[:, 0],
+        lambda span: cells.nearest(exact.frame.prepare(part.block[span]), 1)[:, 0],
         spans(part.block.shape[0], cells.batch_rows),
         part.n_jobs,
         part.progress.part(0, 0.7),
     )
-    return np.concatenate(homes), search_part(trial, part._replace(progress=part.progress.part(0.7, 1)))
+    return np.concatenate(homes), search_part(exact, trial, part._replace(progress=part.progress.part(0.7, 1)))

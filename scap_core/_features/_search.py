@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,12 +18,12 @@ from scap_core._features._cells import Cells
 from scap_core._features._frame import Frame
 from scap_core._features._keys import key_distances, make_keys, no_keys
 from scap_core._features._panels import Panels, pack, scan_cells
-from scap_core._features._parts import Part
+from scap_core._features._parts import Part, Queries
 from scap_core._features._sparse import by_column, sparse_distance_table
 from scap_core._features._table import Block
 from scap_core._parallel import thread_map
 
-TREE_COLUMNS = 5  # Up to here a k-d tree is about as fast as the cells, and exact.
+TREE_COLUMNS = 4  # Up to here an exact k-d tree keeps up with the cells. Each further column doubles its time.
 TREE_TIE_REACH = 8  # A tree looks this many times further to break a tie by row, as the scan does, and then stops.
 BATCH_PRODUCTS = 4e9  # Pairs times columns in a batch: a tenth of a second, so that cancelling is prompt.
 BATCH_ROWS = 2048  # The most queries in a batch: with their lists they stay in cache.
@@ -33,7 +32,7 @@ SPARSE_BATCH_PAIRS = 2**19  # A batch's table of keys is 4 MB.
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """How to search. With no cells, every row is compared."""
+    """How to search. With no cells, the whole table is one cell, and the search is exact."""
 
     frame: Frame
     k: int
@@ -41,56 +40,48 @@ class Plan:
     n_visits: int = 1
     share: float = 1.0  # Of the table, about this much is compared with each query.
 
-    def ask(self, block: Block, visits_now: bool) -> Queries:
-        """With `visits_now`, choose the queries' cells once, for all the parts that they will meet."""
-        if self.cells is None or not visits_now:
-            return Queries(self, block, None)
-        return Queries(self, block, self.cells.nearest(self.frame.prepare(block), self.n_visits))
+    def visits(self, block: Block) -> np.ndarray:
+        """Return the cells that each of these rows visits."""
+        if self.cells is None:
+            return np.zeros((block.shape[0], 1), np.uint8)
+        return self.cells.nearest(self.frame.prepare(block), self.n_visits)
 
 
-class Queries(NamedTuple):
-    plan: Plan
-    block: Block
-    visits: np.ndarray | None
-
-
-def search_part(queries: Queries, part: Part) -> np.ndarray:
+def search_part(plan: Plan, queries: Queries, part: Part) -> np.ndarray:
     """Return each query's sorted keys within the part."""
-    plan = queries.plan
     n_rows, n_columns = part.block.shape
     if n_columns <= TREE_COLUMNS:
-        return _search_tree(queries, part)
+        return _search_tree(plan, queries, part)
     n_cells = len(plan.cells) if plan.cells else 1
     panels = pack(part.block, part.homes, n_cells, part.start, plan.frame.prepare, part.progress)
 
     def search(span: slice, best: np.ndarray) -> None:
         rows = plan.frame.prepare(queries.block[span])
-        if plan.cells is None:
-            scan_cells(rows, np.array([0, len(rows)]), np.arange(len(rows)), panels, plan.frame.manhattan, best)
-            return
-        visits = plan.cells.nearest(rows, plan.n_visits) if queries.visits is None else queries.visits[span]
+        visits = plan.visits(queries.block[span]) if queries.visits is None else queries.visits[span]
         for some in (visits[:, :1], visits[:, 1:]):  # The own cell first: then few rows of the others get in.
             _visit(rows, some, panels, plan.frame.manhattan, best)
 
-    return _in_batches(search, int(BATCH_PRODUCTS / (plan.share * n_rows * n_columns)), queries, part)
+    return _in_batches(search, int(BATCH_PRODUCTS / (plan.share * n_rows * n_columns)), plan.k, queries, part)
 
 
-def search_sparse(queries: Queries, part: Part) -> np.ndarray:
+def search_sparse(plan: Plan, queries: Queries, part: Part) -> np.ndarray:
     """The same for rows so sparse that comparing only the columns they share is faster. Always exact."""
-    frame, numbers = queries.plan.frame, part.start + np.arange(part.block.shape[0])
+    frame, numbers = plan.frame, part.start + np.arange(part.block.shape[0])
     columns = by_column(frame.prepare_sparse(part.block), frame.manhattan)
-    count = min(queries.plan.k, len(numbers))
+    count = min(plan.k, len(numbers))
 
     def search(span: slice, best: np.ndarray) -> None:
         table = np.empty((len(best), len(numbers)), np.float32)
         sparse_distance_table(frame.prepare_sparse(queries.block[span]), columns, frame.manhattan, table)
         best[:, :count] = np.sort(np.partition(make_keys(table, numbers), count - 1, axis=1)[:, :count], axis=1)
 
-    return _in_batches(search, SPARSE_BATCH_PAIRS // len(numbers), queries, part)
+    return _in_batches(search, SPARSE_BATCH_PAIRS // len(numbers), plan.k, queries, part)
 
 
-def _in_batches(search: Callable[[slice, np.ndarray], None], size: int, queries: Queries, part: Part) -> np.ndarray:
-    keys = no_keys(queries.block.shape[0], queries.plan.k)
+def _in_batches(
+    search: Callable[[slice, np.ndarray], None], size: int, k: int, queries: Queries, part: Part
+) -> np.ndarray:
+    keys = no_keys(queries.block.shape[0], k)
     thread_map(
         lambda span: search(span, keys[span]), spans(len(keys), min(size, BATCH_ROWS)), part.n_jobs, part.progress
     )
@@ -105,10 +96,10 @@ def _visit(rows: np.ndarray, visits: np.ndarray, panels: Panels, manhattan: bool
     scan_cells(rows, by_cell.indptr, by_cell.indices, panels, manhattan, best)
 
 
-def _search_tree(queries: Queries, part: Part) -> np.ndarray:
-    frame = queries.plan.frame
+def _search_tree(plan: Plan, queries: Queries, part: Part) -> np.ndarray:
+    frame = plan.frame
     tree = KDTree(frame.prepare(part.block), balanced_tree=False)
-    count = min(queries.plan.k, tree.n)
+    count = min(plan.k, tree.n)
 
     def search(span: slice, best: np.ndarray) -> None:
         rows = frame.prepare(queries.block[span])
@@ -120,4 +111,4 @@ def _search_tree(queries: Queries, part: Part) -> np.ndarray:
             best[unsettled, :count] = keys[:, :count]
             unsettled, reach = unsettled[key_distances(keys[:, count - 1]) == key_distances(keys[:, -1])], 2 * reach
 
-    return _in_batches(search, BATCH_ROWS, queries, part)
+    return _in_batches(search, BATCH_ROWS, plan.k, queries, part)
