@@ -1,0 +1,15 @@
+"""SCAP in napari: the plugin `scap-clustering`, and the same from a script."""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("napari") is None:
+    raise ModuleNotFoundError(
+        "scap_napari needs napari, which is not installed. "
+        'In a clone of the SCAP repository, run: pip install ".[napari]"',
+        name="napari",
+    )
+
+from scap_napari._cluster_layer import cluster_layer
+from scap_napari._table_files import export_table, load_table
+
+__all__ = ["cluster_layer", "export_table", "load_table"]

@@ -1,0 +1,92 @@
+"""The widget's Run button, for scripts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+from napari.layers import Image, Layer
+
+from scap_core import Cancelled, Params, Result, cluster, takes_params
+from scap_napari._layers import as_layers
+from scap_napari._run import Request, Run
+from scap_napari._snapshot import AS_BEFORE, Snapshot
+
+
+@takes_params
+def cluster_layer(
+    layer: Layer | Sequence[Layer],
+    features: Sequence[Hashable] | None = None,
+    labels: Hashable | None = None,
+    *,
+    coordinates: bool | None = None,
+    standardize: bool = True,
+    intensity_image: Any = None,
+    time_lapse: bool | None = None,
+    unlabeled: Any = None,
+    progress: Callable[[float, str], object] | bool | None = None,
+    **params: Any,
+) -> Result:
+    """Cluster the objects of a layer, or of several layers together, and colour them by cluster.
+
+    Writes the feature columns `scap` (the cluster's name), `scap_confidence` and `scap_id` (the cluster's
+    number, from 1). A Labels layer without measurements is measured first. On an error nothing is changed.
+
+    Parameters
+    ----------
+    layer : Points, Labels, Shapes, Tracks, Vectors or Surface layer, or a list of them
+        What to cluster. It need not be in a viewer.
+    features : list of str, optional
+        The columns to cluster by. By default every measurement: no ids, positions or earlier results.
+        Columns with text, gaps or only one value are left out, and named in a warning.
+    labels : str, optional
+        A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
+        always count, and outrank this column.
+    coordinates : bool, optional
+        Also cluster by position, in world units. By default only if there are no features.
+    standardize : bool, default True
+        Give each feature the same weight.
+    intensity_image : Image layer or array, or a list with one per layer, optional
+        The image in which to measure the intensities of a Labels layer that has no measurements.
+    time_lapse : bool, optional
+        Whether the first axis is time: frames are then measured one by one, and time is not a coordinate.
+        By default it is for Tracks, four axes, a first axis labelled "t" or "time", or a Labels table with frames.
+    unlabeled : value or list of values, optional
+        Values in `labels` that mean "not known", beside empty ones and -1.
+    progress : callable or bool, optional
+        Called with (fraction, message); returning False cancels. False hides the terminal's bar.
+    {params}
+
+    Returns
+    -------
+    scap_core.Result
+        Its rows are the clustered objects, layer after layer in table order, without background rows.
+    """
+    layers = as_layers(layer)
+    if features is not None:
+        features = [features] if isinstance(features, str) else list(features)
+    request = Request(Params.from_dict(params), features, coordinates, standardize, labels, unlabeled)
+    images = _one_image_each(intensity_image, len(layers))
+    snapshots = [
+        Snapshot(one, intensity=image, time_lapse=time_lapse) for one, image in zip(layers, images, strict=True)
+    ]
+
+    def report(fraction: float, message: str) -> None:
+        if callable(progress) and progress(fraction, message) is False:
+            raise Cancelled("SCAP was cancelled by its `progress` callback.")
+
+    run = Run(snapshots, request)
+    rest = run.prepare(report)
+    result = cluster(run.matrix, run.known, progress=rest if callable(progress) else progress, **params)
+    run.write(result)
+    return result
+
+
+def _one_image_each(intensity_image: Any, n_layers: int) -> list[Any]:
+    images = list(intensity_image) if isinstance(intensity_image, list | tuple) else [intensity_image] * n_layers
+    if len(images) != n_layers:
+        raise ValueError(f"`intensity_image` lists {len(images)} images for {n_layers} layers. Pass one per layer.")
+    for image in images:
+        if not (image is None or isinstance(image, Image) or hasattr(image, "shape")):
+            raise TypeError(f"`intensity_image` is of type {type(image).__name__}. Pass an Image layer or an array.")
+    return [AS_BEFORE if image is None else image for image in images]

@@ -1,0 +1,1 @@
+"""The widget. Everything that imports Qt is in here."""

@@ -1,0 +1,78 @@
+"""Lists and menus that can be refilled without losing the user's choice."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtWidgets import QComboBox, QListWidget, QListWidgetItem
+
+
+class Menu(QComboBox):
+    """A drop-down of Python objects, with a first entry that stands for None."""
+
+    def __init__(self, nothing: str) -> None:
+        super().__init__()
+        self._values: list[Any] = [None]
+        self.addItem(nothing)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.currentIndex()]
+
+    def fill(self, values: Sequence[Any], texts: Sequence[str], chosen: Any) -> None:
+        with QSignalBlocker(self):
+            nothing = self.itemText(0)
+            self.clear()
+            self.addItems([nothing, *texts])
+            self._values = [None, *values]
+            self.setCurrentIndex(self._values.index(chosen) if chosen in self._values else 0)
+
+
+class ShortList(QListWidget):
+    """A list of Python objects that is as tall as its rows, up to a limit."""
+
+    def __init__(self, max_rows: int) -> None:
+        super().__init__()
+        self.values: list[Any] = []
+        self._max_rows = max_rows
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setMinimumWidth(80)
+
+    def fill(self, values: Sequence[Any], texts: Sequence[str]) -> None:
+        with QSignalBlocker(self):
+            if texts != [item.text() for item in self.entries()]:  # Otherwise the scroll position can stay.
+                self.clear()
+                self.addItems(texts)
+            self.values = list(values)
+
+    def entries(self) -> list[QListWidgetItem]:
+        return [item for row in range(self.count()) if (item := self.item(row)) is not None]
+
+    def fit(self) -> None:
+        rows = min(max(self.count(), 1), self._max_rows + 0.5)  # Half a row shows that there are more.
+        height = self.sizeHintForRow(0) if self.count() else self.fontMetrics().height()
+        self.setFixedHeight(round(rows * height) + 2 * self.frameWidth() + 2)
+
+    def selected(self) -> list[Any]:
+        return [value for value, item in zip(self.values, self.entries(), strict=True) if item.isSelected()]
+
+    def select(self, chosen: Collection[Any]) -> None:
+        with QSignalBlocker(self):
+            for value, item in zip(self.values, self.entries(), strict=True):
+                item.setSelected(value in chosen)
+
+    def ticked(self) -> list[Any]:
+        pairs = zip(self.values, self.entries(), strict=True)
+        return [value for value, item in pairs if item.checkState() == Qt.CheckState.Checked]
+
+    def tick(self, chosen: Collection[Any]) -> None:
+        with QSignalBlocker(self):
+            for value, item in zip(self.values, self.entries(), strict=True):
+                item.setCheckState(Qt.CheckState.Checked if value in chosen else Qt.CheckState.Unchecked)
+
+    def showEvent(self, event: Any) -> None:
+        self.fit()  # Only now do rows have the height that napari's style gives them.
+        super().showEvent(event)

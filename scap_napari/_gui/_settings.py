@@ -1,0 +1,70 @@
+"""A control for each field of `Params`, made from its schema."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from magicgui.widgets import Container, create_widget
+from qtpy.QtWidgets import QSizePolicy
+
+from scap_core import Params
+
+SCALES = ("n_clusters", "resolution", "penalty")  # `Params` takes one of these at most.
+LARGEST = 2**31 - 1  # That a Qt spin box holds.
+
+
+class Settings:
+    """`n_clusters` stands on its own; `advanced` holds the rest."""
+
+    def __init__(self) -> None:
+        self._specs = {spec.name: spec for spec in Params.schema()}
+        self.controls = {name: _control(spec) for name, spec in self._specs.items()}
+        self.n_clusters = self.controls["n_clusters"]
+        self.unlabeled: Any = create_widget(
+            "", name="unlabeled", options={"tooltip": "Values among the known labels that mean no label, with commas."}
+        )
+        self.unlabeled.native.setPlaceholderText("such as: Unknown, ?")
+        others = [control for control in self.controls.values() if control is not self.n_clusters]
+        self.advanced = Container(widgets=[*others, self.unlabeled])
+        self.advanced.margins = (0, 0, 0, 0)
+        for name in SCALES:
+            self.controls[name].changed.connect(lambda value, name=name: self._keep_only(name) if value else None)
+
+    def params(self) -> Params:
+        return Params.from_dict({name: _read(self._specs[name], one.value) for name, one in self.controls.items()})
+
+    def no_label_values(self) -> list[str]:
+        return [value.strip() for value in self.unlabeled.value.split(",") if value.strip()]
+
+    def _keep_only(self, chosen: str) -> None:
+        for name in SCALES:
+            if name != chosen:
+                self.controls[name].value = ""
+
+
+def _control(spec: Any) -> Any:
+    options: dict[str, Any] = {"tooltip": spec.help}
+    value, kind = spec.default, None
+    if spec.choices:  # A layer holds features, never a matrix of similarities.
+        kind, options = "ComboBox", options | {"choices": [one for one in spec.choices if one != "precomputed"]}
+    elif spec.type is float or spec.optional:  # Typed, since a spin box can be neither empty nor 1e-9.
+        value = "" if spec.default is None else f"{spec.default:g}"
+    elif spec.type is int:
+        kind, options = "SpinBox", options | {"min": int(spec.minimum or 0), "max": LARGEST}
+    control = create_widget(value, name=spec.name, label=spec.name, widget_type=kind, options=options)
+    if spec.optional:
+        control.native.setPlaceholderText("automatic")
+    control.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    return control
+
+
+def _read(spec: Any, value: Any) -> Any:
+    if spec.type is str or not isinstance(value, str):
+        return value
+    if not value.strip():
+        return None if spec.optional else spec.default
+    try:
+        return spec.type(value.replace(",", "."))
+    except ValueError:
+        wanted = "a whole number" if spec.type is int else "a number"
+        raise ValueError(f"`{spec.name}` is '{value}'. Type {wanted}, or leave it empty.") from None

@@ -1,0 +1,83 @@
+"""Read numbers as a spreadsheet writes them, with a decimal point or a decimal comma."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "-", "#div/0!", "#num!", "#value!")
+_SPACES = " \u00a0\u202f'\u2019"  # These group thousands in France and Switzerland.
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+|\d+)"
+    number = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
+    return re.compile(rf"[+\-\u2212]?(?:{number}(?:\s?%)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def typed(cells: pd.DataFrame, text: Collection[str], delimiter: str, name: str) -> pd.DataFrame:
+    """Turn each column of cells into numbers or booleans where it holds nothing else, except those in `text`.
+
+    "1,234" can be read in two ways. The rest of its column decides, or else the rest of the file.
+    """
+    present = {
+        column: cells[column][~cells[column].str.lower().isin(MISSING)] for column in cells if column not in text
+    }
+    marks = {column: _possible_marks(values) for column, values in present.items()}
+    certain = {possible[0] for possible in marks.values() if len(possible) == 1}
+    usual = next(iter(certain)) if len(certain) == 1 else "," if delimiter == ";" else "."
+    table = cells.copy()
+    for column, values in present.items():
+        if len(values) and values.str.lower().isin(["true", "false"]).all():
+            flags = values.str.lower() == "true"
+            table[column] = flags if len(values) == len(cells) else flags.astype(float)
+        elif marks[column]:
+            mark = usual if usual in marks[column] else marks[column][0]
+            table[column] = numbers = _parsed(values, mark, len(values) < len(cells))
+            # In a file with commas between cells, "1.234" is no riddle.
+            doubtful = values[values.str.contains("," if delimiter == "," else "[.,]")]
+            if len(doubtful) and len(marks[column]) > 1 and len(certain) != 1:
+                line = doubtful.index[0]
+                warnings.warn(
+                    f"'{values[line]}' in line {line} of '{name}' was read as {numbers[line]:g}. If that is wrong, "
+                    f"save the column '{column}' without thousands separators, or with other than three decimals.",
+                    UserWarning,
+                    stacklevel=2,
+                )
+        elif 0 < len(strays := non_numbers(values)) <= len(values) / 2:
+            warnings.warn(
+                f"'{column}' was loaded as text, because line {strays.index[0]} of '{name}' has '{strays.iloc[0]}' "
+                "there. To cluster by it, correct or empty such cells.",
+                UserWarning,
+                stacklevel=2,
+            )
+    return table
+
+
+def non_numbers(cells: pd.Series) -> pd.Series:
+    """Return the cells that are neither empty nor a number."""
+    point, comma = _PATTERNS.values()
+    return cells[[not (point.fullmatch(cell) or comma.fullmatch(cell) or cell.lower() in MISSING) for cell in cells]]
+
+
+def _possible_marks(values: pd.Series) -> list[str]:
+    return [mark for mark, pattern in _PATTERNS.items() if all(map(pattern.fullmatch, values))]
+
+
+def _parsed(values: pd.Series, mark: str, has_gaps: bool) -> pd.Series:
+    plain = str.maketrans({**dict.fromkeys(_SPACES + ".,%"), mark: ".", "\u2212": "-"})
+    digits = [value.translate(plain) for value in values]
+    if not has_gaps and not values.str.endswith("%").any():
+        try:
+            return pd.Series(np.array(list(map(int, digits)), dtype=np.int64), index=values.index)
+        except (ValueError, OverflowError):
+            pass
+    numbers = [float(number) / (100 if value[-1] == "%" else 1) for number, value in zip(digits, values, strict=True)]
+    return pd.Series(numbers, index=values.index, dtype=float)

@@ -1,0 +1,105 @@
+"""Simulated data for File > Open Sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter
+
+from scap_napari._census import take_census
+from scap_napari._measure import measure
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+TRUTH = "simulated_kind"
+SIDE = 720
+GAP = 3  # Pixels between the circles that hold two nuclei.
+
+
+@dataclass(frozen=True)
+class _Kind:
+    name: str
+    count: int
+    radius: float
+    elongation: float
+    lobes: float
+    brightness: float
+    texture: float
+
+
+_KINDS = (
+    _Kind("senescent", 30, radius=17.5, elongation=1.25, lobes=0.02, brightness=68, texture=0.10),
+    _Kind("interphase", 150, radius=11.5, elongation=1.25, lobes=0.02, brightness=100, texture=0.10),
+    _Kind("mitotic", 45, radius=8.0, elongation=2.3, lobes=0.02, brightness=175, texture=0.09),
+    _Kind("apoptotic", 40, radius=7.5, elongation=1.2, lobes=0.2, brightness=135, texture=0.3),
+)
+
+
+def nuclei() -> list[LayerData]:
+    """Return an image of four kinds of nuclei, and its measured segmentation."""
+    rng = np.random.default_rng(0)
+    labels = np.zeros((SIDE, SIDE), dtype=np.uint16)
+    image = np.full(labels.shape, 12.0)
+    grain = gaussian_filter(rng.normal(size=labels.shape), 1.3)
+    grain /= grain.std()
+    kinds = [kind for kind in _KINDS for _ in range(kind.count)]
+    ids = rng.permutation(len(kinds)) + 1
+    placed = np.empty((0, 3))
+    for label, kind in zip(ids, kinds, strict=True):
+        mask = _outline(kind, rng)
+        reach = len(mask) // 2
+        y, x = _free_place(placed, reach, rng)
+        placed = np.vstack([placed, [y, x, reach]])
+        box = np.s_[y - reach : y + reach + 1, x - reach : x + reach + 1]
+        labels[box][mask] = label
+        image[box][mask] = kind.brightness * rng.lognormal(0, 0.11) * (1 + kind.texture * grain[box][mask])
+    image = np.clip(gaussian_filter(image, 0.7) + rng.normal(0, 3, image.shape), 0, 255).astype(np.uint8)
+    table = measure(labels, image, np.ones(2), take_census(labels, framed=False))
+    table.insert(0, "index", table["label"])
+    table[TRUTH] = pd.Categorical([kinds[row].name for row in np.argsort(ids)])
+    return [
+        (image, {"name": "DNA stain"}, "image"),
+        (labels, {"name": "nuclei", "features": table}, "labels"),
+    ]
+
+
+def spots() -> list[LayerData]:
+    """Return points in 3D: a shell, the core inside it, and a filament."""
+    rng = np.random.default_rng(0)
+    directions = rng.normal(size=(900, 3))
+    shell = 60 * directions / np.linalg.norm(directions, axis=1, keepdims=True) + rng.normal(0, 2, (900, 3))
+    along = rng.uniform(-1, 1, 400)
+    filament = np.column_stack([20 * along, 70 * along, 115 + 15 * np.sin(3 * along)]) + rng.normal(0, 3, (400, 3))
+    parts = {"shell": shell, "core": rng.normal(0, 9, (300, 3)), "filament": filament}
+    kinds = np.repeat(list(parts), [len(part) for part in parts.values()])
+    table = pd.DataFrame(
+        {
+            "brightness": rng.lognormal(np.where(kinds == "core", 5.6, 4.8), 0.15),
+            "width": rng.normal(np.where(kinds == "filament", 2.4, 1.5), 0.15),
+            TRUTH: pd.Categorical(kinds),
+        }
+    )
+    options = {"name": "spots", "features": table, "size": 4, "border_width": 0}
+    return [(np.vstack(list(parts.values())) + 100, options, "points")]
+
+
+def _outline(kind: _Kind, rng: np.random.Generator) -> np.ndarray:
+    """Draw an ellipse with a wavy edge, in the middle of a square."""
+    radius = kind.radius * rng.lognormal(0, 0.09)
+    stretch = np.sqrt(1 + (kind.elongation - 1) * rng.lognormal(0, 0.25))
+    reach = int(np.ceil(radius * stretch * (1 + kind.lobes)))
+    y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    turned = (x + 1j * y) * np.exp(1j * rng.uniform(0, np.pi))
+    round_again = turned.real / stretch + 1j * turned.imag * stretch
+    wave = np.cos(rng.integers(3, 6) * np.angle(round_again) + rng.uniform(0, 2 * np.pi))
+    return np.abs(round_again) <= radius * (1 + kind.lobes * wave)
+
+
+def _free_place(placed: np.ndarray, reach: int, rng: np.random.Generator) -> np.ndarray:
+    while True:
+        place = rng.integers(reach + 1, SIDE - reach - 1, size=2)
+        if (np.linalg.norm(placed[:, :2] - place, axis=1) >= placed[:, 2] + reach + GAP).all():
+            return place
