@@ -1,0 +1,98 @@
+"""`cluster` and `scan`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from scap_core._direct.solver import DirectSolver
+from scap_core._input.problem import Problem, check_problem
+from scap_core._params import SCALE_FIELDS, Params
+from scap_core._progress import Callback, Progress, reporting
+from scap_core._result import Result, make_result
+from scap_core._scan import Scan, Solver
+from scap_core._signature import takes_params
+from scap_core._walk.solver import WalkSolver
+
+DATA_HELP = """X : array, DataFrame, sparse matrix, or Dask or Zarr array
+    Points by features. With metric='precomputed', a graph or similarity matrix. May be None if `graph` is given.
+labels : sequence, optional
+    A known label per point. None, NaN, pd.NA, "" and -1 mean unknown. A given label is never changed.
+graph : sparse matrix, optional
+    A ready neighbour graph of `X`, which saves building one.
+unlabeled : value or list of values, optional
+    More values of `labels` that mean unknown.
+progress : function of (fraction, message), or bool, optional
+    The function is called now and then; if it returns False, the call raises `Cancelled`. By default a long call
+    shows a bar in a terminal or notebook. True always shows it, and False never."""
+
+
+def _takes_data(function: Any) -> Any:
+    function.__doc__ = (function.__doc__ or "").replace("{data}", DATA_HELP)
+    return function
+
+
+@_takes_data
+@takes_params
+def cluster(
+    X: Any,
+    labels: Any = None,
+    *,
+    graph: Any = None,
+    unlabeled: Any = None,
+    progress: Callback | bool | None = None,
+    **params: Any,
+) -> Result:
+    """Cluster points by soft-constraint affinity propagation, from as many known labels as there are.
+
+    Parameters
+    ----------
+    {data}
+    {params}
+
+    Returns
+    -------
+    Result
+    """
+    settings = Params.from_dict(params)
+    with reporting(progress) as whole:
+        problem = check_problem(X, labels, graph, unlabeled, settings, whole.part(0, 0.02, "checking the input"))
+        scans = settings.affinity == "walk" or all(getattr(settings, name) is None for name in SCALE_FIELDS)
+        solver, rest = _prepare(problem, scans, whole)
+        if scans:
+            return Scan(problem, solver, rest).result
+        return make_result(problem, solver.solve(problem.params, rest), None)
+
+
+@_takes_data
+@takes_params
+def scan(
+    X: Any,
+    labels: Any = None,
+    *,
+    graph: Any = None,
+    unlabeled: Any = None,
+    progress: Callback | bool | None = None,
+    **params: Any,
+) -> Scan:
+    """Count the clusters at every scale, and find the plateaus where they hold still.
+
+    Parameters
+    ----------
+    {data}
+    {params}
+
+    Returns
+    -------
+    Scan
+    """
+    settings = Params.from_dict(params)
+    with reporting(progress) as whole:
+        problem = check_problem(X, labels, graph, unlabeled, settings, whole.part(0, 0.02, "checking the input"))
+        return Scan(problem, *_prepare(problem, True, whole))
+
+
+def _prepare(problem: Problem, scans: bool, progress: Progress) -> tuple[Solver, Progress]:
+    """Return the affinity's solver, and the stretch of `progress` that is left for it."""
+    if problem.params.affinity == "walk":
+        return WalkSolver(problem, progress.part(0.02, 0.8)), progress.part(0.8, 1, "settling the clusters")
+    return DirectSolver(problem, scans), progress.part(0.02, 1, "passing messages")

@@ -1,0 +1,49 @@
+"""The best few columns of each row."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scap_core._compile import in_place_kernel
+from scap_core._engine.rows import Block
+
+
+class Ranking:
+    """Per row, `count` columns by falling value, filled in block by block. A missing one is -1, at minus infinity."""
+
+    def __init__(self, shape: tuple[int, int], count: int) -> None:
+        self.columns = np.full((shape[0], count), -1, np.int32)
+        self.values = np.full((shape[0], count), -np.inf, np.float32)
+        self._n_columns = shape[1]
+
+    def add(
+        self,
+        block: Block,
+        costs: np.ndarray | None = None,
+        outside: np.ndarray | None = None,
+        inside: np.ndarray | None = None,
+    ) -> None:
+        """Rank by value less `costs`, among columns of another group in `outside`, and of the same in `inside`."""
+        costs = np.zeros(self._n_columns) if costs is None else costs
+        outside = np.arange(self._n_columns) if outside is None else outside
+        inside = np.zeros(self._n_columns) if inside is None else inside
+        groups = outside.astype(np.int32), inside.astype(np.int32)
+        _rank(block, costs.astype(np.float32), *groups, self.columns, self.values)
+
+
+@in_place_kernel
+def _rank(
+    block: Block, costs: np.ndarray, outside: np.ndarray, inside: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> None:
+    last = values.shape[1] - 1
+    for n in range(len(block.rows)):
+        i, start = block.rows[n], block.starts[n]
+        for k in range(start, block.stops[n]):
+            j = block.columns[k] if len(block.columns) else k - start
+            value = block.values[k] - costs[j]
+            if value > values[i, last] and outside[j] != outside[i] and inside[j] == inside[i]:
+                place = last
+                while place > 0 and values[i, place - 1] < value:
+                    values[i, place], columns[i, place] = values[i, place - 1], columns[i, place - 1]
+                    place -= 1
+                values[i, place], columns[i, place] = value, j

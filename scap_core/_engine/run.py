@@ -1,0 +1,86 @@
+"""One run: sweep until the choices hold, and keep the best that were seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scap_core._compile import in_place_kernel
+from scap_core._engine.max_sum import MaxSum
+from scap_core._engine.ranking import Ranking
+from scap_core._engine.rows import Rows
+from scap_core._engine.sum_product import SumProduct
+from scap_core._params import Params
+from scap_core._progress import Progress
+
+COLDEST = 1e-20  # Below this 1 / T times a similarity could overflow float32, and the engines agree anyway.
+
+
+@dataclass(frozen=True)
+class Run:
+    choices: np.ndarray  # per row its column, or -1 if it has nobody to pick
+    energy: float
+    converged: bool
+    n_iter: int
+    likeliest: Ranking | None = None  # above zero temperature, if asked for: each row's picks by ln P
+
+
+def run(
+    rows: Rows, penalties: np.ndarray, params: Params, key: tuple[int, ...], progress: Progress, n_ranked: int = 0
+) -> Run:
+    """Pass messages in random order, drawn from the seed and `key`.
+
+    A run that converges ends on its fixed point, unless at zero temperature it passed a state of lower energy.
+    """
+    warm = params.temperature > COLDEST
+    engine = SumProduct(rows, penalties, params.temperature) if warm else MaxSum(rows, penalties)
+    rng = np.random.default_rng([params.random_state or 0, *key])
+    previous, picked = engine.choices.copy(), np.empty(rows.shape[1], np.bool_)
+    best, lowest, unchanged, n_iter = previous.copy(), np.inf, 0, 0
+    while n_iter < params.max_iter and unchanged < params.convergence_iter:
+        for block in rows.blocks(rng.permutation(rows.shape[0])):
+            progress.report(n_iter / params.max_iter)
+            engine.update(block)
+        energy, changed = _take_stock(engine.choices, engine.gains, penalties, previous, picked)
+        n_iter, unchanged = n_iter + 1, 0 if changed else unchanged + 1
+        if energy < lowest or (warm and unchanged == params.convergence_iter):
+            best, lowest = previous.copy(), energy
+    likeliest = _likeliest(engine, rows, n_ranked, progress) if warm and n_ranked else None
+    return Run(best, lowest, unchanged == params.convergence_iter, n_iter, likeliest)
+
+
+def pick_freely(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Return the choices at zero penalty, and their similarities. One sweep settles them, in any order."""
+    engine = MaxSum(rows, np.zeros(rows.shape[1]))
+    for block in rows.blocks(np.arange(rows.shape[0])):
+        engine.update(block)
+    return engine.choices, engine.gains
+
+
+def _likeliest(engine: MaxSum | SumProduct, rows: Rows, count: int, progress: Progress) -> Ranking:
+    ranking, record = Ranking(rows.shape, count), np.empty(0, np.float32)
+    for block in rows.blocks(np.arange(rows.shape[0])):
+        progress.report(1)
+        record = record if len(record) else np.empty_like(block.values)
+        engine.update(block, record)
+        ranking.add(block._replace(values=record))
+    return ranking
+
+
+@in_place_kernel
+def _take_stock(
+    choices: np.ndarray, gains: np.ndarray, penalties: np.ndarray, previous: np.ndarray, picked: np.ndarray
+) -> tuple[float, bool]:
+    """Return the energy H and whether any choice differs from `previous`, which then holds the choices."""
+    energy, changed = 0.0, False
+    for j in range(len(picked)):
+        picked[j] = False
+    for i in range(len(choices)):
+        j = choices[i]
+        changed |= j != previous[i]
+        previous[i] = j
+        if j >= 0:
+            energy += (0.0 if picked[j] else penalties[j]) - gains[i]
+            picked[j] = True
+    return energy, changed

@@ -1,0 +1,176 @@
+"""The finite-temperature engine, in logarithms throughout.
+
+A request B(i->j) is held as -ln(1 - B), so that the product over a column is a sum, and leaving one term out is a
+subtraction. The sums are float64 and the terms float32, so that subtraction loses nothing.
+
+Stored similarities have one stored request each. Computed rows keep only their likely picks' requests, in O(N)
+memory. The rest are rebuilt as if the pick were left in its own rivals' sum, which lowers the odds B / (1 - B) by
+the pick's probability: by less than 1 / KEPT_PICKS.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scap_core._compile import in_place_kernel, vectorised
+from scap_core._engine.rows import NO_RECORD, Block, Rows, StoredRows
+from scap_core._engine.vector_math import NEVER, ONE, ZERO, exp, f32, larger, log1p, position, smaller, softplus
+
+KEPT_PICKS = 256  # 2 kB a point. Up to this many columns nothing is rebuilt.
+CERTAIN = f32(30)  # Log odds beyond which float32 cannot tell a probability from 1.
+FAR = f32(1e30)  # Stands in for the distance to a runner-up that does not exist.
+
+
+class Messages(NamedTuple):
+    requests: np.ndarray  # -ln(1 - B), laid out as the block's values
+    demand: np.ndarray  # per column, the sum of its requests, less ln(e^(beta p) - 1)
+    log_total: np.ndarray  # per row, ln of the sum of e^(beta S) A
+    slot: np.ndarray  # where in the row the likeliest pick is
+
+
+@vectorised
+def log_availability(demand_from_others: f32) -> f32:
+    """ln A(j->i)."""
+    return -softplus(-demand_from_others)
+
+
+@vectorised
+def request(log_weight: f32, rivals: f32, cap: f32) -> f32:
+    """-ln(1 - B(i->j)), from beta S(i,j) and the sum over the other picks, both in one unit that makes it 1 or more."""
+    return smaller(log1p(exp(smaller(log_weight, CERTAIN)) / rivals) + larger(log_weight - CERTAIN, ZERO), cap)
+
+
+@vectorised
+def _update_row(
+    similarities: np.ndarray,
+    requests: np.ndarray,
+    demand: np.ndarray,
+    scores: np.ndarray,
+    slot: int,
+    beta: f32,
+    cap: f32,
+) -> tuple[f32, int]:
+    """Take the row's old requests out of `demand`, weigh its picks anew, and put the new requests in."""
+    best = NEVER
+    for k in range(len(similarities)):
+        demand[k] -= requests[k]
+        scores[k] = beta * similarities[k] + log_availability(f32(demand[k]))
+        best = larger(best, scores[k])
+    if best == NEVER:
+        return -NEVER, slot
+    if scores[slot] < best:
+        slot = position(scores, best)
+    # The best pick's rivals are summed apart from it, or they would vanish beside it.
+    scores[slot], second, rest = NEVER, best - FAR, ZERO
+    for k in range(len(scores)):
+        second = larger(second, scores[k])
+    for k in range(len(scores)):
+        requests[k] = exp(scores[k] - second)
+        rest += requests[k]
+    rest, shrink, demand_of_best = larger(rest, ONE), exp(second - best), demand[slot]
+    for k in range(len(scores)):
+        requests[k] = request(beta * similarities[k] - best, ONE + larger(rest - requests[k], ZERO) * shrink, cap)
+        demand[k] += requests[k]
+    requests[slot] = request(beta * similarities[slot] - second, rest, cap)
+    demand[slot], scores[slot] = demand_of_best + requests[slot], best
+    return best + log1p(rest * shrink), slot
+
+
+@in_place_kernel
+def _update_rows(
+    block: Block,
+    messages: Messages,
+    beta: f32,
+    cap: f32,
+    choices: np.ndarray,
+    gains: np.ndarray,
+    scratch: np.ndarray,
+    gathered: np.ndarray,
+    record: np.ndarray,
+) -> None:
+    requests, all_demand, log_total, slot = messages
+    sparse = len(block.columns) > 0
+    for n in range(len(block.rows)):
+        i, start, stop = block.rows[n], block.starts[n], block.stops[n]
+        size = stop - start
+        if size == 0:
+            continue
+        demand = gathered[:size] if sparse else all_demand
+        for k in range(size * sparse):
+            demand[k] = all_demand[block.columns[start + k]]
+        scores = record[start:stop] if len(record) else scratch[:size]
+        log_total[i], slot[i] = _update_row(
+            block.values[start:stop], requests[start:stop], demand, scores, slot[i], beta, cap
+        )
+        for k in range(size * sparse):
+            all_demand[block.columns[start + k]] = demand[k]
+        if log_total[i] < -NEVER:
+            choices[i] = block.columns[start + slot[i]] if sparse else slot[i]
+            gains[i] = block.values[start + slot[i]]
+            for k in range(size if len(record) else 0):
+                scores[k] -= log_total[i]
+
+
+@in_place_kernel
+def _rebuild(
+    block: Block, log_total: np.ndarray, beta: f32, cap: f32, columns: np.ndarray, kept: np.ndarray, out: np.ndarray
+) -> None:
+    for n in range(len(block.rows)):
+        i = block.rows[n]
+        similarities, requests = block.values[block.starts[n] : block.stops[n]], out[block.starts[n] : block.stops[n]]
+        total = log_total[i]
+        for k in range(len(requests)):
+            requests[k] = request(beta * similarities[k] - total, ONE, cap)
+        for k in range(columns.shape[1]):
+            if columns[i, k] >= 0:
+                requests[columns[i, k]] = kept[i, k]
+
+
+class SumProduct:
+    """The messages of one run. Requests start at 0."""
+
+    def __init__(self, rows: Rows, penalties: np.ndarray, temperature: float) -> None:
+        n_rows, n_columns = rows.shape
+        self.choices = np.full(n_rows, -1, np.int32)
+        self.gains = np.zeros(n_rows, np.float32)
+        costs = np.maximum(penalties / temperature, 1e-30)
+        self._beta, self._cap = f32(1 / temperature), f32(costs.max(initial=0) + CERTAIN)
+        self._stored = isinstance(rows, StoredRows)
+        self.messages = Messages(
+            np.zeros(len(rows.values) if isinstance(rows, StoredRows) else 0, np.float32),
+            -(costs + np.log(-np.expm1(-costs))),
+            np.full(n_rows, np.inf, np.float32),
+            np.zeros(n_rows, np.int32),
+        )
+        width = 0 if self._stored else min(KEPT_PICKS, n_columns)
+        self._kept_columns, self._kept = np.full((n_rows, width), -1, np.int32), np.zeros((n_rows, width), np.float32)
+        self._scratch = np.empty(n_columns, np.float32), np.empty(n_columns)
+
+    def update(self, block: Block, record: np.ndarray = NO_RECORD) -> None:
+        """Update the block's rows in turn. `record`, laid out as its values, receives each ln P(i picks j)."""
+        messages = self.messages
+        if not self._stored:
+            messages = messages._replace(requests=self._rebuilt(block))
+            record = record if len(record) else np.empty_like(block.values)
+        _update_rows(block, messages, self._beta, self._cap, self.choices, self.gains, *self._scratch, record)
+        if not self._stored:
+            self._keep_likely(block, messages.requests, record)
+
+    def _rebuilt(self, block: Block) -> np.ndarray:
+        requests = np.empty_like(block.values)
+        _rebuild(block, self.messages.log_total, self._beta, self._cap, self._kept_columns, self._kept, requests)
+        return requests
+
+    def _keep_likely(self, block: Block, requests: np.ndarray, log_probabilities: np.ndarray) -> None:
+        """Keep the likely picks' requests, and make the demand that of the requests as they will be rebuilt."""
+        width, used = len(self.messages.demand), block.stops[-1]
+        least = -np.log(KEPT_PICKS - 1) if width > KEPT_PICKS else -np.inf
+        likely = np.flatnonzero(log_probabilities[:used] > least)
+        row, column = np.divmod(likely, width)
+        place = (np.arange(len(row)) - np.searchsorted(row, row)).clip(max=KEPT_PICKS - 1)
+        self._kept_columns[block.rows] = -1
+        self._kept_columns[block.rows[row], place], self._kept[block.rows[row], place] = column, requests[likely]
+        change = self._rebuilt(block)[:used] - requests[:used]
+        self.messages.demand[:] += change.reshape(-1, width).sum(axis=0)

@@ -1,0 +1,1 @@
+"""The door of the core: all input is checked here, once."""

@@ -1,0 +1,26 @@
+"""Refuse work that cannot fit in memory or would take days, before it starts."""
+
+from __future__ import annotations
+
+import math
+import os
+
+LONGEST_HOURS = 24
+
+
+def machine_memory() -> float:
+    """Return the bytes of physical memory, or infinity where the system does not say."""
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
+
+
+def refuse_if_too_large(name: str, n_bytes: float, remedy: str) -> None:
+    if n_bytes > machine_memory():
+        raise ValueError(
+            f"`{name}` needs about {n_bytes / 1e9:,.0f} GB of memory, and this machine has "
+            f"{machine_memory() / 1e9:,.0f} GB. {remedy}"
+        )
+
+
+def refuse_if_too_slow(name: str, seconds: float, remedy: str) -> None:
+    if seconds > LONGEST_HOURS * 3600:
+        raise ValueError(f"`{name}` would take about {seconds / 86400:,.1f} days. {remedy}")

@@ -1,0 +1,56 @@
+"""Tie new points to the fitted points that they resemble most."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from scap_core._features import Features, nearest_neighbors
+from scap_core._input.matrices import read_matrix
+from scap_core._params import Params
+from scap_core._progress import Progress
+from scap_core._walk.graph import neighbor_weights
+
+SAME_POINT = 1e-3  # Of the distance to the last neighbour: nearer than this is the fitted point again, after rounding.
+
+
+def weights_from_features(fitted: Features, new: Features, params: Params) -> sp.csr_array:
+    """Return new points by fitted points, weighted as in the graph. A fitted point is tied to itself alone."""
+    indices, distances = nearest_neighbors(
+        fitted,
+        params.n_neighbors - 1,
+        seed=params.random_state or 0,
+        n_jobs=params.n_jobs,
+        progress=Progress(),
+        queries=new,
+    )
+    weights = neighbor_weights(distances)
+    weights[distances[:, 0] <= SAME_POINT * distances[:, -1], 1:] = 0
+    bounds = np.arange(len(indices) + 1) * indices.shape[1]
+    return sp.csr_array((weights.ravel(), indices.ravel(), bounds), shape=(len(indices), fitted.n_rows))
+
+
+def weights_from_matrix(X: Any, n_fitted: int, params: Params) -> sp.csr_array:
+    """Under "walk" the matrix holds the weights. Under "direct" each point's most similar ones count by their rank."""
+    matrix = read_matrix(X, "X", n_fitted)
+    if sp.issparse(matrix):
+        entries = sp.csr_array(matrix, dtype=float, copy=True)
+        entries.sum_duplicates()
+        entries = entries.tocoo()
+        rows, columns, values = entries.row, entries.col, entries.data
+    else:
+        (rows, columns), values = np.indices(matrix.shape).reshape(2, -1), matrix.ravel().astype(float)
+    lowest = 0 if params.affinity == "walk" else -np.inf
+    if not np.all((values >= lowest) & (values < np.inf)):
+        raise ValueError(
+            f"`X` has entries that are NaN, +inf or below {lowest}. Give it values of the kind that were fitted."
+        )
+    rows, columns, values = (part[values > lowest] for part in (rows, columns, values))
+    if params.affinity == "direct":
+        order = np.lexsort((-values, rows))
+        rows, columns = rows[order], columns[order]
+        rank = 1 + np.arange(len(rows)) - np.searchsorted(rows, rows)
+        values = np.where(rank < params.n_neighbors, 1 / rank, 0)
+    return sp.csr_array((values, (rows, columns)), shape=matrix.shape)

@@ -1,0 +1,171 @@
+"""The public `Result`, and how an `Answer` becomes one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from scap_core._answer import Answer
+from scap_core._clusters import best_of_each, membership
+from scap_core._input.limits import refuse_if_too_large
+from scap_core._input.problem import Problem
+from scap_core._params import Params
+from scap_core._suggest import rank_for_labelling
+from scap_core._warn import warn
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The clusters of one call.
+
+    Attributes
+    ----------
+    labels : per point its cluster, 0 to K-1: known classes in their given order, then new clusters, largest first.
+    names : per cluster its known label as given, or None for a new one.
+    exemplars : per point the row that it chose, in its own cluster. For a label node that is the class's most
+        similar member. Only a labelled point, or one with nobody to pick, has itself.
+    representatives : per cluster the row that best stands for it.
+    confidence : per point, 0 to 1. For a labelled point, how far its surroundings agree with its label.
+    probabilities : points by clusters; rows sum to 1. `sparse_probabilities` is the same as a sparse array.
+    given : per point, whether it came with a label.
+    energy, converged, n_iter, penalty : of the run that agrees best with the vote. Under "direct", `energy` is that
+        of `exemplars` at `penalty`.
+    params : as resolved, so that they repeat the run.
+    picks, pick_probabilities : under "direct" above zero temperature, each point's three likeliest exemplars (-1
+        where it has fewer) and their probabilities. Otherwise None.
+    scan : the scan behind the result, as `Scan.to_dict` gives it, or None if it needed none.
+    """
+
+    labels: np.ndarray
+    names: list[Any]
+    exemplars: np.ndarray
+    representatives: np.ndarray
+    confidence: np.ndarray
+    sparse_probabilities: sp.csr_array
+    given: np.ndarray
+    energy: float
+    converged: bool
+    n_iter: int
+    penalty: float
+    params: Params
+    picks: np.ndarray | None
+    pick_probabilities: np.ndarray | None
+    scan: dict[str, Any] | None
+    _patches: np.ndarray = field(repr=False)
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        refuse_if_too_large("probabilities", 4 * len(self.labels) * self.n_clusters, "Use `sparse_probabilities`.")
+        return self.sparse_probabilities.toarray()
+
+    @property
+    def cluster_names(self) -> list[str]:
+        """A distinct text per cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ..."""
+        return _as_text(self.names)
+
+    def worth_labelling(self, n: int = 10) -> np.ndarray:
+        """Return up to `n` unlabelled rows whose labels would teach the most, best first."""
+        if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
+            raise ValueError(f"`n` is {n!r}. Pass a whole number of rows, 0 or more.")
+        unnamed = self.representatives[[name is None for name in self.names]]
+        return rank_for_labelling(self.labels, self.confidence, self.given, self._patches, unnamed)[:n]
+
+    def __repr__(self) -> str:
+        n_known = sum(name is not None for name in self.names)
+        kinds = f" ({n_known} known, {self.n_clusters - n_known} new)" if n_known else ""
+        state = "converged" if self.converged else "did not converge"
+        return f"<Result: {len(self.labels):,} points in {self.n_clusters:,} clusters{kinds}, {state}>"
+
+
+def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -> Result:
+    """Order the clusters, and give every copy of a row its point's answer."""
+    points, rows, given, n_known = problem.point_of_row, problem.rows, problem.given_rows, problem.known.n_classes
+    sizes = np.bincount(answer.labels, problem.copies)
+    first_points = best_of_each(answer.labels, np.zeros(problem.n_points))
+    order = np.r_[:n_known, n_known + np.lexsort((first_points[n_known:], -sizes[n_known:]))]
+    number = np.argsort(order)
+    labels = number[answer.labels][points]
+    probabilities = _led_by(answer.labels, answer.probabilities, problem.known.given)
+    probabilities = sp.csr_array(
+        (probabilities.data, number[probabilities.indices].astype(np.int32), probabilities.indptr), probabilities.shape
+    )
+    probabilities.sort_indices()
+    if (wanted := answer.params.n_clusters) not in (None, len(order)):
+        warn(f"`n_clusters` is {wanted}, but the nearest count is {len(order)}: {_why_not(problem, len(order))}")
+    return Result(
+        labels=labels,
+        names=[*problem.known.names, *[None] * (len(order) - n_known)],
+        exemplars=_exemplar_rows(problem, answer.exemplars),
+        representatives=rows[best_of_each(answer.labels, answer.centrality)[order]],
+        confidence=answer.confidence.clip(0, 1).astype(float)[points],
+        sparse_probabilities=probabilities if len(rows) == len(points) else probabilities[points],
+        given=given,
+        energy=float(answer.run.energy),
+        converged=bool(answer.run.converged),
+        n_iter=answer.run.n_iter,
+        penalty=float(answer.penalty),
+        params=answer.params,
+        picks=None if answer.picks is None else np.where(answer.picks < 0, -1, rows[answer.picks])[points],
+        pick_probabilities=None if answer.pick_probabilities is None else answer.pick_probabilities[points],
+        scan=scan,
+        _patches=answer.patches[points],
+    )
+
+
+def _led_by(labels: np.ndarray, probabilities: sp.csr_array, certain: np.ndarray) -> sp.csr_array:
+    """Make each point's own cluster its likeliest, and a given label certain. Rows come out summing to 1."""
+    row = np.repeat(np.arange(len(labels), dtype=np.int32), np.diff(probabilities.indptr))
+    own = probabilities.indices == labels[row]
+    values = np.where(certain[row], 0, probabilities.data).astype(np.float32)
+    rival = np.zeros(len(labels), np.float32)
+    np.maximum.at(rival, row[~own], values[~own])
+    lacking = np.maximum(1.001 * rival + 1e-6 - np.bincount(row[own], values[own], len(labels)), 0)
+    led = sp.csr_array((values, probabilities.indices, probabilities.indptr), probabilities.shape)
+    led = led + membership(labels, led.shape[1], lacking.astype(np.float32))
+    led.data /= np.repeat(led.sum(axis=1), np.diff(led.indptr))
+    return led
+
+
+def _exemplar_rows(problem: Problem, exemplars: np.ndarray) -> np.ndarray:
+    """Copies choose as their point did. If that had nobody to pick, it picks one of them."""
+    chosen = problem.rows[exemplars][problem.point_of_row]
+    everyone = np.arange(len(chosen))
+    copies = np.flatnonzero(chosen != everyone)
+    alone = copies[exemplars[problem.point_of_row[copies]] == problem.point_of_row[copies]]
+    chosen[chosen[alone]] = alone
+    return np.where(problem.given_rows, everyone, chosen)
+
+
+def _why_not(problem: Problem, found: int) -> str:
+    wanted, n_known = problem.params.n_clusters or 0, problem.known.n_classes
+    if wanted < n_known:
+        return f"each of the {n_known} known classes is a cluster."
+    if not problem.params.discover:
+        return "discover=False allows the known classes only."
+    if wanted < found:
+        return "the points fall into separate groups with no link between them."
+    return (
+        f"{problem.n_points} distinct points do not split further. Every point picks another, so a new cluster needs "
+        "at least two, and `min_cluster_size`; with labels it also needs a region that has none."
+    )
+
+
+def _as_text(names: Sequence[Any]) -> list[str]:
+    known = [name for name in names if name is not None]
+    taken: dict[str, None] = {}
+    for name in known:
+        text = str(name)
+        while text in taken:
+            text += "'"
+        taken[text] = None
+    candidates = (f"new_{k}" if known else str(k) for k in range(len(names)))
+    return [*taken, *(text for text in candidates if text not in taken)][: len(names)]

@@ -1,0 +1,91 @@
+"""The public `Scan` and its `Plateau`s."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from scap_core._answer import Answer, Level
+from scap_core._input.problem import Problem
+from scap_core._params import Params
+from scap_core._plateaus import Stretch
+from scap_core._progress import Progress
+from scap_core._result import Result, make_result
+
+
+class Solver(Protocol):
+    """An affinity, prepared for one problem."""
+
+    def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
+        """Return the levels by rising resolution, and their plateaus by falling stability."""
+
+    def solve(self, params: Params, progress: Progress) -> Answer:
+        """Cluster at the scale that `params` sets, or that the data choose."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plateau:
+    """A range of resolution, `low` to `high`, over which the clusters hold still. `resolution` stands for it."""
+
+    n_clusters: int
+    resolution: float
+    low: float
+    high: float
+    stability: float
+    _scan: Scan = field(repr=False)
+
+    @property
+    def result(self) -> Result:
+        """The clusters on this plateau, worked out on first use."""
+        return self._scan.result_at(self.resolution)
+
+
+class Scan:
+    """The cluster count against scale. `scan` makes it.
+
+    Attributes
+    ----------
+    resolutions, counts : the resolutions that were tried, rising, and the number of clusters at each.
+    plateaus : the ranges over which the clusters hold still, most stable first.
+    result : what `cluster` returns for the same arguments.
+    """
+
+    def __init__(self, problem: Problem, solver: Solver, progress: Progress) -> None:
+        self._problem, self._solver = problem, solver
+        self._results: dict[float, Result] = {}
+        levels, stretches = solver.survey(progress.part(0, 0.7))
+        self.resolutions = np.array([level.resolution for level in levels])
+        self.counts = np.array([level.n_clusters for level in levels])
+        self.plateaus = tuple(
+            Plateau(
+                levels[stretch.middle].n_clusters,
+                *(levels[k].resolution for k in (stretch.middle, stretch.first, stretch.last)),
+                float(stretch.stability),
+                self,
+            )
+            for stretch in stretches
+        )
+        self.result = self._solve(problem.params, progress.part(0.7, 1))
+
+    def result_at(self, resolution: float) -> Result:
+        """Return the clusters at any resolution, without scanning again."""
+        params = replace(self._problem.params, n_clusters=None, penalty=None, resolution=resolution)
+        if params == self.result.params:
+            return self.result
+        if resolution not in self._results:
+            self._results[resolution] = self._solve(params, Progress())
+        return self._results[resolution]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return `resolutions`, `counts` and `plateaus` (a dict of columns) as plain arrays, ready to store."""
+        columns = {"n_clusters": int, "resolution": float, "low": float, "high": float, "stability": float}
+        plateaus = {name: np.array([getattr(p, name) for p in self.plateaus], kind) for name, kind in columns.items()}
+        return {"resolutions": self.resolutions.copy(), "counts": self.counts.copy(), "plateaus": plateaus}
+
+    def _solve(self, params: Params, progress: Progress) -> Result:
+        return make_result(replace(self._problem, params=params), self._solver.solve(params, progress), self.to_dict())
+
+    def __repr__(self) -> str:
+        return f"<Scan: plateaus at {[p.n_clusters for p in self.plateaus]} clusters, most stable first>"

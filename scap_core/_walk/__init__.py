@@ -1,0 +1,1 @@
+"""The default affinity: graph, metacells, walks, votes, the tree of clusters, and back to points."""

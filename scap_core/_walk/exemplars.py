@@ -1,0 +1,57 @@
+"""Each point's exemplar under the walk affinity."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from scap_core._clusters import at_the_root, best_of_each
+from scap_core._walk.metacells import Metacells
+
+
+def centralities(graph: sp.csr_array, confidence: np.ndarray) -> np.ndarray:
+    """A central point has strong edges to points that are sure of their cluster, and have strong edges too."""
+    sure = confidence.astype(np.float32) ** 2
+    return sure * (graph @ (sure * (graph @ sure)))
+
+
+def through_metacells(
+    graph: sp.csr_array, cells: Metacells, choices: np.ndarray, labels: np.ndarray, centrality: np.ndarray
+) -> np.ndarray:
+    """Make each cluster one tree of stars.
+
+    A point picks the most central point that shares its metacell and cluster. That one picks the centre of the
+    metacell which its own chose, or else the cluster's representative, which picks its strongest neighbour.
+    """
+    n_clusters = labels.max() + 1
+    keys, group = np.unique(cells.of_point.astype(np.int64) * n_clusters + labels, return_inverse=True)
+    cell, cluster, centres = keys // n_clusters, keys % n_clusters, best_of_each(group, centrality)
+    representatives = best_of_each(labels, centrality)
+    head, wanted = group[representatives][cluster], choices[cell].astype(np.int64) * n_clusters + cluster
+    found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    targets = np.where((keys[found] == wanted) & (head != np.arange(len(keys))), found, head)
+    targets = np.where(at_the_root(targets), head, targets)
+    exemplars = centres[group]
+    exemplars[centres] = centres[targets]
+
+    others = centrality.astype(float)
+    others[representatives] = -1
+    exemplars[representatives] = best_of_each(labels, others)
+    edges = graph[representatives].tocoo()
+    inside = np.flatnonzero(labels[edges.col] == edges.row)
+    strongest = best_of_each(edges.row[inside], edges.data[inside], n_clusters)
+    exemplars[representatives[strongest >= 0]] = edges.col[inside[strongest[strongest >= 0]]]
+    return exemplars
+
+
+def nearest_members(graph: sp.csr_array, labels: np.ndarray, given: np.ndarray, centrality: np.ndarray) -> np.ndarray:
+    """Return per point of a known class the labelled member that the likeliest path inside the class leads to."""
+    rows = np.repeat(np.arange(len(labels), dtype=np.int32), np.diff(graph.indptr))
+    strengths = np.sqrt(graph @ np.ones(len(labels), np.float32))
+    costs = 1e-3 - np.log(graph.data / strengths[rows] / strengths[graph.indices]).clip(max=0)
+    costs[labels[rows] != labels[graph.indices]] = np.inf
+    paths = sp.csr_array((costs, graph.indices, graph.indptr), graph.shape)
+    members = dijkstra(paths, indices=np.flatnonzero(given), min_only=True, return_predecessors=True)[2]
+    fallback = best_of_each(labels, np.where(given, centrality, -1))
+    return np.where(members >= 0, members, fallback[labels])

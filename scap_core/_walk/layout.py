@@ -1,0 +1,76 @@
+"""Everything about the data that does not depend on the labels or the scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from scap_core._clusters import membership
+from scap_core._engine.run import Run
+from scap_core._features import Features
+from scap_core._input.problem import Problem
+from scap_core._progress import Progress
+from scap_core._walk.gaussians import MAX_COLUMNS
+from scap_core._walk.graph import neighbor_graph, sharpen
+from scap_core._walk.isolation import Chance
+from scap_core._walk.ladder import PENALTY_PER_POINT, Walks, climb, votes
+from scap_core._walk.metacells import Metacells, shrink
+from scap_core._walk.tree import Tree, grow_tree
+
+FEWEST_METACELLS = 300  # From 250 to 800 score alike, and the runs cost the square of it.
+MOST_METACELLS = 2000  # Their modes take a second or two.
+METACELLS_PER_CLUSTER = 6
+CENTRE_SAMPLE = 50_000  # Points read to place the metacells among the features.
+
+
+@dataclass(frozen=True)
+class Layout:
+    features: Features | None
+    graph: sp.csr_array
+    chance: Chance
+    cells: Metacells
+    walks: Walks
+    penalty: float
+    runs: list[Run]
+
+    @classmethod
+    def of(cls, problem: Problem, progress: Progress) -> Layout:
+        params, graph = problem.params, problem.matrix
+        if graph is None and problem.features:
+            graph = neighbor_graph(problem.features, params, progress.part(0, 0.6, "finding neighbours"))
+            progress = progress.part(0.6, 1)
+        graph, overlap = sharpen(graph, params.n_jobs, progress.part(0, 0.3, "weighing the graph"))
+        chance = Chance(
+            overlap, float(np.median(np.diff(graph.indptr))), graph.data.sum(dtype=float) / problem.n_points
+        )
+        wanted = max(FEWEST_METACELLS, np.sqrt(problem.n_points), METACELLS_PER_CLUSTER * (params.n_clusters or 0))
+        target = int(min(wanted, MOST_METACELLS))
+        cells = shrink(graph, target, chance, params, progress.part(0.3, 0.6, "forming metacells"))
+        walks, penalty = Walks.on(cells, chance), PENALTY_PER_POINT * problem.n_points
+        runs = climb(walks, walks.lengths, penalty, problem, progress.part(0.6, 1, "passing messages"))
+        return cls(problem.features, graph, chance, cells, walks, penalty, runs)
+
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """Per metacell its component of the graph."""
+        return connected_components(self.cells.graph, directed=False)[1]
+
+    @cached_property
+    def tree(self) -> Tree:
+        return grow_tree(self.cells, votes(self.runs), self.chance, self.centres if self.parts.any() else None)
+
+    @cached_property
+    def centres(self) -> np.ndarray | None:
+        """Each metacell's mean in the embedding of the features, if there are any."""
+        if not self.features:
+            return None
+        of_point = self.cells.of_point
+        one_of_each = np.zeros(len(self.cells.sizes), int)
+        one_of_each[of_point] = np.arange(len(of_point))
+        rows = np.union1d(one_of_each, np.arange(0, len(of_point), len(of_point) // CENTRE_SAMPLE + 1))
+        sums = membership(of_point[rows]).T @ self.features.embedding(MAX_COLUMNS, rows)
+        return sums / np.bincount(of_point[rows])[:, None]

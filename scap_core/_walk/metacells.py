@@ -1,0 +1,135 @@
+"""Shrink the graph: SCAP's smallest clusters become nodes, again and again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from scap_core._clusters import components
+from scap_core._compile import in_place_kernel
+from scap_core._engine.rows import StoredRows
+from scap_core._engine.run import pick_freely
+from scap_core._parallel import thread_map
+from scap_core._params import Params
+from scap_core._progress import Progress
+from scap_core._walk.isolation import Chance
+
+JITTER = 1e-5  # Breaks exact ties by the seed. Broken by row number, they would chain a whole grid together.
+STALLED = 0.9  # A level that keeps more of its nodes than this has too many isolated ones to spare them all.
+EDGES_PER_PIECE = 2**21
+
+
+@dataclass(frozen=True)
+class Metacells:
+    of_point: np.ndarray
+    graph: sp.csr_array  # the summed weights between metacells
+    volumes: np.ndarray  # the weight of all edges of a metacell's points, inner ones too
+    sizes: np.ndarray
+    inner: np.ndarray  # the conductance of the weakest cut inside each; 0 for a single point
+
+    @property
+    def borders(self) -> np.ndarray:
+        return _row_sums(self.graph)
+
+    @property
+    def linked(self) -> np.ndarray:
+        """The metacells that have an edge. Each of the others is a whole component."""
+        return np.flatnonzero(np.diff(self.graph.indptr))
+
+    def stand_apart(self, chance: Chance) -> np.ndarray:
+        return chance.times_exceeded(self.inner, self.borders, self.volumes, self.sizes) > 1
+
+
+def shrink(graph: sp.csr_array, target: int, chance: Chance, params: Params, progress: Progress) -> Metacells:
+    """Merge until `target` linked metacells are left. One that stands apart is spared, so that rare kinds survive."""
+    n_points = graph.shape[0]
+    cells = Metacells(
+        np.arange(n_points, dtype=np.int32), graph, _row_sums(graph), np.ones(n_points), np.zeros(n_points)
+    )
+    rng, sparing, level = np.random.default_rng(params.random_state), True, 0
+    while (surplus := len(cells.linked) - target) > 0:
+        stretch = progress.part(1 - 0.5**level, 1 - 0.5 ** (level + 1))
+        stretch.report()
+        spared = cells.stand_apart(chance) & sparing
+        groups = components(_choices(cells, spared, surplus, rng))
+        merged = len(groups) - groups.max() - 1
+        sparing &= merged >= min(surplus, (1 - STALLED) * len(cells.linked))
+        cells, level = _merged(cells, groups, params.n_jobs, stretch), level + 1
+    return cells
+
+
+def _choices(cells: Metacells, spared: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+    """SCAP at zero penalty, on S = w / sqrt(d d'). Only the `most` strongest picks are kept."""
+    scale = (1 + JITTER * rng.random(len(spared))) / np.sqrt(np.maximum(cells.volumes, 1e-30))
+    graph = cells.graph
+    similarities = np.where(spared, -np.inf, scale).astype(np.float32)[graph.indices]
+    similarities *= graph.data
+    choices, gains = pick_freely(StoredRows.of(sp.csr_array((similarities, graph.indices, graph.indptr), graph.shape)))
+    nodes = np.arange(len(choices))
+    choices[spared] = -1
+    choices[(choices[choices] == nodes) & (choices >= 0) & (choices < nodes)] = -1  # A mutual pick is one merger.
+    picking = np.flatnonzero(choices >= 0)
+    if len(picking) > most:
+        choices[picking[np.argsort(-(gains * scale)[picking], kind="stable")[most:]]] = -1
+    return choices
+
+
+def _merged(cells: Metacells, groups: np.ndarray, n_jobs: int | None, progress: Progress) -> Metacells:
+    graph, n_groups = cells.graph, groups.max() + 1
+    members, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
+    member_bounds = np.r_[0, np.cumsum(counts)]
+    edge_bounds = np.r_[0, np.cumsum(np.bincount(groups, np.diff(graph.indptr)))].astype(int)
+    cuts = np.unique(np.r_[0, np.searchsorted(edge_bounds, np.arange(0, graph.nnz, EDGES_PER_PIECE)), n_groups])
+    degrees, inward = np.zeros(n_groups + 1, np.int32), np.zeros(len(groups))
+
+    def work(piece: int) -> tuple[np.ndarray, np.ndarray]:
+        start, stop = cuts[piece : piece + 2]
+        room = edge_bounds[stop] - edge_bounds[start]
+        columns, weights = np.empty(room, np.int32), np.empty(room, np.float32)
+        used = _sum_rows(
+            (graph.indptr, graph.indices, graph.data),
+            (groups, members, member_bounds, start, stop),
+            np.zeros(n_groups),
+            (degrees[1:], columns, weights, inward),
+        )
+        return weights[:used], columns[:used]
+
+    weights, columns = map(np.concatenate, zip(*thread_map(work, range(len(cuts) - 1), n_jobs, progress), strict=True))
+    volumes = np.bincount(groups, cells.volumes)
+    rest = volumes[groups] - cells.volumes
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cut_off = np.where(counts[groups] > 1, inward * (1 / cells.volumes + 1 / np.maximum(rest, inward)), cells.inner)
+    inner = np.full(n_groups, np.inf)
+    np.minimum.at(inner, groups, cut_off)
+    graph = sp.csr_array((weights, columns, np.cumsum(degrees, dtype=np.int32)), shape=(n_groups, n_groups))
+    return Metacells(groups[cells.of_point], graph, volumes, np.bincount(groups, cells.sizes), inner)
+
+
+def _row_sums(graph: sp.csr_array) -> np.ndarray:
+    return (graph @ np.ones(graph.shape[1], np.float32)).astype(float)
+
+
+@in_place_kernel
+def _sum_rows(graph: tuple, grouping: tuple, sums: np.ndarray, out: tuple) -> int:
+    """Sum the edges of groups `start` to `stop` by the group that they lead to, and each member's inward ones."""
+    bounds, columns, weights = graph
+    groups, members, member_bounds, start, stop = grouping
+    out_degrees, out_columns, out_weights, inward = out
+    used = 0
+    for group in range(start, stop):
+        first = used
+        for i in members[member_bounds[group] : member_bounds[group + 1]]:
+            for edge in range(bounds[i], bounds[i + 1]):
+                other = groups[np.uint32(columns[edge])]
+                if other == group:
+                    inward[i] += weights[edge]
+                else:
+                    out_columns[used] = other
+                    used += sums[np.uint32(other)] == 0
+                    sums[np.uint32(other)] += weights[edge]
+        for edge in range(first, used):
+            out_weights[edge], sums[out_columns[edge]] = sums[out_columns[edge]], 0
+        out_degrees[group] = used - first
+    return used
