@@ -1,0 +1,19 @@
+"""SCAP in scanpy. Importing this package adds `sc.tl.scap`, `sc.pl.scap_scan` and `sc.pl.scap_exemplars`."""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("scanpy") is None:
+    raise ModuleNotFoundError(
+        "scap_scanpy needs scanpy, which is not installed. "
+        'In a clone of the SCAP repository, run: pip install ".[scanpy]"',
+        name="scanpy",
+    )
+
+import scanpy as _scanpy
+
+from scap_scanpy import tl
+from scap_scanpy._worth_labelling import worth_labelling
+
+__all__ = ["tl", "worth_labelling"]
+
+vars(_scanpy.tl).update(scap=tl.scap)

@@ -1,0 +1,35 @@
+"""Find what an argument names in an AnnData, or say what is there."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+LISTED = 30  # More names than this would bury the message.
+
+
+def require(argument: str, name: Any, present: Iterable[Any], where: str) -> None:
+    """Raise unless `name`, which the user passed as `argument`, is among those `present` in `where`."""
+    present = list(present)
+    if name in present:
+        return
+    close = difflib.get_close_matches(str(name), [str(other) for other in present], n=1)
+    guess = "".join(f" Did you mean {other!r}?" for other in close)
+    listed = ", ".join(map(repr, present[:LISTED])) + (", ..." if len(present) > LISTED else "")
+    remedy = f"Pass one of: {listed}." if present else "There are none."
+    raise ValueError(f"`{argument}` names {name!r}, which is not among {where}.{guess} {remedy}")
+
+
+def rows_named(adata: AnnData, names: Any) -> np.ndarray:
+    """Return the row of each stored obs name, or -1 for a cell that a subset has left out."""
+    if not adata.obs_names.is_unique:
+        raise ValueError(
+            "`adata.obs_names` has duplicates, so the stored names do not tell cells apart. "
+            "Call `adata.obs_names_make_unique()`, and run `sc.tl.scap` again."
+        )
+    return adata.obs_names.get_indexer(pd.Index(names, dtype=object))

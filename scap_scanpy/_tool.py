@@ -1,0 +1,140 @@
+"""`sc.tl.scap`: choose the input, cluster, write, log."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scanpy as sc
+from anndata import AnnData
+
+from scap_core import Params, cluster, takes_params
+from scap_scanpy._cells import choose_cells
+from scap_scanpy._labels import read_labels
+from scap_scanpy._source import choose_source
+from scap_scanpy._store import check_destination, store
+
+
+@takes_params
+def scap(
+    adata: AnnData,
+    resolution: float | None = None,
+    *,
+    labels: Any = None,
+    unlabeled: Any = None,
+    restrict_to: tuple[str, Sequence[str]] | None = None,
+    key_added: str = "scap",
+    adjacency: Any = None,
+    neighbors_key: str | None = None,
+    obsp: str | None = None,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    rng: Any = None,
+    progress: Callable[[float, str], object] | bool | None = None,
+    copy: bool = False,
+    **params: Any,
+) -> AnnData | None:
+    """Cluster cells by soft-constraint affinity propagation, and name them from as many labels as there are.
+
+    It uses the graph that `sc.pp.neighbors` left. With `use_rep` or `n_pcs`, or with no graph, it builds its own.
+    Here `n_jobs` defaults to `sc.settings.n_jobs`, and `metric` to that of the graph.
+
+    Parameters
+    ----------
+    adata : AnnData
+        The cells.
+    labels : str, array or Series, optional
+        The known labels: a partly filled `obs` column, one value per cell, or a Series indexed by obs names.
+    unlabeled : value or list of values, optional
+        Values of `labels` that mean no label, beside missing values, "" and -1.
+    restrict_to : (obs key, list of its categories), optional
+        Split only these groups. The others stay as they are, and the default key becomes "scap_R".
+    key_added : str, default "scap"
+        The name under which the results are stored.
+    adjacency : sparse matrix, optional
+        A graph of the cells, in place of the stored one.
+    neighbors_key : str, optional
+        Use the graph that `sc.pp.neighbors(key_added=...)` stored under this key.
+    obsp : str, optional
+        Use `adata.obsp[obsp]` as the graph.
+    use_rep : str, optional
+        Build a graph from this `obsm` entry, or from "X". Beside a named graph, it says what that was built from.
+    n_pcs : int, optional
+        Use only this many columns of the representation.
+    rng : int or Generator, optional
+        Newer scanpy's name for `random_state`.
+    progress : function of (fraction, message), or bool, optional
+        As in `scap_core.cluster`: it reports, and cancels by returning False.
+    copy : bool, default False
+        Return a copy, and leave `adata` as it is.
+    {params}
+
+    Returns
+    -------
+    None, or the copy. It sets these fields, with `key_added` in place of "scap":
+
+    `obs["scap"]`
+        The cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ...
+    `obs["scap_confidence"]`
+        From 0 to 1, how often an answer like this one is right.
+    `obs["scap_exemplar"]`
+        The obs name of the cell that this cell chose.
+    `obsm["scap_probabilities"]`
+        Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
+    `uns["scap"]`
+        The parameters, the energy and convergence, each cluster's representative, and the scan.
+    """
+    if not isinstance(adata, AnnData):
+        raise TypeError(f"`adata` is a {type(adata).__name__}. Pass an AnnData, or use `scap_core.cluster` for arrays.")
+    settings = _settings(resolution, rng, params)
+    cells = choose_cells(adata, restrict_to)
+    key = "scap_R" if restrict_to is not None and key_added == "scap" else key_added
+    check_destination(adata, key, labels, copy)
+    known = read_labels(adata, labels)
+
+    start = sc.logging.info("running SCAP clustering")
+    source = choose_source(
+        adata,
+        cells,
+        settings,
+        metric_given="metric" in params,
+        adjacency=adjacency,
+        neighbors_key=neighbors_key,
+        obsp=obsp,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+    )
+    sc.logging.info(f"    using {source.description}")
+    result = cluster(
+        source.X,
+        cells.rows_of(known),
+        graph=source.graph,
+        unlabeled=unlabeled,
+        progress=progress,
+        **settings.to_dict() | {"metric": source.metric},
+    )
+
+    adata = adata.copy() if copy else adata
+    store(adata, key, result, cells, source.description, labels)
+    sc.logging.info(
+        "    finished",
+        time=start,
+        deep=f"found {result.n_clusters} clusters and added\n"
+        f"    {key!r}, the clusters, with '{key}_confidence' and '{key}_exemplar' (adata.obs)\n"
+        f"    '{key}_probabilities' (adata.obsm)\n"
+        f"    {key!r}, the parameters, representatives and scan (adata.uns)",
+    )
+    return adata if copy else None
+
+
+def _settings(resolution: float | None, rng: Any, params: dict[str, Any]) -> Params:
+    values = params | {"resolution": resolution}
+    if values.get("n_jobs") is None:
+        values["n_jobs"] = sc.settings.n_jobs
+    if rng is not None:
+        if "random_state" in params:
+            raise TypeError("`rng` and `random_state` both set the seed. Pass only one of them.")
+        makes_generator = isinstance(rng, np.random.SeedSequence | np.random.BitGenerator | list | tuple)
+        values["random_state"] = np.random.default_rng(rng) if makes_generator else rng
+    return Params.from_dict(values)

@@ -1,0 +1,37 @@
+"""The cells to show a person next."""
+
+from __future__ import annotations
+
+import numbers
+
+import pandas as pd
+from anndata import AnnData
+
+from scap_scanpy._lookup import rows_named
+from scap_scanpy._store import read_record
+
+
+def worth_labelling(adata: AnnData, n: int = 10, *, key: str = "scap") -> pd.DataFrame:
+    """List the cells whose labels would teach `sc.tl.scap` the most, best first.
+
+    The representatives of new clusters come first, then cells from different doubtful regions.
+    Label some, and run `sc.tl.scap` again for a fresh list.
+
+    Parameters
+    ----------
+    adata : AnnData
+        Cells that `sc.tl.scap` has clustered, or a subset of them.
+    n : int, default 10
+        The most cells to list. A run ranks 1,000, all without a label.
+    key : str, default "scap"
+        The `key_added` of that run.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by obs name, with each cell's present cluster and confidence.
+    """
+    if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 0:
+        raise ValueError(f"`n` is {n!r}. Pass a whole number of cells, 0 or more.")
+    rows = rows_named(adata, read_record(adata, key)["worth_labelling"])
+    return adata.obs.iloc[rows[rows >= 0][:n]].filter([key, f"{key}_confidence"]).copy()
