@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 import scanpy as sc
 from anndata import AnnData
-from matplotlib.colors import is_color_like, to_hex
+from matplotlib.colors import is_color_like, to_hex, to_rgba_array
+from scipy.spatial.distance import cdist
 
 
 def colors_in(adata: AnnData, key: str | None) -> dict[str, str]:
@@ -19,9 +22,19 @@ def colors_in(adata: AnnData, key: str | None) -> dict[str, str]:
 
 
 def completed(colors: dict[str, str], categories: list[str]) -> list[str]:
-    """Return a colour per category: its own, or one from scanpy's palettes that no other has, while they last."""
+    """Return a colour per category: its own, or the one in scanpy's palettes that is least like those in use."""
     palettes = getattr(sc.pl, "legacy", sc.pl).palettes
-    palette = palettes.default_20 if len(categories) <= 20 else palettes.default_102[1:]
-    taken = set(colors.values())
-    free = itertools.chain((color for color in map(to_hex, palette) if color not in taken), itertools.cycle(palette))
+    palette = [to_hex(color) for color in (palettes.default_20 if len(categories) <= 20 else palettes.default_102[1:])]
+    free = itertools.chain(_most_distinct_first(palette, list(colors.values())), itertools.cycle(palette))
     return [colors.get(name) or next(free) for name in categories]
+
+
+def _most_distinct_first(palette: list[str], taken: list[str]) -> Iterator[str]:
+    if not taken:
+        return
+    offered = to_rgba_array(palette)
+    gaps = cdist(offered, to_rgba_array(taken)).min(axis=1)
+    while gaps.any():
+        best = gaps.argmax()
+        yield palette[best]
+        gaps = np.minimum(gaps, cdist(offered, offered[[best]])[:, 0])

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import h5py
 import numpy as np
 import scanpy as sc
 from anndata import AnnData
@@ -48,7 +47,7 @@ def recorded_representation(adata: AnnData, recipe: Mapping[str, Any]) -> Repres
     """Return what a graph with these `params` was built from, or None if that is no longer there."""
     layer, use_rep, n_pcs = (recorded(recipe, name) for name in ("layer", "use_rep", "n_pcs"))
     if layer is not None:
-        return Representation(_loaded(adata.layers[layer]), f"layers[{layer!r}]") if layer in adata.layers else None
+        return Representation(adata.layers[layer], f"layers[{layer!r}]") if layer in adata.layers else None
     key = use_rep or _default_key(adata, n_pcs)
     return _stored(adata, key, n_pcs) if isinstance(key, str) else None
 
@@ -74,28 +73,27 @@ def _stored(adata: AnnData, key: str, n_pcs: int | None) -> Representation | Non
         if n_pcs and n_pcs < table.shape[1]:
             return Representation(getattr(table, "iloc", table)[:, :n_pcs], f"obsm[{key!r}][:, :{n_pcs}]")
         return Representation(table, f"obsm[{key!r}]")
-    if key == "X" and adata.n_vars and (table := adata.X) is not None:
-        return Representation(_loaded(table), "X")
+    if key == "X" and adata.n_vars and adata.X is not None:
+        return Representation(_loaded_x(adata), "X")
     return None
 
 
 def _fresh_pca(adata: AnnData, n_pcs: int | None) -> Representation:
     if adata.n_obs < 3:
-        return Representation(_loaded(adata.X), "X")
+        return Representation(_loaded_x(adata), "X")
     warnings.warn(
         f"`adata` has {adata.n_vars} variables and no PCA, so one is computed for this call and not stored. "
         "Run `sc.pp.pca(adata)` first, or pass use_rep='X' to cluster by every variable.",
         stacklevel=5,
     )
-    bare = AnnData(_loaded(adata.X), var=adata.var.filter(["highly_variable"]).copy())
+    bare = AnnData(_loaded_x(adata), var=adata.var.filter(["highly_variable"]).copy())
     n_used = bare.var["highly_variable"].sum() if "highly_variable" in bare.var else bare.n_vars
     n_components = int(min(n_pcs or sc.settings.N_PCS, bare.n_obs - 1, n_used - 1))
     sc.pp.pca(bare, n_comps=n_components)
     return Representation(next(iter(bare.obsm.values())), f"{n_components} principal components of X")
 
 
-def _loaded(table: Any) -> Any:
-    """Read a backed table from its file. Any other passes through, a Dask array too."""
-    if isinstance(table, h5py.Dataset):
-        return table[()]
-    return table.to_memory() if hasattr(table, "to_memory") else table
+def _loaded_x(adata: AnnData) -> Any:
+    """Read a backed `X` from its file. Any other passes through, a Dask array too."""
+    table = adata.X
+    return table[:] if adata.isbacked or hasattr(table, "to_memory") else table

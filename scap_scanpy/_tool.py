@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -112,7 +113,7 @@ def scap(
         graph=source.graph,
         unlabeled=unlabeled,
         progress=progress,
-        **settings.to_dict() | {"metric": source.metric},
+        **replace(settings, metric=source.metric).to_dict(),
     )
 
     adata = adata.copy() if copy else adata

@@ -1,0 +1,104 @@
+# Written by `make stubs` from the signatures at run time. Do not edit.
+# ruff: noqa: E501
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+from napari.layers import Layer
+
+from scap_core import Result
+from scap_napari._table_files import export_table, load_table
+
+__all__ = ["cluster_layer", "export_table", "load_table"]
+
+def cluster_layer(
+    layer: Layer | Sequence[Layer],
+    features: Sequence[Hashable] | None = None,
+    labels: Hashable | None = None,
+    *,
+    coordinates: bool | None = None,
+    standardize: bool = True,
+    intensity_image: Any = None,
+    time_lapse: bool | None = None,
+    unlabeled: Any = None,
+    progress: Callable[[float, str], object] | bool | None = None,
+    affinity: str = "walk",
+    metric: str = "euclidean",
+    n_clusters: int | None = None,
+    resolution: float | None = None,
+    penalty: float | None = None,
+    temperature: float = 0.0,
+    label_penalty: float | None = None,
+    discover: bool = True,
+    n_neighbors: int = 15,
+    min_cluster_size: int = 2,
+    n_runs: int = 5,
+    max_iter: int = 100,
+    convergence_iter: int = 10,
+    random_state: int | None = 0,
+    n_jobs: int | None = None,
+) -> Result:
+    """Cluster the objects of a layer, or of several layers together, and colour them by cluster.
+
+    Writes the feature columns `scap` (the cluster's name), `scap_confidence` and `scap_id` (the cluster's
+    number, from 1). A Labels layer without measurements is measured first. On an error nothing is changed.
+
+    Parameters
+    ----------
+    layer : Points, Labels, Shapes, Tracks, Vectors or Surface layer, or a list of them
+        What to cluster. It need not be in a viewer.
+    features : list of str, optional
+        The columns to cluster by. By default every measurement: no ids, positions or earlier results.
+        Columns with text, gaps or only one value are left out, and named in a warning.
+    labels : str, optional
+        A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
+        always count, and outrank this column.
+    coordinates : bool, optional
+        Also cluster by position, in world units. By default only if there are no features.
+    standardize : bool, default True
+        Give each feature the same weight.
+    intensity_image : Image layer or array, or a list with one per layer, optional
+        The image in which to measure the intensities of a Labels layer that has no measurements.
+    time_lapse : bool, optional
+        Whether the first axis is time: frames are then measured one by one, and time is not a coordinate.
+        By default it is for Tracks, four axes, a first axis labelled "t" or "time", or a Labels table with frames.
+    unlabeled : value or list of values, optional
+        Values in `labels` that mean "not known", beside empty ones and -1.
+    progress : callable or bool, optional
+        Called with (fraction, message); returning False cancels. False hides the terminal's bar.
+    affinity : {'walk', 'direct'}, default 'walk'
+        'walk' compares points by random walks on a neighbour graph; 'direct' by minus their distance.
+    metric : {'euclidean', 'sqeuclidean', 'manhattan', 'cosine', 'correlation', 'spearman', 'precomputed'}, default 'euclidean'
+        The distance between rows; 'precomputed' takes a graph (walk) or a similarity matrix (direct).
+    n_clusters : int or None, default None
+        Find exactly this many clusters, known classes included.
+    resolution : float or None, default None
+        Unit-free scale: higher gives more clusters.
+    penalty : float or None, default None
+        The cost of each exemplar, in units of similarity: higher gives fewer clusters.
+    temperature : float, default 0.0
+        0 runs the max-sum engine, above 0 the sum-product engine; in units of similarity.
+    label_penalty : float or None, default None
+        The cost of using a known class; by default the same as an exemplar's.
+    discover : bool, default True
+        Let points form clusters that have no known label; if off, every point joins a known class.
+    n_neighbors : int, default 15
+        Neighbours per point, itself included, where the graph is built.
+    min_cluster_size : int, default 2
+        Smaller new clusters join their best neighbour.
+    n_runs : int, default 5
+        Runs that vote; 1 is one plain run.
+    max_iter : int, default 100
+        The most sweeps that a run may take.
+    convergence_iter : int, default 10
+        A run ends after this many sweeps without a change.
+    random_state : int or None, default 0
+        The seed: the same seed gives the same result.
+    n_jobs : int or None, default None
+        Threads to use; by default, or at -1, all cores. Never changes the result.
+
+    Returns
+    -------
+    scap_core.Result
+        Its rows are the clustered objects, layer after layer in table order, without background rows.
+    """

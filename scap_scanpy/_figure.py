@@ -1,0 +1,27 @@
+"""End a plot as scanpy's plots end: save, show, or hand back the axes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import scanpy as sc
+from matplotlib.axes import Axes
+
+FORMATS = (".pdf", ".png", ".svg")
+
+
+def finish(ax: Axes, name: str, show: bool | None, save: bool | str | None) -> Axes | None:
+    """`save` is True, or text to add to the file's name, which may end in a format."""
+    if isinstance(save, str) or (sc.settings.autosave if save is None else save):
+        stem, extension = name + (save if isinstance(save, str) else ""), f".{sc.settings.file_format_figs}"
+        if stem.endswith(FORMATS):
+            stem, extension = stem[:-4], stem[-4:]
+        path = Path(sc.settings.figdir) / f"{stem}{sc.settings.plot_suffix}{extension}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        sc.logging.warning(f"saving figure to file {path}")
+        ax.figure.figure.savefig(path, bbox_inches="tight")
+    if sc.settings.autoshow if show is None else show:
+        plt.show()
+        return None
+    return ax

@@ -1,0 +1,120 @@
+# Written by `make stubs` from the signatures at run time. Do not edit.
+# ruff: noqa: E501
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from anndata import AnnData
+
+__all__ = ["scap"]
+
+def scap(
+    adata: AnnData,
+    resolution: float | None = None,
+    *,
+    labels: Any = None,
+    unlabeled: Any = None,
+    restrict_to: tuple[str, Sequence[str]] | None = None,
+    key_added: str = "scap",
+    adjacency: Any = None,
+    neighbors_key: str | None = None,
+    obsp: str | None = None,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    rng: Any = None,
+    progress: Callable[[float, str], object] | bool | None = None,
+    copy: bool = False,
+    affinity: str = "walk",
+    metric: str = "euclidean",
+    n_clusters: int | None = None,
+    penalty: float | None = None,
+    temperature: float = 0.0,
+    label_penalty: float | None = None,
+    discover: bool = True,
+    n_neighbors: int = 15,
+    min_cluster_size: int = 2,
+    n_runs: int = 5,
+    max_iter: int = 100,
+    convergence_iter: int = 10,
+    random_state: int | None = 0,
+    n_jobs: int | None = None,
+) -> AnnData | None:
+    """Cluster cells by soft-constraint affinity propagation, and name them from as many labels as there are.
+
+    It uses the graph that `sc.pp.neighbors` left. With `use_rep` or `n_pcs`, or with no graph, it builds its own.
+    Here `n_jobs` defaults to `sc.settings.n_jobs`, and `metric` to that of the graph.
+
+    Parameters
+    ----------
+    adata : AnnData
+        The cells.
+    labels : str, array or Series, optional
+        The known labels: a partly filled `obs` column, one value per cell, or a Series indexed by obs names.
+    unlabeled : value or list of values, optional
+        Values of `labels` that mean no label, beside missing values, "" and -1.
+    restrict_to : (obs key, list of its categories), optional
+        Split only these groups. The others stay as they are, and the default key becomes "scap_R".
+    key_added : str, default "scap"
+        The name under which the results are stored.
+    adjacency : sparse matrix, optional
+        A graph of the cells, in place of the stored one.
+    neighbors_key : str, optional
+        Use the graph that `sc.pp.neighbors(key_added=...)` stored under this key.
+    obsp : str, optional
+        Use `adata.obsp[obsp]` as the graph.
+    use_rep : str, optional
+        Build a graph from this `obsm` entry, or from "X". Beside a named graph, it says what that was built from.
+    n_pcs : int, optional
+        Use only this many columns of the representation.
+    rng : int or Generator, optional
+        Newer scanpy's name for `random_state`.
+    progress : function of (fraction, message), or bool, optional
+        As in `scap_core.cluster`: it reports, and cancels by returning False.
+    copy : bool, default False
+        Return a copy, and leave `adata` as it is.
+    affinity : {'walk', 'direct'}, default 'walk'
+        'walk' compares points by random walks on a neighbour graph; 'direct' by minus their distance.
+    metric : {'euclidean', 'sqeuclidean', 'manhattan', 'cosine', 'correlation', 'spearman', 'precomputed'}, default 'euclidean'
+        The distance between rows; 'precomputed' takes a graph (walk) or a similarity matrix (direct).
+    n_clusters : int or None, default None
+        Find exactly this many clusters, known classes included.
+    resolution : float or None, default None
+        Unit-free scale: higher gives more clusters.
+    penalty : float or None, default None
+        The cost of each exemplar, in units of similarity: higher gives fewer clusters.
+    temperature : float, default 0.0
+        0 runs the max-sum engine, above 0 the sum-product engine; in units of similarity.
+    label_penalty : float or None, default None
+        The cost of using a known class; by default the same as an exemplar's.
+    discover : bool, default True
+        Let points form clusters that have no known label; if off, every point joins a known class.
+    n_neighbors : int, default 15
+        Neighbours per point, itself included, where the graph is built.
+    min_cluster_size : int, default 2
+        Smaller new clusters join their best neighbour.
+    n_runs : int, default 5
+        Runs that vote; 1 is one plain run.
+    max_iter : int, default 100
+        The most sweeps that a run may take.
+    convergence_iter : int, default 10
+        A run ends after this many sweeps without a change.
+    random_state : int or None, default 0
+        The seed: the same seed gives the same result.
+    n_jobs : int or None, default None
+        Threads to use; by default, or at -1, all cores. Never changes the result.
+
+    Returns
+    -------
+    None, or the copy. It sets these fields, with `key_added` in place of "scap":
+
+    `obs["scap"]`
+        The cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ...
+    `obs["scap_confidence"]`
+        From 0 to 1, how often an answer like this one is right.
+    `obs["scap_exemplar"]`
+        The obs name of the cell that this cell chose.
+    `obsm["scap_probabilities"]`
+        Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
+    `uns["scap"]`
+        The parameters, the energy and convergence, each cluster's representative, and the scan.
+    """
