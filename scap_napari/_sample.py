@@ -34,7 +34,7 @@ _KINDS = (
     _Kind("senescent", 30, radius=17.5, elongation=1.25, lobes=0.02, brightness=68, texture=0.10),
     _Kind("interphase", 150, radius=11.5, elongation=1.25, lobes=0.02, brightness=100, texture=0.10),
     _Kind("mitotic", 45, radius=8.0, elongation=2.3, lobes=0.02, brightness=175, texture=0.09),
-    _Kind("apoptotic", 40, radius=7.5, elongation=1.2, lobes=0.2, brightness=135, texture=0.3),
+    _Kind("apoptotic", 40, radius=7.5, elongation=1.2, lobes=0.28, brightness=135, texture=0.3),
 )
 
 
@@ -94,7 +94,8 @@ def _outline(kind: _Kind, rng: np.random.Generator) -> np.ndarray:
     y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
     turned = (x + 1j * y) * np.exp(1j * rng.uniform(0, np.pi))
     round_again = turned.real / stretch + 1j * turned.imag * stretch
-    wave = np.cos(rng.integers(3, 6) * np.angle(round_again) + rng.uniform(0, 2 * np.pi))
+    angle, phases = np.angle(round_again), rng.uniform(0, 2 * np.pi, 2)
+    wave = 0.55 * np.cos(3 * angle + phases[0]) + 0.45 * np.cos(5 * angle + phases[1])
     return np.abs(round_again) <= radius * (1 + kind.lobes * wave)
 
 

@@ -18,7 +18,7 @@ RINGS = "SCAP selection"
 ARROWS = "SCAP exemplars"
 LEGIBLE = 24  # Screen pixels. The camera comes closer to an object that is smaller, and no ring is.
 RING_MARGIN = 1.6  # A ring's width over its object's.
-ARROW_WIDTH = 0.06  # Of the median arrow's length.
+ARROW_WIDTH = 0.06  # Of the median arrow's length, or of the objects' spacing if that is less.
 
 
 def move_to(viewer: ViewerModel, centre: np.ndarray, width: float) -> None:
@@ -36,14 +36,14 @@ def show_rings(viewer: ViewerModel, centres: Sequence[np.ndarray], widths: Seque
     """Ring these places, and no others."""
     rings = helper(viewer, RINGS)
     if not centres:
-        if rings is not None:
+        if rings is not None and len(rings.data):
             rings.data = np.empty((0, rings.ndim))
         return
     points = np.vstack([_in_viewer(viewer, centre[None]) for centre in centres])
     for axis in viewer.dims.not_displayed:
         points[:, axis] = _nearest_step(points[:, axis], viewer.dims.range[axis])
     if rings is None or rings.ndim != points.shape[1]:
-        style = {"face_color": "transparent", "border_color": "white", "border_width": 0.07}
+        style = {"face_color": "transparent", "border_color": "magenta", "border_width": 0.07}
         rings = _add(viewer, Points(points, name=RINGS, blending="translucent_no_depth", **style), RINGS)
     rings.data = points
     rings.size = np.maximum(RING_MARGIN * np.asarray(widths), LEGIBLE / viewer.scene.camera.zoom)
@@ -63,7 +63,7 @@ def show_arrows(viewer: ViewerModel, shown: Shown) -> None:
     for axis in viewer.dims.not_displayed:
         starts[:, axis] = _nearest_step(starts[:, axis], viewer.dims.range[axis])
     span = np.ptp(starts[drawn], axis=0).max() or lengths[drawn].max()
-    width = min(ARROW_WIDTH * np.median(lengths[drawn]), ARROW_WIDTH * span / np.sqrt(len(starts)) / 2)
+    width = min(ARROW_WIDTH * np.median(lengths[drawn]), ARROW_WIDTH * span / np.sqrt(len(starts)))
     data = np.stack([starts, steps], axis=1)[drawn]
     arrows = helper(viewer, ARROWS)
     if arrows is None or arrows.ndim != starts.shape[1]:

@@ -41,7 +41,7 @@ class Inputs(QWidget):
         self._box_clicked: set[QCheckBox] = set()
 
         self.layer_list = LayerList(viewer)
-        self.feature_list = ShortList(max_rows=7)
+        self.feature_list = ShortList(max_rows=7, min_rows=5)
         self.feature_list.setToolTip("The columns to cluster by. Ids and positions are not ticked at first.")
         self.feature_list.setSelectionMode(ShortList.SelectionMode.NoSelection)
         self.all_button, self.none_button = QPushButton("All"), QPushButton("None")

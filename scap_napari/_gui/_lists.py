@@ -34,10 +34,10 @@ class Menu(QComboBox):
 class ShortList(QListWidget):
     """A list of Python objects that is as tall as its rows, up to a limit."""
 
-    def __init__(self, max_rows: int) -> None:
+    def __init__(self, max_rows: int, min_rows: int = 1) -> None:
         super().__init__()
         self.values: list[Any] = []
-        self._max_rows = max_rows
+        self._min_rows, self._max_rows = min_rows, max_rows
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMinimumWidth(80)
 
@@ -52,7 +52,7 @@ class ShortList(QListWidget):
         return [item for row in range(self.count()) if (item := self.item(row)) is not None]
 
     def fit(self) -> None:
-        rows = min(max(self.count(), 1), self._max_rows + 0.5)  # Half a row shows that there are more.
+        rows = min(max(self.count(), self._min_rows), self._max_rows + 0.5)  # Half a row shows that there are more.
         height = self.sizeHintForRow(0) if self.count() else self.fontMetrics().height()
         self.setFixedHeight(round(rows * height) + 2 * self.frameWidth() + 2)
 

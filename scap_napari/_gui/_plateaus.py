@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QWidget
 
 from scap_core import Scan
 
-HEIGHT = 125
+HEIGHT = 140
 CHOSEN = QColor("#e69f00")
 PLATEAU = QColor("#56b4e9")
 SNAP = 6  # Screen pixels around a plateau that still count as on it.
@@ -32,6 +32,10 @@ class PlateauPlot(QWidget):
     def show_scan(self, scan: Scan | None, resolution: float | None = None, n_clusters: int = 0) -> None:
         """Draw a scan, with a dot at the level that the layers show."""
         self.scan = scan if scan is not None and len(scan.resolutions) > 1 else None
+        if self.scan is not None and resolution is None:  # The scale was set in another way.
+            misses = np.abs(self.scan.counts - n_clusters)
+            nearest = self.scan.resolutions[misses == misses.min()]
+            resolution = float(nearest[len(nearest) // 2])
         self._marked = (resolution, n_clusters)
         self.setVisible(self.scan is not None)
         self.update()
@@ -41,12 +45,14 @@ class PlateauPlot(QWidget):
         assert self.scan is not None
         area, ends = self._area(), np.log(self.scan.resolutions[[0, -1]])
         across = np.clip((np.log(resolution) - ends[0]) / (ends[1] - ends[0]), 0, 1)
-        up = np.log(max(count, 1)) / np.log(self._top())
+        fewest, most = self._count_range()
+        up = np.log(max(count, fewest) / fewest) / np.log(most / fewest)
         return QPointF(area.left() + across * area.width(), area.bottom() - up * area.height())
 
-    def _top(self) -> int:
+    def _count_range(self) -> tuple[int, int]:
         assert self.scan is not None
-        return max(int(self.scan.counts.max()), self._marked[1], 2)
+        counts = [*map(int, self.scan.counts), max(self._marked[1], 1)]
+        return min(counts), max(*counts, min(counts) + 1)
 
     def _area(self) -> QRectF:
         line = self.fontMetrics().height()
@@ -94,7 +100,7 @@ class PlateauPlot(QWidget):
         painter.drawText(below, Qt.AlignmentFlag.AlignHCenter, "resolution")
         painter.drawText(below, Qt.AlignmentFlag.AlignRight, "fine")
         painter.drawText(QRectF(0, 0, self.width(), line), Qt.AlignmentFlag.AlignLeft, "clusters")
-        for count, y in ((1, area.bottom()), (self._top(), area.top() + line / 3)):
+        for count, y in zip(self._count_range(), (area.bottom(), area.top() + line / 3), strict=True):
             painter.drawText(QRectF(0, y - line / 2, frame.left() - 3, line), Qt.AlignmentFlag.AlignRight, str(count))
 
     def _draw_plateaus(self, painter: QPainter, ink: QColor) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from magicgui.widgets import Container, create_widget
-from qtpy.QtWidgets import QSizePolicy
+from magicgui.widgets import create_widget
+from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy, QWidget
 
 from scap_core import Params
 
@@ -25,8 +25,15 @@ class Settings:
         )
         self.unlabeled.native.setPlaceholderText("such as: Unknown, ?")
         others = [control for control in self.controls.values() if control is not self.n_clusters]
-        self.advanced = Container(widgets=[*others, self.unlabeled])
-        self.advanced.margins = (0, 0, 0, 0)
+        self.advanced = QWidget()
+        form = QFormLayout(self.advanced)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setVerticalSpacing(4)
+        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for control in (*others, self.unlabeled):
+            label = QLabel(control.name)  # As in scripts, and in error messages.
+            label.setToolTip(control.tooltip)
+            form.addRow(label, control.native)
         for name in SCALES:
             self.controls[name].changed.connect(lambda value, name=name: self._keep_only(name) if value else None)
 
@@ -51,7 +58,9 @@ def _control(spec: Any) -> Any:
         value = "" if spec.default is None else f"{spec.default:g}"
     elif spec.type is int:
         kind, options = "SpinBox", options | {"min": int(spec.minimum or 0), "max": LARGEST}
-    control = create_widget(value, name=spec.name, label=spec.name, widget_type=kind, options=options)
+    elif spec.type is bool:
+        options["text"] = " "  # The form has its name already.
+    control = create_widget(value, name=spec.name, widget_type=kind, options=options)
     if spec.optional:
         control.native.setPlaceholderText("automatic")
     control.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)

@@ -128,7 +128,10 @@ class Teaching(QWidget):
         if any(known := known_names(table, *self._known)):
             return f"{text}: named '{known[0]}'."
         if any(cluster := text_column(table, CLUSTER)):
-            return f"{text}: in '{cluster[0]}', confidence {confidence_of(table)[0]:.2f}."
+            shown = self._runner.shown
+            if shown and one in map(shown.run.object_at, shown.result.representatives):
+                return f"{text}: the representative of '{cluster[0]}'."
+            return f"{text}: cluster '{cluster[0]}', confidence {confidence_of(table)[0]:.2f}."
         return f"{text} selected."
 
     def _typed_name(self) -> str:

@@ -48,7 +48,7 @@ class ScapWidget(QScrollArea):
         self.teaching = Teaching(viewer, self.inputs, self.runner)
         self.plot = PlateauPlot()
         self.status = plain_label()
-        self.advanced = fold("Advanced", self.settings.advanced.native)
+        self.advanced = fold("Advanced", self.settings.advanced)
         self.run_button = button("Run", "Cluster the objects, and spread the names given so far.", self._run)
         self.arrows = QCheckBox("Arrows to exemplars")
         self.arrows.setToolTip("Draw an arrow from each object to the one that it chose as most like itself.")
@@ -79,14 +79,14 @@ class ScapWidget(QScrollArea):
         body = QWidget()
         layout = QVBoxLayout(body)
         layout.setSpacing(5)
-        for part in (self.inputs, self.advanced, self.settings.advanced.native):
+        for part in (self.inputs, self.advanced, self.settings.advanced):
             layout.addWidget(part)
         for part in (self.run_button, self.jobs, self.status, rule, self.teaching):
             layout.addWidget(part)
         layout.addWidget(self.plot)
         layout.addWidget(self.arrows)
         layout.addLayout(row(self.export_button, self.load_button))
-        layout.addStretch()
+        layout.addStretch(1)
         self.setWidget(body)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)

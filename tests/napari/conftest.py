@@ -1,5 +1,6 @@
 """One real viewer for all the tests, and a stand-in for the person at it."""
 
+import gc
 import os
 import sys
 import threading
@@ -44,6 +45,16 @@ def draw(grid, groups):
 
 
 @pytest.fixture
+def stain(draw, groups):
+    """Draw the image that goes with `draw`: larger squares are brighter, and noise makes every one different."""
+
+    def stain(sizes=groups):
+        return draw(100 * (sizes + 1), sizes=sizes) + np.random.default_rng(sizes[0]).normal(0, 5, (100, 120))
+
+    return stain
+
+
+@pytest.fixture
 def points(blobs, grid):
     from napari.layers import Points
 
@@ -78,7 +89,9 @@ def _window(request):
     settings.application.save_window_geometry = False
     viewer = napari.Viewer()
     viewer.window.resize(1100, 800)
+    gc.freeze()  # napari collects garbage whenever a layer is removed. This keeps that short.
     yield viewer
+    gc.unfreeze()
     viewer.close()
 
 

@@ -109,7 +109,7 @@ def test_standardising_keeps_a_large_unit_from_drowning_the_rest(points, blobs, 
 def test_known_labels_spread_and_the_rest_is_new(points, blobs):
     kind = pd.Series({0: "round", 1: "round", 2: "round", 50: "long", 51: "long", 52: "long"}).reindex(range(120))
     points.features = blobs.assign(kind=kind)
-    cluster_layer(points, ["a", "b", "c"], "kind")
+    cluster_layer(points, ["a", "b", "c"], "kind", n_clusters=3)
     assert list(points.features["scap"]) == ["round"] * 50 + ["long"] * 40 + ["new_0"] * 30
     pd.testing.assert_series_equal(points.features["kind"], kind, check_names=False)
 

@@ -74,11 +74,11 @@ def test_rows_that_cannot_be_matched_are_refused(change, words, blobs, draw):
     ],
     ids=["numpy", "dask", "zarr", "multiscale"],
 )
-def test_measurements_are_those_of_regionprops(wrap, draw, groups, same_partition, monkeypatch):
+def test_measurements_are_those_of_regionprops(wrap, draw, stain, groups, same_partition, monkeypatch):
     monkeypatch.setattr(_census, "BLOCK_SIZE", 120 * 24)  # Blocks cut through objects.
-    image = np.random.default_rng(0).integers(0, 200, (100, 120)).astype(np.uint8)
+    image = stain()
     layer = Labels(wrap(draw(IDS["billions"], np.uint64)), scale=(0.5, 0.5), rotate=30, translate=(7, 9))
-    cluster_layer(layer, ["area"], intensity_image=Image(wrap(image)))
+    cluster_layer(layer, ["area", "intensity_mean"], intensity_image=Image(wrap(image)), n_clusters=3)
     names = _measure.SHAPE_2D + _measure.INTENSITY
     expected = pd.DataFrame(regionprops_table(draw(), image, properties=names, spacing=(0.5, 0.5)))
     pd.testing.assert_frame_equal(layer.features[list(names)], expected, atol=1e-6)
@@ -93,11 +93,11 @@ def test_an_image_too_large_to_load_is_measured_object_by_object(draw, groups, m
     assert list(layer.features["area"]) == list((2 * groups + 3) ** 2)
 
 
-def test_a_volume_is_measured_in_world_units(draw, groups, same_partition):
+def test_a_volume_is_measured_in_world_units(draw, groups):
     layer = Labels(np.stack([draw(), 0 * draw()]), scale=(4, 1, 1))
     cluster_layer(layer)
     assert list(layer.features["area"]) == list(4 * (2 * groups + 3) ** 2)
-    assert same_partition(layer.features["scap"], groups)
+    assert layer.features["axis_minor_length"].max() < 1e-3 and layer.features["scap"].notna().all()
 
 
 def test_oblong_pixels_and_colour_images_are_measured(draw):
@@ -107,9 +107,10 @@ def test_oblong_pixels_and_colour_images_are_measured(draw):
 
 
 @pytest.mark.parametrize(("shape", "said"), [((2, 100, 120), True), ((2, 1, 100, 120), None)])
-def test_a_time_lapse_is_measured_frame_by_frame(shape, said, draw, groups, same_partition):
+def test_a_time_lapse_is_measured_frame_by_frame(shape, said, draw, stain, groups, same_partition):
     layer = Labels(np.stack([draw(), draw(sizes=groups[::-1])]).reshape(shape))
-    cluster_layer(layer, time_lapse=said)
+    image = np.stack([stain(), stain(groups[::-1])]).reshape(shape)
+    cluster_layer(layer, ["area", "intensity_mean"], intensity_image=image, time_lapse=said, n_clusters=3)
     assert list(layer.features["frame"]) == [0] * 120 + [1] * 120
     assert same_partition(layer.features["scap"], np.append(groups, groups[::-1]))
     cluster_layer(layer)

@@ -173,7 +173,7 @@ def test_unknown_as_text_warns_until_it_is_declared(points, blobs):
     points.features = blobs.assign(kind=partly("x", "y", "Unknown"))
     with pytest.warns(UserWarning, match="unlabeled"):
         cluster_layer(points, labels="kind")
-    cluster_layer(points, labels="kind", unlabeled="Unknown")
+    cluster_layer(points, labels="kind", unlabeled="Unknown", n_clusters=3)
     assert list(points.features["scap"].cat.categories) == ["x", "y", "new_0"]
 
 
@@ -196,7 +196,7 @@ def test_a_table_as_napari_clusters_plotter_leaves_it(labels, blobs):
     table = blobs.assign(label=range(1, 121), UMAP0=np.arange(120) % 7 * 1e3, MANUAL_CLUSTER_ID=partly(1, 2, 0))
     table = table.reindex(range(-1, 120)).fillna({"label": 0, "MANUAL_CLUSTER_ID": 0})
     labels.features = table.astype({"label": int, "MANUAL_CLUSTER_ID": "category"})
-    cluster_layer(labels, labels="MANUAL_CLUSTER_ID")
+    cluster_layer(labels, labels="MANUAL_CLUSTER_ID", n_clusters=3)
     assert list(labels.features["scap"][1:]) == ["1"] * 50 + ["2"] * 40 + ["new_0"] * 30
     numbers = labels.features["scap_id"]
     assert numbers.dtype == "category" and numbers.to_numpy().dtype.kind == "i"

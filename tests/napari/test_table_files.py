@@ -35,7 +35,7 @@ def loaded(tmp_path, content, layer=None):
 
 def test_a_new_session_gets_everything_back(labels, tmp_path):
     labels.features = labels.features.assign(scap_label=["z, 分裂"] * 3 + [""] * 114 + ["NA"] * 3, ok=True)
-    cluster_layer(labels, ["a", "b", "c"])
+    cluster_layer(labels, ["a", "b", "c"], n_clusters=3)
     export_table(labels, tmp_path / "cells.csv")
     again = Labels(labels.data)
     load_table(again, tmp_path / "cells.csv")

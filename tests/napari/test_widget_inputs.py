@@ -16,7 +16,7 @@ def test_without_a_layer_the_widget_says_what_to_do(user):
 
 def test_a_layer_and_run_are_enough(user, points):
     user.add(points)
-    assert not user.widget.settings.advanced.native.isVisible()
+    assert not user.widget.settings.advanced.isVisible()
     assert user.widget.settings.n_clusters.native.placeholderText() == "automatic"
     user.run()
     assert user.legend() == {"0": (50, 0), "1": (40, 0), "2": (30, 0)}
@@ -79,12 +79,13 @@ def test_left_out_columns_are_named_at_every_run(user, points, blobs):
         assert "'flat'" in message and "'gappy'" in message
 
 
-def test_a_bare_label_image_is_measured_with_the_image_below_it(user, draw, groups, same_partition):
-    layer = user.add(Image(np.zeros((3, 3))), Image(draw() * 0 + 9, name="dna"), Labels(draw()))
+def test_a_bare_label_image_is_measured_with_the_image_below_it(user, draw, stain, groups, same_partition):
+    layer = user.add(Image(np.zeros((3, 3))), Image(stain(), name="dna"), Labels(draw()))
     (menu,) = user.inputs.image_menus
     assert [menu.itemText(row) for row in range(menu.count())] == ["no image: shapes only", "dna"]
-    user.run()
-    assert same_partition(layer.features["scap"], groups) and set(layer.features["intensity_mean"]) == {9}
+    user.run(clusters=3)
+    assert same_partition(layer.features["scap"], groups)
+    np.testing.assert_allclose(layer.features["intensity_mean"], 100 * (groups + 1), atol=10)
     menu.setCurrentIndex(0)
     user.wait()
     assert "area" in user.inputs.feature_list.ticked() and "intensity_mean" not in layer.features
@@ -111,7 +112,7 @@ def test_a_column_of_known_labels_is_no_feature(user, points, blobs):
     user.inputs.known.setCurrentText("kind")
     user.press(user.widget.advanced)
     user.type(user.widget.settings.unlabeled.native, "99, other")
-    user.run()
+    user.run(clusters=3)
     assert user.inputs.feature_list.ticked() == ["a", "b", "c"]
     assert user.legend() == {"4": (50, 3), "new_0": (40, 0), "new_1": (30, 0)}
 

@@ -85,7 +85,7 @@ def test_cancel_stops_the_worker_and_changes_nothing(user, draw, gate):
     assert layer.features.empty and "Cancelled" in user.widget.status.text()
     gate.set()
     user.run()
-    assert len(user.legend()) == 3
+    assert layer.features["scap"].notna().sum() == 120
 
 
 def test_a_layer_renamed_during_a_run_gets_its_result(user, points, gate):

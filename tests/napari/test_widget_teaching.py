@@ -3,7 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from napari.layers import Labels, Points, Shapes, Surface, Tracks, Vectors
+from napari.layers import Image, Labels, Points, Shapes, Surface, Tracks, Vectors
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QTextEdit
 
@@ -31,7 +31,7 @@ def test_clicked_names_spread_and_the_rest_stays_new(user, labels, grid):
         user.assign(name)
     assert user.viewer.layers.selection.active is labels
     color = labels.get_color(15).copy()
-    user.run()
+    user.run(clusters=3)
     assert user.legend() == {"medium": (40, 3), "small": (50, 3), "new_0": (30, 0)}
     np.testing.assert_array_equal(labels.get_color(1), color)
 
@@ -87,12 +87,12 @@ def test_naparis_own_selection_is_named_with_the_return_key(user, points):
     assert assigned(points) == {3: "round", 4: "round"}
 
 
-def test_objects_can_be_named_before_they_are_measured(user, draw, grid):
-    layer = user.add(Labels(draw(np.arange(120) + 4_000_000_000, np.uint32)))
+def test_objects_can_be_named_before_they_are_measured(user, draw, stain, grid):
+    layer = user.add(Image(stain()), Labels(draw(np.arange(120) + 4_000_000_000, np.uint32)))
     for name, row in (("large", 100), ("small", 20)):
         user.click_canvas(grid[row])
         user.assign(name)
-    user.run()
+    user.run(clusters=3)
     assert user.legend() == {"large": (30, 1), "small": (50, 1), "new_0": (40, 0)}
     assert assigned(layer) == {20: "small", 100: "large"}
 
@@ -148,7 +148,7 @@ def test_a_double_click_renames_a_cluster_and_undo_restores_it(user, points):
 def test_renaming_a_class_assigns_nothing_more(user, points):
     user.add(points).selected_data = {0, 1, 2}
     user.assign("mitotc")
-    user.run()
+    user.run(clusters=3)
     user.click_row(user.teaching.legend, "mitotc")
     user.type(user.teaching.name, "mitotic")
     user.press(user.teaching.name_button)
@@ -172,7 +172,7 @@ def test_next_uncertain_also_works_from_a_stored_table(user, points):
     points.features.loc[77, "scap_confidence"] = 0.01
     user.add(points)
     user.press(user.teaching.uncertain_button)
-    assert user.teaching.about.text() == "Object 77: in '1', confidence 0.01."
+    assert user.teaching.about.text() == "Object 77: cluster '1', confidence 0.01."
 
 
 def test_the_representative_is_found_in_a_large_lazy_image(user, labels, draw, grid, monkeypatch):
@@ -182,16 +182,18 @@ def test_the_representative_is_found_in_a_large_lazy_image(user, labels, draw, g
     user.click_row(user.teaching.legend, "2")
     user.press(user.teaching.representative_button)
     row = user.widget.runner.shown.result.representatives[2]
-    assert selected_id(user) == row + 1
+    assert user.teaching.about.text() == f"Object {row + 1}: the representative of '2'."
     np.testing.assert_allclose(user.viewer.scene.camera.center[-2:], grid[row] + (100, 200))
 
 
-def test_in_a_time_lapse_colours_and_clicks_follow_the_frame(user, draw, grid, groups):
+def test_in_a_time_lapse_colours_and_clicks_follow_the_frame(user, draw, stain, grid, groups):
+    user.add(Image(np.stack([stain(), stain(groups[::-1])])))
     layer = user.add(Labels(np.stack([draw(), draw(sizes=groups[::-1])])))
     user.press(user.inputs.time_lapse)
-    user.run()
+    user.run(clusters=3)
     user.viewer.dims.set_point(0, 0)
     small, large = layer.get_color(1).copy(), layer.get_color(120).copy()
+    assert (small != large).any()
     user.viewer.dims.set_point(0, 1)
     np.testing.assert_array_equal([layer.get_color(1), layer.get_color(120)], [large, small])
     user.click_canvas(grid[14])
