@@ -7,22 +7,31 @@ from typing import Any
 
 import numba
 
-# Sums may be reordered, so that loops vectorise. "ninf" is left out: minus infinity marks a forbidden pick.
-_FAST_MATH = {"nnan", "nsz", "arcp", "contract", "reassoc"}
+_ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Sums may be reordered, so that loops vectorise. "ninf" is left out: minus infinity marks a forbidden pick. Code that
+# allocates nothing needs no reference counting, which makes its slices free and its compiling quick.
+_LEAN: dict[str, Any] = _ALWAYS | {"fastmath": {"nnan", "nsz", "arcp", "contract", "reassoc"}, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _cached(function, _ALWAYS)
 
 
 def in_place_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls and that allocates nothing, so that its slices count no references."""
-    options = {"no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+    """Compile a function that Python calls, and that allocates nothing."""
+    return _cached(function, _LEAN)
 
 
 def vectorised(function: Callable[..., Any]) -> Any:
-    """Compile an inner loop that only kernels call. It cannot allocate, and so counts no references."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", fastmath=_FAST_MATH, forceinline=True, **options)(function)
+    """Compile an inner loop that only kernels call."""
+    options = _LEAN | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Numba caches beside the source, or else in the user's cache folder. With neither, each process compiles."""
+    try:
+        return numba.njit(cache=True, nogil=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, **options)(function)

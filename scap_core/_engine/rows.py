@@ -21,7 +21,7 @@ MIN_COMPUTED_ROWS = 16
 
 
 class Block(NamedTuple):
-    """Row `rows[n]` is `values[starts[n]:stops[n]]`, over that stretch of `columns`, or all of them if that is empty."""
+    """Row `rows[n]` is `values[starts[n]:stops[n]]`, over that stretch of `columns`, or over all if it is empty."""
 
     rows: np.ndarray
     starts: np.ndarray
@@ -46,7 +46,7 @@ class StoredRows:
             bounds = np.arange(len(matrix) + 1) * matrix.shape[1]
         else:
             values, columns, bounds = matrix.data, matrix.indices, matrix.indptr
-        values, columns = np.require(values, np.float32, "CW"), np.require(columns, np.int32, "CW")
+        values, columns = np.require(values, np.float32, ["C", "W"]), np.require(columns, np.int32, ["C", "W"])
         return cls((matrix.shape[0], matrix.shape[1]), bounds.astype(np.int64), values, columns)
 
     def blocks(self, order: np.ndarray, entries: int = ENTRIES_PER_CALL) -> Iterator[Block]:

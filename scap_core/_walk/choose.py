@@ -14,14 +14,14 @@ from scap_core._walk.tree import Tree
 # These were set together, on real, simulated and featureless data; docs/method.md says how much each matters.
 HALF_SURE = 2.0  # The isolation, in multiples of chance, at which a cluster has half its worth.
 SURENESS_SLOPE = 0.75  # Gentle, so that a continuum, where nothing is isolated, is still cut at its narrowest places.
-CLUSTER_COST = 0.003  # Keeps crumbs from being clusters.
+CLUSTER_COST = 0.004  # Keeps crumbs from being clusters.
 WHOLE = 0.5  # From this isolation a cluster stays whole unless enough of it lies in isolated parts...
 ENOUGH = 0.04  # ...which is this share, times the squared odds of overlap, since chance clumps grow with those...
 ALWAYS_ENOUGH = 0.4  # ...up to this.
-RARE_SHARE = 0.05  # A group below this share weighs too little to win by its worth...
-RARE_ISOLATION = 2.0  # ...so it is kept for its cautious isolation alone.
-RESOLUTION_POWER = 3  # Isolations span six orders of magnitude, and users try resolutions from 0.1 to 10.
-LEFT_OVER_COST = 0.2  # Per share, at a given count: without it, two crumbs could stand for two halves.
+RARE_SHARE = 0.02  # A group below this share weighs too little to win by its worth...
+RARE_ISOLATION = 3.0  # ...so it is kept for its cautious isolation alone.
+RESOLUTION_POWER = 1.5  # On isolations. Then resolutions from 0.1 to 10 span about the counts that they do in Leiden.
+LEFT_OVER_COST = 0.1  # Per share, at a given count: without it, two crumbs could stand for two halves.
 
 
 def sureness(isolation: np.ndarray) -> np.ndarray:

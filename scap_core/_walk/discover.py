@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from scap_core._walk.choose import RARE_ISOLATION
+from scap_core._walk.choose import RARE_ISOLATION, RARE_SHARE
 from scap_core._walk.tree import Tree
 
 # Evidence is surprise * isolation^0.25 * remoteness^1.5, from a logistic fit of hidden classes against unlabelled
@@ -12,6 +12,7 @@ from scap_core._walk.tree import Tree
 LEAST_SURPRISE = 0.05  # So that a tiny group, which labels would miss anyway, can still be new.
 HIGHEST_ISOLATION = 30.0
 ISOLATION_POWER, REMOTENESS_POWER, BAR = 0.25, 1.5, 6.0
+RARE_REMOTENESS = 3.0  # A rare group that is isolated and this remote is new, though its lack of labels is no surprise.
 GRAPH_ONLY_BAR = 4.0  # For surprise * isolation, where there are no features.
 OVERRULING_BAR = 40.0  # The same where there are: a ring around a class has that class's centre.
 
@@ -26,10 +27,11 @@ def novelty(tree: Tree, labelled: np.ndarray, expected: np.ndarray, remoteness: 
     surprise = LEAST_SURPRISE - np.log1p(-shares.clip(max=0.999)) @ labelled.sum(axis=0)
     isolation = tree.isolation.clip(0.03, HIGHEST_ISOLATION)
     if remoteness is None:
-        evidence, remoteness = surprise * isolation / GRAPH_ONLY_BAR, np.ones(len(surprise))
+        evidence, remoteness = surprise * isolation / GRAPH_ONLY_BAR, np.full(len(surprise), np.inf)
     else:
         evidence = surprise * isolation**ISOLATION_POWER * remoteness**REMOTENESS_POWER / BAR
         evidence = np.maximum(evidence, surprise * isolation / OVERRULING_BAR)
-    evidence = np.maximum(evidence, np.minimum(tree.cautious_isolation / RARE_ISOLATION, remoteness / 2))
+    rare = np.minimum(tree.cautious_isolation / RARE_ISOLATION, remoteness / RARE_REMOTENESS)
+    evidence = np.maximum(evidence, rare * (tree.shares < RARE_SHARE))
     evidence[tree.is_component & (tree.sizes > 1)] = np.inf
     return np.where((tree.summed(labelled.sum(axis=1)) > 0) | tree.bridges, 0, evidence)

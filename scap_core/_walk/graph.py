@@ -54,8 +54,6 @@ def sharpen(graph: sp.csr_array, n_jobs: int | None, progress: Progress) -> tupl
     An edge inside a cluster lies in many triangles, and a stray one between clusters in few.
     """
     n_points = graph.shape[0]
-    if graph.nnz > DENSE_DEGREE * n_points:
-        graph = _thinned(graph)
     bounds, columns = graph.indptr.astype(np.int32, copy=False), graph.indices.astype(np.int32, copy=False)
     weights = np.empty(graph.nnz, np.float32)
 
@@ -67,14 +65,17 @@ def sharpen(graph: sp.csr_array, n_jobs: int | None, progress: Progress) -> tupl
     return sp.csr_array((weights, columns, bounds), shape=graph.shape), float(overlap / total) if total else 0.0
 
 
-def _thinned(graph: sp.csr_array) -> sp.csr_array:
+def thinned(graph: sp.csr_array) -> sp.csr_array:
+    """Cut a dense graph down to each point's strongest edges. A sparse one is returned as it is."""
+    if graph.nnz <= DENSE_DEGREE * graph.shape[0]:
+        return graph
     bars = np.zeros(graph.shape[0], np.float32)
     for i in np.flatnonzero(np.diff(graph.indptr) > THINNED_DEGREE):
         bars[i] = np.partition(graph.data[graph.indptr[i] : graph.indptr[i + 1]], -THINNED_DEGREE)[-THINNED_DEGREE]
-    thinned = graph.copy()
-    thinned.data[graph.data < np.minimum(np.repeat(bars, np.diff(graph.indptr)), bars[graph.indices])] = 0
-    thinned.eliminate_zeros()
-    return thinned
+    kept = graph.copy()
+    kept.data[graph.data < np.minimum(np.repeat(bars, np.diff(graph.indptr)), bars[graph.indices])] = 0
+    kept.eliminate_zeros()
+    return kept
 
 
 @in_place_kernel

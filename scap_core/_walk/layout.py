@@ -14,8 +14,9 @@ from scap_core._engine.run import Run
 from scap_core._features import Features
 from scap_core._input.problem import Problem
 from scap_core._progress import Progress
+from scap_core._walk.choose import at_resolutions
 from scap_core._walk.gaussians import MAX_COLUMNS
-from scap_core._walk.graph import neighbor_graph, sharpen
+from scap_core._walk.graph import WEAKEST, neighbor_graph, sharpen, thinned
 from scap_core._walk.isolation import Chance
 from scap_core._walk.ladder import PENALTY_PER_POINT, Walks, climb, votes
 from scap_core._walk.metacells import Metacells, shrink
@@ -24,13 +25,17 @@ from scap_core._walk.tree import Tree, grow_tree
 FEWEST_METACELLS = 300  # From 250 to 800 score alike, and the runs cost the square of it.
 MOST_METACELLS = 2000  # Their modes take a second or two.
 METACELLS_PER_CLUSTER = 6
+FLAT_OVERLAP = 0.7  # Neighbourhoods overlap this much in one or two dimensions, and by 0.6 in three.
+CLOSER_POWER = 3  # More on the weights, which leaves each point about its three closest neighbours.
+CLEAR = 3.0  # The isolation that a closer look must show. In noise it shows up to 1, and between spirals over 10.
 CENTRE_SAMPLE = 50_000  # Points read to place the metacells among the features.
 
 
 @dataclass(frozen=True)
 class Layout:
     features: Features | None
-    graph: sp.csr_array
+    plain_graph: sp.csr_array
+    graph: sp.csr_array  # sharpened
     chance: Chance
     cells: Metacells
     walks: Walks
@@ -39,20 +44,38 @@ class Layout:
 
     @classmethod
     def of(cls, problem: Problem, progress: Progress) -> Layout:
-        params, graph = problem.params, problem.matrix
-        if graph is None and problem.features:
-            graph = neighbor_graph(problem.features, params, progress.part(0, 0.6, "finding neighbours"))
+        plain = problem.matrix
+        if plain is None and problem.features:
+            plain = neighbor_graph(problem.features, problem.params, progress.part(0, 0.6, "finding neighbours"))
             progress = progress.part(0.6, 1)
-        graph, overlap = sharpen(graph, params.n_jobs, progress.part(0, 0.3, "weighing the graph"))
-        chance = Chance(
-            overlap, float(np.median(np.diff(graph.indptr))), graph.data.sum(dtype=float) / problem.n_points
-        )
-        wanted = max(FEWEST_METACELLS, np.sqrt(problem.n_points), METACELLS_PER_CLUSTER * (params.n_clusters or 0))
+        plain = thinned(plain)
+        graph, overlap = sharpen(plain, problem.params.n_jobs, progress.part(0, 0.3, "weighing the graph"))
+        layout = cls._on(problem, plain, graph, overlap, progress.part(0.3, 1))
+        if overlap > FLAT_OVERLAP and len(layout._clusters) <= layout.parts.max() + 1:
+            # Thin curves may run closer together than a neighbourhood is wide. Look again, at the closest neighbours.
+            graph = graph.copy()
+            graph.data = graph.data * (plain.data / plain.data.max()) ** CLOSER_POWER + np.float32(WEAKEST)
+            closer = cls._on(problem, plain, graph, overlap, progress.part(1, 1))
+            if len(closer._clusters) > len(layout._clusters) and closer.tree.isolation[closer._clusters].min() > CLEAR:
+                return closer
+        return layout
+
+    @classmethod
+    def _on(cls, problem: Problem, plain: sp.csr_array, graph: sp.csr_array, overlap: float, progress: Progress) -> Layout:
+        params, n_points = problem.params, problem.n_points
+        chance = Chance(overlap, float(np.median(np.diff(graph.indptr))), float(graph.data.sum()) / n_points)
+        wanted = max(FEWEST_METACELLS, np.sqrt(n_points), METACELLS_PER_CLUSTER * (params.n_clusters or 0))
         target = int(min(wanted, MOST_METACELLS))
-        cells = shrink(graph, target, chance, params, progress.part(0.3, 0.6, "forming metacells"))
-        walks, penalty = Walks.on(cells, chance), PENALTY_PER_POINT * problem.n_points
-        runs = climb(walks, walks.lengths, penalty, problem, progress.part(0.6, 1, "passing messages"))
-        return cls(problem.features, graph, chance, cells, walks, penalty, runs)
+        cells = shrink(graph, target, chance, params, progress.part(0, 0.5, "forming metacells"))
+        walks, penalty = Walks.on(cells, chance), PENALTY_PER_POINT * n_points
+        runs = climb(walks, walks.lengths, penalty, problem, progress.part(0.5, 1, "passing messages"))
+        return cls(problem.features, plain, graph, chance, cells, walks, penalty, runs)
+
+    @cached_property
+    def _clusters(self) -> np.ndarray:
+        """The nodes of the tree that are chosen by default."""
+        chosen = np.unique(at_resolutions(self.tree, self.chance, self.tree.sizes > 1, np.ones(1)))
+        return chosen[chosen >= 0]
 
     @cached_property
     def parts(self) -> np.ndarray:

@@ -60,7 +60,9 @@ def mend(
     All points move at once, so neither their order nor the threads matter. No cluster falls below `min_size`.
     """
     labels, n_points = clusters.astype(np.int32)[cells.of_point], graph.shape[0]
-    crowding = _crowding(cells, clusters)
+    strengths = graph @ np.ones(n_points, np.float32)
+    draws = strengths * (_crowding(cells, clusters) / max(float(strengths.sum()), 1e-30))
+    crowding = np.bincount(labels, draws)
     columns, shares = np.zeros((n_points, N_SHARES), np.int32), np.zeros((n_points, N_SHARES), np.float32)
     active, wishes = np.ones(n_points, np.bool_), labels.copy()
     floor = np.minimum(np.bincount(labels, copies), max(2, min_size))
@@ -83,6 +85,7 @@ def mend(
         if sweep == SWEEPS or not moved.any():
             break
         labels[moved] = wishes[moved]
+        crowding[:] = np.bincount(labels, draws)
         active[:] = moved
         active[graph[np.flatnonzero(moved)].indices] = True
     kept = shares > 0
@@ -99,8 +102,8 @@ def keep_sizes(wishes: np.ndarray, homes: np.ndarray, copies: np.ndarray, floor:
     return labels
 
 
-def _crowding(cells: Metacells, clusters: np.ndarray) -> np.ndarray:
-    """The share of a point's edges that each cluster draws by its size alone, in a planted-partition model.
+def _crowding(cells: Metacells, clusters: np.ndarray) -> float:
+    """The share of a point's edges that a cluster draws by size alone, per share of size, in a planted partition.
 
     Without it, the large clusters of a dense network would swallow the small ones.
     """
@@ -109,9 +112,9 @@ def _crowding(cells: Metacells, clusters: np.ndarray) -> np.ndarray:
     crossing = edges.data[clusters[edges.row] != clusters[edges.col]].sum() / max(cells.volumes.sum(), 1e-30)
     by_chance = np.sum(volumes**2)
     if not 0 < crossing < 1 - by_chance:
-        return np.zeros(len(volumes))
+        return 0.0
     inside, outside = (1 - crossing) / by_chance, crossing / (1 - by_chance)
-    return volumes * (inside - outside) / np.log(inside / outside)
+    return float((inside - outside) / np.log(inside / outside))
 
 
 @in_place_kernel

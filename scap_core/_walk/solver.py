@@ -20,7 +20,7 @@ from scap_core._walk.mend import mend
 from scap_core._walk.naming import Naming
 from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions, nearest_step
 
-PLAUSIBLE_OCTAVES = 1.5  # Stability counts a range of resolution by a bell of this width around 1.
+PLAUSIBLE_OCTAVES = 2.5  # Stability counts a range of resolution by a bell of this width around 1.
 
 
 class WalkSolver:
@@ -59,7 +59,7 @@ class WalkSolver:
             labels, probabilities, confidence = self._naming.assign(partitions.complete_new(seeds), params, progress)
         else:
             clusters, min_size = partitions.complete(seeds), params.min_cluster_size
-            labels, probabilities = mend(graph, cells, clusters, problem.copies, min_size, params.n_jobs, progress)
+            labels, probabilities = mend(layout.plain_graph, cells, clusters, problem.copies, min_size, params.n_jobs, progress)
             confidence = np.where(np.diff(graph.indptr) > 0, probabilities[np.arange(len(labels)), labels], 0)
         progress.report(1)
 
