@@ -72,10 +72,13 @@ class Layout:
         return cls(problem.features, plain, graph, chance, cells, walks, penalty, runs)
 
     @cached_property
+    def chosen(self) -> np.ndarray:
+        """Per metacell, the node of the tree that is chosen for it by default, or -1."""
+        return at_resolutions(self.tree, self.chance, self.tree.sizes > 1, np.ones(1))[:, 0]
+
+    @property
     def _clusters(self) -> np.ndarray:
-        """The nodes of the tree that are chosen by default."""
-        chosen = np.unique(at_resolutions(self.tree, self.chance, self.tree.sizes > 1, np.ones(1)))
-        return chosen[chosen >= 0]
+        return np.unique(self.chosen[self.chosen >= 0])
 
     @cached_property
     def parts(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from scap_core._walk.layout import Layout
 from scap_core._walk.mend import keep_sizes
 from scap_core._warn import warn
 
-SHARPNESS = 1.0  # The power on class scores that makes them match how often they are right.
+SHARPNESS = 0.65  # The power on class scores that makes them match how often they are right.
 NEGLIGIBLE = 1e-4  # Smaller probabilities are stored as 0.
 
 
@@ -32,11 +32,10 @@ class Naming:
         self.labelled_cells = labelled.any(axis=1)
         self.reached_cells = (np.bincount(layout.parts, self.labelled_cells) > 0)[layout.parts]
         expected = membership(cells.of_point).T @ self._scores
-        self.likeliest = expected.argmax(axis=1)
         tree, remoteness = layout.tree, None
         if around and layout.centres is not None:
             remoteness = around.remoteness(tree.summed(layout.centres * cells.sizes[:, None]) / tree.sizes[:, None])
-        self.novelty = novelty(tree, labelled, expected, remoteness)
+        self.novelty = novelty(layout, labelled, expected, remoteness)
 
     def assign(
         self, new: np.ndarray, params: Params, progress: Progress

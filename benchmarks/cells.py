@@ -1,0 +1,42 @@
+"""Simulated cells of any number, as principal components, with the graph that scanpy would leave."""
+
+from pathlib import Path
+
+import anndata
+import numpy as np
+import scipy.sparse as sp
+
+from scap_core import Params
+from scap_core._features import check_features
+from scap_core._progress import Progress
+from scap_core._walk.graph import neighbor_graph
+
+
+def simulate(n_cells, n_types=24, n_components=30, seed=0):
+    """Types of uneven size, in families of three. Each varies along a few axes of its own, under common noise."""
+    rng = np.random.default_rng(seed)
+    centres = 2.0 * rng.normal(size=(n_types // 3, n_components)).repeat(3, axis=0)
+    centres += 1.1 * rng.normal(size=centres.shape)
+    shares, axes = rng.lognormal(0, 0.8, n_types), 0.5 * rng.normal(size=(n_types, 4, n_components))
+    types = rng.choice(n_types, n_cells, p=shares / shares.sum())
+    X = rng.standard_normal((n_cells, n_components), dtype=np.float32)
+    for kind in range(n_types):
+        members = np.flatnonzero(types == kind)
+        X[members] += centres[kind] + rng.normal(size=(len(members), 4)) @ axes[kind]
+    doublets = np.flatnonzero(rng.random(n_cells) < 0.02)
+    X[doublets] += rng.uniform(0, 0.5, (len(doublets), 1)) * (X[rng.choice(n_cells, len(doublets))] - X[doublets])
+    return X, types
+
+
+def cells_with_graph(n_cells, folder):
+    """Return the path of an h5ad file of simulated cells, made on first use."""
+    path = Path(folder) / f"cells_{n_cells}.h5ad"
+    if not path.exists():
+        X, types = simulate(n_cells)
+        graph = neighbor_graph(check_features(X, "euclidean"), Params(), Progress())
+        graph = sp.csr_matrix((graph.data, graph.indices, graph.indptr), shape=graph.shape)
+        adata = anndata.AnnData(X, obs={"truth": types}, obsp={"connectivities": graph})
+        params = {"n_neighbors": 15, "method": "umap", "metric": "euclidean", "use_rep": "X"}
+        adata.uns["neighbors"] = {"connectivities_key": "connectivities", "distances_key": "distances", "params": params}
+        adata.write_h5ad(path)
+    return path
