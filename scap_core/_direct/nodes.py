@@ -2,33 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from scap_core._clusters import best_of_each
+from scap_core._direct.spread import Spread
 from scap_core._engine.rows import COMPUTED_ENTRIES, ComputedRows, Rows, StoredRows
-from scap_core._features import Features, pair_similarity, similarity_block
+from scap_core._features import pair_similarity, similarity_block
 from scap_core._input.problem import Problem
+from scap_core._progress import Progress
 
 MOST_STORED = 2**25  # Entries. Up to 128 MB, features' similarities are computed once, not at every sweep.
-SAMPLE_ROWS = 256  # For the typical sizes of similarities.
-HIGHEST = 1e30  # Leaves float32 room for sums.
-
-
-@dataclass(frozen=True)
-class Spread:
-    """Typical differences among one row's similarities."""
-
-    gap: float  # between its best two
-    depth: float  # between its best and its median
-    reach: float  # between its best and its worst, at most
+COPIED_ENTRIES = 2**16  # A given matrix is converted in pieces that stay in the processor's cache.
+LOWEST = -1e30  # Of a similarity below its row's best. Leaves float32 room for sums.
 
 
 class Nodes:
-    def __init__(self, problem: Problem) -> None:
+    """`rows` is what the engines see. A row is weighted by its copies, and may be shifted: that changes no choice.
+
+    A point with nobody to pick is a cluster of its own, so nobody may pick it either.
+    """
+
+    def __init__(self, problem: Problem, progress: Progress, store: bool = True) -> None:
         self.problem, known = problem, problem.known
         self.free = np.flatnonzero(~known.given)
         self.members = np.flatnonzero(known.given)[np.argsort(known.codes[known.given], kind="stable")]
@@ -37,31 +35,38 @@ class Nodes:
         self.weights = problem.copies[self.free]
         self.of_point = len(self.free) + known.codes
         self.of_point[self.free] = np.arange(len(self.free))
-
-    @cached_property
-    def rows(self) -> Rows:
-        """Each row is weighted by its copies. A constant added to a row would change no choice."""
-        if sp.issparse(self.problem.matrix):
-            return StoredRows.of(self._sparse())
-        computed = ComputedRows(self.shape, self._compute)
-        if self.problem.features and self.shape[0] * self.shape[1] > MOST_STORED:
-            return computed
-        stored, step = np.empty(self.shape, np.float32), COMPUTED_ENTRIES // self.problem.n_points + 1
-        for start in range(0, self.shape[0], step):
-            self._compute(np.arange(start, min(start + step, self.shape[0])), stored[start : start + step])
-        return StoredRows.of(stored)
+        self._columns = problem.features.take(np.r_[self.free, self.members]) if problem.features else None
+        self.rows: Rows
+        if sp.issparse(problem.matrix):
+            self.rows = StoredRows.of(self._sparse())
+        elif store and (not problem.features or self.shape[0] * self.shape[1] <= MOST_STORED):
+            self.rows = StoredRows.of(self._dense(progress))
+        else:
+            self.rows = ComputedRows(self.shape, self._compute)
 
     @cached_property
     def spread(self) -> Spread:
-        sample = np.unique(np.linspace(0, self.shape[0] - 1, min(SAMPLE_ROWS, self.shape[0])).astype(int))
-        found = []
-        for block in self.rows.blocks(sample):
-            for row, start, stop in zip(block.rows, block.starts, block.stops, strict=True):
-                values = np.sort(block.values[start:stop]).astype(float) / self.weights[row]
-                if len(values := values[values > -np.inf]) > 1:
-                    found.append(values[-1] - np.array([values[-2], np.median(values), values[0]]))
-        gap, depth, reach = np.array(found or [[0, 0, 0]]).T
-        return Spread(gap.mean() or depth.mean() / 10 or 0.1, depth.mean() or reach.mean() or 1.0, reach.max() or 1.0)
+        return Spread.of(self.rows, self.weights)
+
+    @property
+    def highest_penalty(self) -> float:
+        """No exemplar is worth more than this, and a far larger penalty would round the similarities away."""
+        n_points = max(1, self.weights.sum())
+        return float(2 * n_points * (self.spread.reach + self.problem.params.temperature * np.log(n_points)))
+
+    @cached_property
+    def fewest_clusters(self) -> int:
+        """A lower bound: known classes never join, nor do the parts of a sparse matrix."""
+        matrix = self.problem.matrix
+        n_parts = connected_components(matrix, directed=False)[0] if sp.issparse(matrix) else 1
+        return max(self.problem.known.n_classes, n_parts)
+
+    def penalties(self, penalty: float) -> np.ndarray:
+        """Return what it costs that a node is picked."""
+        label_penalty = self.problem.params.label_penalty
+        penalties = np.full(self.shape[1], penalty, float)
+        penalties[self.shape[0] :] = penalty if label_penalty is None else label_penalty
+        return penalties
 
     def exemplars(self, choices: np.ndarray) -> np.ndarray:
         """Turn each row's node into a point: for a label node, its most similar member. -1 stays."""
@@ -69,7 +74,7 @@ class Nodes:
         codes = self.problem.known.codes
         for code in np.unique(choices[choices >= self.shape[0]]) - self.shape[0]:
             members, rows = self.members[codes[self.members] == code], np.flatnonzero(choices == self.shape[0] + code)
-            for some in np.array_split(rows, len(rows) * len(members) // COMPUTED_ENTRIES + 1):
+            for some in np.array_split(rows, min(len(rows), len(rows) * len(members) // COMPUTED_ENTRIES + 1)):
                 points[some] = members[self._between(self.free[some], members).argmax(axis=1)]
         return points
 
@@ -81,24 +86,14 @@ class Nodes:
             return pair_similarity(self.problem.features, points, others)
         return np.asarray(self.problem.matrix[points, others], float).ravel()
 
-    @cached_property
-    def _columns(self) -> Features | None:
-        features = self.problem.features
-        return features.take(np.r_[self.free, self.members]) if features else None
-
     def _compute(self, rows: np.ndarray, out: np.ndarray) -> None:
-        n_free, features = self.shape[0], self.problem.features
+        n_free, features, own = self.shape[0], self.problem.features, (np.arange(len(rows)), rows)
         if features:
             block = similarity_block(features, self.free[rows], None if len(self.members) else out, self._columns)
         else:
             block = self.problem.matrix[self.free[rows]]
-            block = (block[:, np.r_[self.free, self.members]] if len(self.members) else block).astype(
-                np.result_type(block, np.float32), copy=False
-            )
-        block[np.arange(len(rows)), rows] = -np.inf
-        if not features:  # Float32 is finest near 0, so that is where each row's best goes.
-            block -= np.nan_to_num(block.max(axis=1, keepdims=True), neginf=0)
-            np.maximum(block, -HIGHEST, out=block, where=block > -np.inf)
+            block = _shifted(block[:, np.r_[self.free, self.members]] if len(self.members) else block, own)
+        block[own] = -np.inf
         if block is not out:
             out[:, :n_free] = block[:, :n_free]
         if len(self.members):
@@ -106,15 +101,25 @@ class Nodes:
         copied = np.flatnonzero(self.weights[rows] > 1)
         out[copied] *= self.weights[rows[copied], None]
 
+    def _dense(self, progress: Progress) -> np.ndarray:
+        stored = np.empty(self.shape, np.float32)
+        step = (COMPUTED_ENTRIES if self.problem.features else COPIED_ENTRIES) // self.problem.n_points + 1
+        for start in range(0, self.shape[0], step):
+            progress.report()
+            self._compute(np.arange(start, min(start + step, self.shape[0])), stored[start : start + step])
+        alone = [row for row in np.flatnonzero(stored[:, -1] == -np.inf) if stored[row].max() == -np.inf]
+        stored[:, alone] = -np.inf
+        return stored
+
     def _sparse(self) -> sp.csr_array:
         entries = self.problem.matrix[self.free].tocoo()
-        keys, entry = np.unique(
-            entries.row.astype(np.int64) * self.shape[1] + self.of_point[entries.col], return_inverse=True
-        )
-        values = entries.data[best_of_each(entry, entries.data)]
-        rows, columns = np.divmod(keys[values > -np.inf], self.shape[1])
-        values = values[values > -np.inf]
-        values = np.maximum(values - values[best_of_each(rows, values)[rows]], -HIGHEST)
+        keys = entries.row.astype(np.int64) * self.shape[1] + self.of_point[entries.col]
+        keys, entry = np.unique(keys, return_inverse=True)
+        values, (rows, columns) = entries.data[best_of_each(entry, entries.data)], np.divmod(keys, self.shape[1])
+        pickable = np.bincount(rows[values > -np.inf], minlength=self.shape[1]) > 0
+        pickable[self.shape[0] :] = True
+        rows, columns, values = (part[(values > -np.inf) & pickable[columns]] for part in (rows, columns, values))
+        values = np.maximum(values - values[best_of_each(rows, values)[rows]], LOWEST)
         return sp.csr_array((values, columns, np.searchsorted(rows, np.arange(self.shape[0] + 1))), self.shape)
 
     def _between(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -126,3 +131,15 @@ class Nodes:
         entries, block = matrix[points][:, others].tocoo(), np.full((len(points), len(others)), -np.inf)
         block[entries.row, entries.col] = entries.data
         return block
+
+
+def _shifted(block: np.ndarray, own: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Move each row's best to 0, where float32 is finest. `block` is a copy, and its `own` entries do not count."""
+    block = block.astype(np.result_type(block, np.float32), copy=False)
+    block[own] = -np.inf
+    best = block.max(axis=1, keepdims=True)
+    block -= np.where(best > -np.inf, best, 0)
+    block[own] = 0
+    if block.min() < LOWEST:
+        np.maximum(block, LOWEST, out=block, where=block > -np.inf)
+    return block

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._clusters import agreement, arrows, best_of_each, components, membership, overlaps
+from scap_core._clusters import agreement, best_of_each, components, overlaps
 from scap_core._direct.nodes import Nodes
-from scap_core._direct.rewire import dissolve
+from scap_core._direct.rewire import dissolve, regroup
 from scap_core._engine.run import Run, run
 from scap_core._progress import Progress
 
@@ -19,9 +20,11 @@ N_LIKELY = 16  # Picks per point that its probabilities are summed from.
 
 @dataclass(frozen=True)
 class Vote:
-    penalties: np.ndarray
+    penalty: float
+    penalties: np.ndarray  # per node, as the engines saw them
     choices: np.ndarray
     clusters: np.ndarray  # per node
+    n_found: int  # clusters, before those that are too small or not wanted joined others
     ballots: list[np.ndarray]  # each run's clusters
     closest: Run  # the run that agrees best with the others
 
@@ -29,35 +32,30 @@ class Vote:
     def n_clusters(self) -> int:
         return int(self.clusters.max()) + 1
 
+    @property
+    def accord(self) -> float:
+        """How well the runs agree with the outcome, as their mean adjusted Rand index."""
+        return float(np.mean([agreement(ballot, self.clusters) for ballot in self.ballots]))
+
 
 def vote(nodes: Nodes, penalty: float, progress: Progress) -> Vote:
     """Take the run that agrees best with the others, and move each point to where most runs put it."""
     problem, rows, (n_rows, n_nodes) = nodes.problem, nodes.rows, nodes.shape
-    params = problem.params
-    penalties = np.full(n_nodes, penalty, float)
-    penalties[n_rows:] = penalty if params.label_penalty is None else params.label_penalty
-    # No exemplar is worth more than this, and a larger penalty would round the similarities away.
-    penalties = penalties.clip(max=2 * nodes.spread.reach * max(1, nodes.weights.sum()))
+    params, rest = problem.params, progress.part(1, 1)
+    penalties = nodes.penalties(penalty).clip(max=nodes.highest_penalty)
     runs = problem.map(partial(_run, nodes, penalties), range(params.n_runs), progress)
     ballots = [components(one.choices, n_nodes) for one in runs]
-    support = [
-        (sum(agreement(one, other) for other in ballots), -r.energy) for one, r in zip(ballots, runs, strict=True)
-    ]
-    closest = support.index(max(support))
+    closest = _most_typical(ballots, [one.energy for one in runs])
 
-    majority = tally(ballots, ballots[closest], n_rows)
-    entries = majority.tocoo()
-    own = entries.col == ballots[closest][entries.row]
-    wanted = entries.col[best_of_each(entries.row, entries.data + 1e-6 * own)]
-    choices = runs[closest].choices
-    choices = np.where(wanted[arrows(choices, n_nodes)[:n_rows]] == wanted[:n_rows], choices, -1)
-    rest = progress.part(1, 1)
-    choices = dissolve(rows, choices, penalties, partial(_loose, wanted, choices), rest, inside=wanted)
-    choices = np.where(choices < 0, runs[closest].choices, choices)
+    choices, majority = runs[closest].choices, _majority(ballots, ballots[closest], n_rows)
+    if not np.array_equal(majority, ballots[closest]):
+        choices = regroup(rows, choices, penalties, majority, rest)
+    n_found = int(components(choices, n_nodes).max()) + 1
+
     weights = np.r_[nodes.weights, np.zeros(n_nodes - n_rows)]
     smallest = params.min_cluster_size if params.discover else np.inf
     choices = dissolve(rows, choices, penalties, lambda pieces: np.bincount(pieces, weights) < smallest, rest)
-    return Vote(penalties, choices, components(choices, n_nodes), ballots, runs[closest])
+    return Vote(penalty, penalties, choices, components(choices, n_nodes), n_found, ballots, runs[closest])
 
 
 def tally(ballots: list[np.ndarray], clusters: np.ndarray, n_rows: int) -> sp.csr_array:
@@ -65,24 +63,31 @@ def tally(ballots: list[np.ndarray], clusters: np.ndarray, n_rows: int) -> sp.cs
 
     A run's cluster stands for the one with its label node, or else for the one that it overlaps most.
     """
-    shares = sp.csr_array((len(clusters), clusters.max() + 1))
+    votes = []
     for ballot in ballots:
         theirs, ours, shared = overlaps(ballot, clusters, np.ones(len(clusters)))
         matches = ours[best_of_each(theirs, shared)]
         matches[ballot[n_rows:]] = clusters[n_rows:]
-        shares += membership(matches[ballot], shares.shape[1]) / len(ballots)
-    return shares
+        votes.append(matches[ballot])
+    voted, nodes = np.concatenate(votes), np.tile(np.arange(len(clusters)), len(ballots))
+    counts = sp.csr_array((np.ones(len(voted)), (nodes, voted)), shape=(len(clusters), clusters.max() + 1))
+    return counts / len(ballots)
 
 
 def _run(nodes: Nodes, penalties: np.ndarray, progress: Progress, k: int) -> Run:
     return run(nodes.rows, penalties, nodes.problem.params, (k,), progress, n_ranked=N_LIKELY)
 
 
-def _loose(wanted: np.ndarray, choices: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-    """Every piece but the main one of each wanted cluster: that with the label node, or else the largest."""
-    sizes = np.bincount(pieces).astype(float)
-    sizes[pieces[len(choices) :]] = np.inf
-    loose = np.ones(len(sizes), bool)
-    main = best_of_each(wanted, sizes[pieces])
-    loose[pieces[main[main >= 0]]] = False
-    return loose
+def _most_typical(ballots: list[np.ndarray], energies: list[float]) -> int:
+    """Return the run that agrees best with the others; of equals, that of the lowest energy."""
+    support = np.zeros(len(ballots))
+    for pair in combinations(range(len(ballots)), 2):
+        support[list(pair)] += agreement(ballots[pair[0]], ballots[pair[1]])
+    return int(np.lexsort((energies, -support.round(9)))[0])
+
+
+def _majority(ballots: list[np.ndarray], clusters: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return per node the one of `clusters` where most runs put it. In a tie it stays."""
+    entries = tally(ballots, clusters, n_rows).tocoo()
+    stays = entries.col == clusters[entries.row]
+    return entries.col[best_of_each(entries.row, entries.data + stays * 0.5 / len(ballots))]

@@ -20,8 +20,9 @@ def check_similarities(matrix: Any) -> np.ndarray | sp.csr_array:
         matrix = _without_diagonal(sp.csr_array(matrix, dtype=float, copy=True))
     else:
         refuse_if_too_large("X", 4 * matrix.size, "Pass features with a `metric`, or a sparse matrix.")
-    remedy = "Use finite similarities, or -inf to forbid a pick."
-    _refuse_entries(matrix, "X", "NaN or +inf", lambda values: ~(values < np.inf), remedy)
+    if not (matrix.data if sp.issparse(matrix) else matrix).max(initial=0) < np.inf:
+        remedy = "Use finite similarities, or -inf to forbid a pick."
+        _refuse_entries(matrix, "X", "NaN or +inf", lambda values: ~(values < np.inf), remedy)
     if not sp.issparse(matrix) and _looks_like_distances(matrix):
         warn("`X` looks like distances, but is read as similarities, where larger means closer. Negate it: pass -X.")
     return matrix
@@ -36,7 +37,8 @@ def check_graph(matrix: Any, name: str) -> sp.csr_array:
     if not sp.issparse(matrix):
         if _looks_like_distances(matrix):
             warn(
-                f"`{name}` looks like distances, but is read as a graph, where a larger weight means closer. Negate it and pass affinity='direct'."
+                f"`{name}` looks like distances, but is read as a graph, where a larger weight means closer. "
+                "Negate it and pass affinity='direct'."
             )
         matrix = matrix.astype(float)
     graph = sp.csr_array(matrix)

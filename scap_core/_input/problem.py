@@ -53,8 +53,11 @@ class Problem:
         """Do independent runs: on Dask's workers if the features live there, and otherwise on threads."""
         if self.features and self.features.is_lazy:
             return worker_map(lambda piece: work(Progress(), piece), pieces, progress)
-        silent = progress.part(0, 0)
-        return thread_map(lambda piece: work(silent, piece), pieces, self.params.n_jobs, progress)
+        pieces = list(pieces)
+        n = len(pieces)
+        return thread_map(
+            lambda k: work(progress.part(k / n, (k + 1) / n), pieces[k]), range(n), self.params.n_jobs, progress
+        )
 
 
 def check_problem(X: Any, labels: Any, graph: Any, unlabeled: Any, params: Params, progress: Progress) -> Problem:

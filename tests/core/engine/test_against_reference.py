@@ -31,7 +31,7 @@ def matrix_source(kind, rng):
         S[rng.random(S.shape) < 0.1] = 0
         S[rng.random(S.shape) < 0.6] = -np.inf
         S[0] = S[1] = -np.inf  # One point has nobody to pick, and one has no choice.
-        S[1, 2] = 0.5
+        S[1, 2], S[:, 0] = 0.5, -np.inf
     if kind == "sparse with stored -inf":
         return sp.csr_array((S.ravel(), np.indices(S.shape).reshape(2, -1))), S
     return as_sparse(S) if kind == "sparse" else S, S
@@ -54,7 +54,8 @@ def prepare(source, labelled, rng, monkeypatch, n=N):
     if source.endswith("on the fly"):
         monkeypatch.setattr(nodes, "MOST_STORED", 0)
     params = Params(affinity="direct", metric=metric)
-    rows = nodes.Nodes(check_problem(X, codes if labelled else None, None, None, params, Progress())).rows
+    problem = check_problem(X, codes if labelled else None, None, None, params, Progress())
+    rows = nodes.Nodes(problem, Progress()).rows
     assert isinstance(rows, ComputedRows) == source.endswith("on the fly")
     return rows, with_label_nodes(S, codes)
 
