@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
+
+from scap_core._compile import in_place_kernel
 
 
 def arrows(choices: np.ndarray, n_nodes: int | None = None) -> np.ndarray:
@@ -17,7 +18,24 @@ def arrows(choices: np.ndarray, n_nodes: int | None = None) -> np.ndarray:
 def components(choices: np.ndarray, n_nodes: int | None = None) -> np.ndarray:
     """Number the connected groups of the arrows i -> c(i)."""
     targets = arrows(choices, n_nodes)
-    return connected_components(membership(targets, len(targets)), directed=False)[1]
+    groups = np.full(len(targets), -1, np.int32)
+    _follow(targets, groups)
+    return groups
+
+
+@in_place_kernel
+def _follow(targets: np.ndarray, groups: np.ndarray) -> None:
+    """Follow the arrows from each node, until they reach a numbered group or close a cycle, which starts a new one."""
+    n_groups, underway = 0, -2
+    for start in range(len(targets)):
+        node = start
+        while groups[node] == -1:
+            groups[node], node = underway, targets[node]
+        group = n_groups if groups[node] == underway else groups[node]
+        n_groups += group == n_groups
+        node = start
+        while groups[node] == underway:
+            groups[node], node = group, targets[node]
 
 
 def at_the_root(targets: np.ndarray) -> np.ndarray:

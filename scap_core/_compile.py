@@ -6,6 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered, so that loops vectorise. "ninf" is left out: minus infinity marks a forbidden pick. Code that
@@ -27,6 +30,20 @@ def vectorised(function: Callable[..., Any]) -> Any:
     """Compile an inner loop that only kernels call."""
     options = _LEAN | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """In a kernel, start loading `array[index]` into the cache. An index out of range is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address, number = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, number(0), number(3), number(1)])  # To read, from data, into every level.
+
+    return numba.void(array, numba.intp), emit
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:

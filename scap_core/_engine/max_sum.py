@@ -12,7 +12,9 @@ import numpy as np
 
 from scap_core._compile import in_place_kernel, vectorised
 from scap_core._engine.rows import NO_RECORD, Block, Rows
-from scap_core._engine.vector_math import NEVER, ZERO, f32, larger, position, smaller
+from scap_core._engine.vector_math import NEVER, ZERO, f32, larger, smaller
+
+WIDEST, NARROWING = 256, 16  # A row's best is sought in stretches of 256 entries, then 16, then 1.
 
 
 class Messages(NamedTuple):
@@ -35,26 +37,54 @@ def availability(surplus_from_others: f32) -> f32:
 
 
 @vectorised
+def score(similarity: f32, surplus: f32, old_best: f32, cap: f32) -> f32:
+    """S(i,j) + a(j->i), where the surplus leaves out the row's own request."""
+    return similarity + availability(surplus - request(similarity, old_best, cap))
+
+
+@vectorised
+def _highest_score(similarities: np.ndarray, surplus: np.ndarray, old_best: f32, cap: f32) -> f32:
+    highest = NEVER
+    for k in range(len(similarities)):
+        highest = larger(highest, score(similarities[k], surplus[k], old_best, cap))
+    return highest
+
+
+@vectorised
+def _best_two(similarities: np.ndarray, surplus: np.ndarray, old_best: f32, cap: f32) -> tuple[f32, f32, int]:
+    """Return h1, h2 and where h1 is. A maximum vectorises and a ranking does not, so it narrows down by maxima."""
+    best, second, start, width = NEVER, NEVER, 0, WIDEST
+    stop = len(similarities)
+    while width:
+        best, found = NEVER, start
+        for first in range(start, stop, width):
+            last = min(first + width, stop)
+            highest = _highest_score(similarities[first:last], surplus[first:last], old_best, cap)
+            second = larger(second, smaller(best, highest))
+            found = first if highest > best else found
+            best = larger(best, highest)
+        start, stop, width = found, min(found + width, stop), width // NARROWING
+    return best, second, start
+
+
+@vectorised
 def _update_row(
     similarities: np.ndarray, surplus: np.ndarray, scores: np.ndarray, best: f32, second: f32, slot: int, cap: f32
 ) -> tuple[f32, f32, int]:
-    """Take the row's old requests out of `surplus`, choose anew, and put the new requests in."""
+    """Choose anew, and replace the row's requests in `surplus`. The best pick's rival is the second best."""
     surplus[slot] -= request(similarities[slot], second, cap) - request(similarities[slot], best, cap)
-    old_best, best = best, NEVER
-    for k in range(len(similarities)):
-        surplus[k] -= request(similarities[k], old_best, cap)
-        scores[k] = similarities[k] + availability(surplus[k])
-        best = larger(best, scores[k])
+    old_best = best
+    for k in range(len(scores)):
+        scores[k] = score(similarities[k], surplus[k], old_best, cap)
+    best, second, place = _best_two(similarities, surplus, old_best, cap)
     if best == NEVER:
         return -NEVER, -NEVER, slot
-    if scores[slot] < best:  # In a tie the old choice stands, so that a run can end.
-        slot = position(scores, best)
-    scores[slot] = second = NEVER
-    for k in range(len(similarities)):
-        surplus[k] += request(similarities[k], best, cap)
-        second = larger(second, scores[k])
+    if score(similarities[slot], surplus[slot], old_best, cap) < best:  # In a tie the old choice stands.
+        slot = place
+    if best != old_best:
+        for k in range(len(similarities)):
+            surplus[k] += request(similarities[k], best, cap) - request(similarities[k], old_best, cap)
     surplus[slot] += request(similarities[slot], second, cap) - request(similarities[slot], best, cap)
-    scores[slot] = best
     return best, second, slot
 
 
@@ -74,10 +104,10 @@ def _update_rows(
         i, start, size = block.rows[n], block.starts[n], block.stops[n] - block.starts[n]
         if size == 0:
             continue
-        surplus = scratch[len(all_surplus) :][:size] if sparse else all_surplus
+        surplus = scratch[:size] if sparse else all_surplus
         for k in range(size * sparse):
             surplus[k] = all_surplus[block.columns[start + k]]
-        scores = record[start : start + size] if len(record) else scratch[:size]
+        scores = record[start : start + size]
         best[i], second[i], slot[i] = _update_row(
             block.values[start : start + size], surplus, scores, best[i], second[i], slot[i], cap
         )
@@ -98,7 +128,7 @@ class MaxSum:
         unasked = np.full(n_rows, np.inf, np.float32)
         self.messages = Messages(unasked, unasked.copy(), np.zeros(n_rows, np.int32), -penalties.astype(np.float32))
         self._cap = f32(penalties.max(initial=0))
-        self._scratch = np.empty(2 * n_columns, np.float32)
+        self._scratch = np.empty(n_columns, np.float32)
 
     def update(self, block: Block, record: np.ndarray = NO_RECORD) -> None:
         """Update the block's rows in turn. `record`, laid out as its values, receives each S(i,j) + a(j->i)."""

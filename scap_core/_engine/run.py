@@ -27,27 +27,34 @@ class Run:
 
 
 def run(
-    rows: Rows, penalties: np.ndarray, params: Params, key: tuple[int, ...], progress: Progress, n_ranked: int = 0
+    rows: Rows,
+    penalties: np.ndarray,
+    params: Params,
+    key: tuple[int, ...],
+    progress: Progress,
+    n_ranked: int = 0,
+    until_best_holds: bool = False,
 ) -> Run:
-    """Pass messages in random order, drawn from the seed and `key`.
+    """Pass messages in random order, drawn from the seed and `key`, until the choices hold.
 
-    A run that converges ends on its fixed point, unless at zero temperature it passed a state of lower energy.
+    The run ends on the choices of lowest energy that it saw, or above zero temperature on those that held. Where
+    many exemplars are almost equally good, choices flicker for ever; `until_best_holds` waits for no better ones.
     """
     warm = params.temperature > COLDEST
     engine = SumProduct(rows, penalties, params.temperature) if warm else MaxSum(rows, penalties)
     rng = np.random.default_rng([params.random_state or 0, *key])
     previous, picked = engine.choices.copy(), np.empty(rows.shape[1], np.bool_)
-    best, lowest, unchanged, n_iter = previous.copy(), np.inf, 0, 0
-    while n_iter < params.max_iter and unchanged < params.convergence_iter:
+    best, lowest, held, n_iter = previous.copy(), np.inf, 0, 0
+    while n_iter < params.max_iter and held < params.convergence_iter:
         for block in rows.blocks(rng.permutation(rows.shape[0])):
             progress.report(n_iter / params.max_iter)
             engine.update(block)
         energy, changed = _take_stock(engine.choices, engine.gains, penalties, previous, picked)
-        n_iter, unchanged = n_iter + 1, 0 if changed else unchanged + 1
-        if energy < lowest or (warm and unchanged == params.convergence_iter):
+        n_iter, held = n_iter + 1, 0 if (energy < lowest if until_best_holds else changed) else held + 1
+        if energy < lowest or (warm and held == params.convergence_iter and not changed):
             best, lowest = previous.copy(), energy
     likeliest = _likeliest(engine, rows, n_ranked, progress) if warm and n_ranked else None
-    return Run(best, lowest, unchanged == params.convergence_iter, n_iter, likeliest)
+    return Run(best, lowest, held == params.convergence_iter, n_iter, likeliest)
 
 
 def pick_freely(rows: Rows) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._compile import in_place_kernel
+from scap_core._compile import in_place_kernel, prefetch, vectorised
 from scap_core._features import Features, nearest_neighbors
 from scap_core._parallel import thread_map
 from scap_core._params import Params
@@ -16,6 +16,7 @@ ROWS_PER_PIECE = 2**14
 DENSE_DEGREE = 128  # Counting shared neighbours costs the square of the degree, so a denser graph is thinned...
 THINNED_DEGREE = 32  # ...to each point's strongest edges.
 HUB_RATIO = 16  # A neighbour with this many times a point's edges is searched, not read through.
+AHEAD = 12  # Edges: about as many loads as a core keeps in flight.
 WEAKEST = 1e-9  # Of the strongest edge. An edge that underflowed would cut the graph.
 
 
@@ -55,7 +56,7 @@ def sharpen(graph: sp.csr_array, n_jobs: int | None, progress: Progress) -> tupl
     """
     n_points = graph.shape[0]
     bounds, columns = graph.indptr.astype(np.int32, copy=False), graph.indices.astype(np.int32, copy=False)
-    weights = np.empty(graph.nnz, np.float32)
+    weights = np.full(graph.nnz, WEAKEST, np.float32)
 
     def work(start: int) -> tuple[float, float]:
         stop = min(n_points, start + ROWS_PER_PIECE)
@@ -88,28 +89,51 @@ def _weigh_by_overlap(
     near: np.ndarray,
     out: np.ndarray,
 ) -> tuple[float, float]:
-    """The overlap is the cosine between two neighbourhoods, each of which includes its own point."""
+    """The overlap is the cosine between two neighbourhoods, each of which includes its own point.
+
+    Each edge is weighed once, from its lower end, and written at both. The time goes into fetching the neighbours'
+    rows, so they are asked for a few edges ahead.
+    """
     weighted_overlap = total = 0.0
+    last = len(columns) - 1
     for i in range(start, stop):
         own = columns[bounds[i] : bounds[i + 1]]
         for j in own:
             near[np.uint32(j)] = 1
         for edge in range(bounds[i], bounds[i + 1]):
-            theirs, shared = columns[bounds[columns[edge]] : bounds[columns[edge] + 1]], 2
+            prefetch(bounds, columns[min(edge + 2 * AHEAD, last)])
+            soon = columns[min(edge + AHEAD, last)]
+            if soon > i:
+                prefetch(columns, bounds[soon])
+                prefetch(columns, bounds[soon] + 16)
+                prefetch(out, bounds[soon])
+            j = columns[edge]
+            if j < i:
+                continue
+            theirs, shared, back = columns[bounds[j] : bounds[j + 1]], 2, 0
             if len(theirs) <= HUB_RATIO * len(own):
                 for k in range(len(theirs)):
                     shared += near[np.uint32(theirs[k])]
+                    back += theirs[k] < i
             else:
-                for j in own:
-                    low, high = 0, len(theirs) - 1
-                    while low < high:
-                        middle = (low + high) // 2
-                        low, high = (middle + 1, high) if theirs[middle] < j else (low, middle)
-                    shared += theirs[low] == j
+                back = _search(theirs, i)
+                for k in own:
+                    shared += theirs[_search(theirs, k)] == k
             overlap = shared / np.sqrt((len(own) + 1.0) * (len(theirs) + 1.0))
-            out[edge] = weights[edge] * overlap**2 + WEAKEST
+            if back < len(theirs) and theirs[back] == i:
+                out[edge] = out[bounds[j] + back] = weights[edge] * overlap**2 + WEAKEST
             weighted_overlap += weights[edge] * overlap
             total += weights[edge]
         for j in own:
             near[np.uint32(j)] = 0
     return weighted_overlap, total
+
+
+@vectorised
+def _search(values: np.ndarray, wanted: int) -> int:
+    """Where `wanted` is in the sorted `values`, if it is there at all."""
+    low, high = 0, len(values) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] < wanted else (low, middle)
+    return low

@@ -81,4 +81,4 @@ def votes(runs: list[Run]) -> np.ndarray:
 def _runs(walks: Walks, penalty: float, params: Params, progress: Progress, rung: tuple[int, float]) -> list[Run]:
     rows = walks.similarities(rung[1])
     penalties = np.full(rows.shape[1], penalty)
-    return [run(rows, penalties, params, (rung[0], k), progress) for k in range(params.n_runs)]
+    return [run(rows, penalties, params, (rung[0], k), progress, until_best_holds=True) for k in range(params.n_runs)]

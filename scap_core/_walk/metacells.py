@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._clusters import components
-from scap_core._compile import in_place_kernel
+from scap_core._clusters import components, membership
+from scap_core._compile import in_place_kernel, prefetch
 from scap_core._engine.rows import StoredRows
 from scap_core._engine.run import pick_freely
 from scap_core._parallel import thread_map
@@ -18,7 +19,8 @@ from scap_core._walk.isolation import Chance
 
 JITTER = 1e-5  # Breaks exact ties by the seed. Broken by row number, they would chain a whole grid together.
 STALLED = 0.9  # A level that keeps more of its nodes than this has too many isolated ones to spare them all.
-EDGES_PER_PIECE = 2**21
+EDGES_PER_PIECE = 2**19
+AHEAD = 4  # Rows that are fetched while one is summed.
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,11 @@ class Metacells:
     sizes: np.ndarray
     inner: np.ndarray  # the conductance of the weakest cut inside each; 0 for a single point
 
-    @property
+    @cached_property
     def borders(self) -> np.ndarray:
         return _row_sums(self.graph)
 
-    @property
+    @cached_property
     def linked(self) -> np.ndarray:
         """The metacells that have an edge. Each of the others is a whole component."""
         return np.flatnonzero(np.diff(self.graph.indptr))
@@ -64,8 +66,8 @@ def _choices(cells: Metacells, spared: np.ndarray, most: int, rng: np.random.Gen
     """SCAP at zero penalty, on S = w / sqrt(d d'). Only the `most` strongest picks are kept."""
     scale = (1 + JITTER * rng.random(len(spared))) / np.sqrt(np.maximum(cells.volumes, 1e-30))
     graph = cells.graph
-    similarities = np.where(spared, -np.inf, scale).astype(np.float32)[graph.indices]
-    similarities *= graph.data
+    similarities = np.empty(graph.nnz, np.float32)
+    _scale_columns(graph.indices, graph.data, np.where(spared, -np.inf, scale).astype(np.float32), similarities)
     choices, gains = pick_freely(StoredRows.of(sp.csr_array((similarities, graph.indices, graph.indptr), graph.shape)))
     nodes = np.arange(len(choices))
     choices[spared] = -1
@@ -78,8 +80,8 @@ def _choices(cells: Metacells, spared: np.ndarray, most: int, rng: np.random.Gen
 
 def _merged(cells: Metacells, groups: np.ndarray, n_jobs: int | None, progress: Progress) -> Metacells:
     graph, n_groups = cells.graph, groups.max() + 1
-    members, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
-    member_bounds = np.r_[0, np.cumsum(counts)]
+    by_group = membership(groups).tocsc()
+    members, member_bounds, counts = by_group.indices, by_group.indptr, np.diff(by_group.indptr)
     edge_bounds = np.r_[0, np.cumsum(np.bincount(groups, np.diff(graph.indptr)))].astype(int)
     cuts = np.unique(np.r_[0, np.searchsorted(edge_bounds, np.arange(0, graph.nnz, EDGES_PER_PIECE)), n_groups])
     degrees, inward = np.zeros(n_groups + 1, np.int32), np.zeros(len(groups))
@@ -112,6 +114,12 @@ def _row_sums(graph: sp.csr_array) -> np.ndarray:
 
 
 @in_place_kernel
+def _scale_columns(columns: np.ndarray, weights: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
+    for edge in range(len(columns)):
+        out[edge] = weights[edge] * scale[np.uint32(columns[edge])]
+
+
+@in_place_kernel
 def _sum_rows(graph: tuple, grouping: tuple, sums: np.ndarray, out: tuple) -> int:
     """Sum the edges of groups `start` to `stop` by the group that they lead to, and each member's inward ones."""
     bounds, columns, weights = graph
@@ -120,7 +128,11 @@ def _sum_rows(graph: tuple, grouping: tuple, sums: np.ndarray, out: tuple) -> in
     used = 0
     for group in range(start, stop):
         first = used
-        for i in members[member_bounds[group] : member_bounds[group + 1]]:
+        for place in range(member_bounds[group], member_bounds[group + 1]):
+            i, soon = members[place], bounds[members[min(place + AHEAD, len(members) - 1)]]
+            for edge in range(soon, soon + 32, 16):
+                prefetch(columns, edge)
+                prefetch(weights, edge)
             for edge in range(bounds[i], bounds[i + 1]):
                 other = groups[np.uint32(columns[edge])]
                 if other == group:
