@@ -60,17 +60,21 @@ def stack_blocks(work: Callable[[Block], np.ndarray], table: Table, progress: Pr
     return stacked
 
 
-def read_rows(table: Table, rows: np.ndarray, progress: Progress | None = None) -> Block:
-    """Bring these rows into memory. Of a lazy table, only the chunks that hold them are read."""
+def read_rows(
+    table: Table, rows: np.ndarray, progress: Progress | None = None, convert: Callable[[Block], Block] = as_block
+) -> Block:
+    """Bring these rows into memory. A lazy table is read only where they lie, and converted on the workers."""
     if not is_lazy(table):
-        return table[rows]
+        return convert(table[rows])
+    if not len(rows):
+        return convert(np.empty((0, table.shape[1])))
     wanted, order = np.unique(rows, return_inverse=True)
-    tasks = []
+    shared, tasks = constant(convert), []
     for span, chunk in lazy_chunks(table):
         start, stop = np.searchsorted(wanted, [span.start, span.stop])
         if start < stop:
-            tasks.append(task(_pick, chunk, wanted[start:stop] - span.start))
-    return join_blocks(compute(tasks, progress or Progress()))[order] if tasks else np.empty((0, table.shape[1]))
+            tasks.append(task(_pick, shared, chunk, wanted[start:stop] - span.start))
+    return join_blocks(compute(tasks, progress or Progress()))[order]
 
 
 def join_blocks(blocks: Sequence[Block]) -> Block:
@@ -90,5 +94,5 @@ def _map_chunk(work: Callable[[Block], Outcome], chunk: Any) -> list[Outcome]:
     return list(map_blocks(work, as_block(chunk)))
 
 
-def _pick(chunk: Any, rows: np.ndarray) -> Block:
-    return as_block(chunk)[rows]
+def _pick(convert: Callable[[Block], Block], chunk: Any, rows: np.ndarray) -> Block:
+    return convert(as_block(chunk)[rows])

@@ -97,10 +97,11 @@ class Features:
 
     def embedding(self, max_columns: int, rows: ArrayLike | slice | None = None) -> np.ndarray:
         """Return prepared rows as float32, on their leading principal axes if they have too many columns."""
-        table = self.table if rows is None else read_rows(self.table, self.row_numbers(rows))
-        if self.n_columns <= max_columns:
-            return stack_blocks(self.frame.prepare, table)
-        return stack_blocks(partial(multiply, self.frame, self.axes.leading(max_columns)), table)
+        wide = self.n_columns > max_columns
+        embed = partial(
+            stack_blocks, partial(multiply, self.frame, self.axes.leading(max_columns)) if wide else self.frame.prepare
+        )
+        return embed(self.table) if rows is None else read_rows(self.table, self.row_numbers(rows), convert=embed)
 
     def project(self, matrix: np.ndarray, max_columns: int, progress: Progress | None = None) -> np.ndarray:
         """Return `embedding(max_columns) @ matrix` as float32, without holding the embedding."""

@@ -3,7 +3,6 @@
 import os
 import signal
 import sys
-import threading
 import time
 import tracemalloc
 from functools import partial
@@ -14,23 +13,39 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
+from sklearn.metrics import adjusted_rand_score
 
+from scap_core import cluster
 from scap_core._dask import worker_map
 from scap_core._features import _planning, check_features, nearest_neighbors, similarity_block
 from scap_core._progress import Cancelled, Progress, reporting
 
 
+@pytest.fixture(autouse=True)
+def watchdog():
+    """Dask waits for ever on a cluster that has lost all its workers. Fail instead, with its log."""
+    before = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("The cluster stopped answering."))
+    signal.alarm(300)
+    yield
+    signal.alarm(0)
+    signal.signal(signal.SIGALRM, before)
+
+
 @pytest.fixture(scope="module")
 def processes():
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        **options,
-    ) as cluster:
-        yield cluster
+    patient = {"distributed.deploy.lost-worker-timeout": "1h"}  # Or a worker that restarts slowly is dropped for good.
+    with (
+        dask.config.set(patient),
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            **options,
+        ) as workers,
+    ):
+        yield workers
 
 
 @pytest.fixture
@@ -65,6 +80,17 @@ def stored(X, folder, chunks):
 
 def search(X, progress=None):
     return nearest_neighbors(check_features(X, "euclidean"), 8, seed=0, n_jobs=1, progress=progress or Progress())
+
+
+def killer(worker_pid):
+    """A progress callback that kills one of this test's own workers, once the call is half done."""
+    alive = [worker_pid]
+
+    def report(done, _):
+        if alive and done > 0.5:
+            os.kill(alive.pop(), signal.SIGKILL)
+
+    return report
 
 
 def test_outcomes_come_back_in_order_and_pieces_arrive_as_they_were(scheduler):
@@ -127,14 +153,7 @@ def test_a_persisted_array_of_unknown_length_gets_the_same_neighbours(client):
 def test_neighbours_survive_a_worker_killed_halfway(client, tmp_path, cells_early):
     X, _ = blobs(6000)
     victim = next(iter(client.run(os.getpid).values()))
-    killed = threading.Event()
-
-    def kill_halfway(done, _):
-        if done > 0.5 and not killed.is_set():
-            killed.set()
-            os.kill(victim, signal.SIGKILL)
-
-    with reporting(kill_halfway) as progress:
+    with reporting(killer(victim)) as progress:
         found = search(stored(X, tmp_path, (1000, 12)), progress)
     np.testing.assert_array_equal(found, search(X))
     assert victim not in client.run(os.getpid).values()
@@ -167,13 +186,50 @@ def test_zarr_without_dask_names_the_install_command(tmp_path, monkeypatch):
         check_features(array, "euclidean")
 
 
-def test_a_lazy_array_is_never_in_memory_whole():
-    X = blobs(24_000, 100)[0].astype(np.float64)
-    search(X[:50])  # Compiling allocates too.
-    lazy = da.arange(24_000, chunks=1000).map_blocks(lambda rows: X[rows], new_axis=1, chunks=(1000, 100), dtype=float)
+def few_labels(kinds):
+    """Five of each kind but the last, which is left to be discovered."""
+    labels = np.full(len(kinds), -1)
+    for kind in range(kinds.max()):
+        labels[np.flatnonzero(kinds == kind)[:5]] = kind
+    return labels
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+def test_clustering_a_zarr_array_agrees_with_memory(scheduler, labelled, tmp_path):
+    X, kinds = blobs(1500)
+    X[1000:1100] = X[0]
+    kinds[1000:1100] = kinds[0]
+    labels = few_labels(kinds) if labelled else None
+    lazy, local = cluster(stored(X, tmp_path, (400, 12)), labels=labels), cluster(X, labels=labels)
+    assert adjusted_rand_score(kinds, local.labels) > 0.95
+    np.testing.assert_array_equal(lazy.labels, local.labels)
+    np.testing.assert_allclose(lazy.confidence, local.confidence, atol=1e-3)
+
+
+def test_the_direct_affinity_agrees_on_a_dask_array(scheduler):
+    X, _ = blobs(200)
+    settings = {"affinity": "direct", "n_clusters": 4, "n_runs": 2}
+    lazy = cluster(da.from_array(X, chunks=(70, -1)), **settings)
+    np.testing.assert_array_equal(lazy.labels, cluster(X, **settings).labels)
+
+
+def test_clustering_survives_a_worker_killed_halfway(client):
+    X, _ = blobs(1500)
+    victim = next(iter(client.run(os.getpid).values()))
+    found = cluster(da.from_array(X, chunks=(400, -1)), progress=killer(victim))
+    np.testing.assert_array_equal(found.labels, cluster(X).labels)
+    assert victim not in client.run(os.getpid).values()
+
+
+def test_a_lazy_array_is_never_in_memory_whole_while_clustering():
+    X, kinds = blobs(20_000, 400)
+    X, labels = X.astype(np.float64), few_labels(kinds)
+    cluster(X[:3000], labels=few_labels(kinds[:3000]))  # Compiling allocates too.
+    lazy = da.arange(len(X), chunks=1000).map_blocks(lambda rows: X[rows], new_axis=1, chunks=(1000, 400), dtype=float)
     tracemalloc.start()
     with dask.config.set(scheduler="synchronous"):
-        search(lazy)
+        result = cluster(lazy, labels=labels)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < X.nbytes
+    assert peak < 20_000 * 400 * 8
+    assert adjusted_rand_score(kinds, result.labels) > 0.95
