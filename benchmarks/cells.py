@@ -37,6 +37,10 @@ def cells_with_graph(n_cells, folder):
         graph = sp.csr_matrix((graph.data, graph.indices, graph.indptr), shape=graph.shape)
         adata = anndata.AnnData(X, obs={"truth": types}, obsp={"connectivities": graph})
         params = {"n_neighbors": 15, "method": "umap", "metric": "euclidean", "use_rep": "X"}
-        adata.uns["neighbors"] = {"connectivities_key": "connectivities", "distances_key": "distances", "params": params}
+        adata.uns["neighbors"] = {
+            "connectivities_key": "connectivities",
+            "distances_key": "distances",
+            "params": params,
+        }
         adata.write_h5ad(path)
     return path

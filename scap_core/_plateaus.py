@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from scap_core._answer import Level
 from scap_core._clusters import agreement
 
@@ -22,13 +20,12 @@ class Stretch:
     stability: float
 
 
-def stretches(levels: Sequence[Level], weights: np.ndarray | None = None) -> list[Stretch]:
-    """Cut the levels wherever the clusters change. A stretch's stability is its share of the levels' `weights`."""
-    weights = np.ones(len(levels)) if weights is None else weights
+def stretches(levels: Sequence[Level]) -> list[Stretch]:
+    """Cut the levels wherever the clusters change. A stretch's stability is its share of the levels."""
     found, first = [], 0
     for k in range(1, len(levels) + 1):
         if k == len(levels) or not _same(levels[k - 1], levels[k]):
-            found.append(Stretch(first, k - 1, (first + k - 1) // 2, weights[first:k].sum() / weights.sum()))
+            found.append(Stretch(first, k - 1, (first + k - 1) // 2, (k - first) / len(levels)))
             first = k
     return found
 

@@ -48,7 +48,8 @@ class Scan:
     Attributes
     ----------
     resolutions, counts : the resolutions that were tried, rising, and the number of clusters at each.
-    plateaus : the ranges over which the clusters hold still, most stable first.
+    plateaus : the ranges over which the clusters hold still, most stable first. Under "walk" the first is the
+        default result. Under "direct" it is empty if the data have none.
     result : what `cluster` returns for the same arguments.
     """
 
@@ -61,7 +62,9 @@ class Scan:
         self.plateaus = tuple(
             Plateau(
                 levels[stretch.middle].n_clusters,
-                *(levels[k].resolution for k in (stretch.middle, stretch.first, stretch.last)),
+                levels[stretch.middle].resolution,
+                levels[stretch.first].resolution,
+                levels[stretch.last].resolution,
                 float(stretch.stability),
                 self,
             )
@@ -81,7 +84,9 @@ class Scan:
     def to_dict(self) -> dict[str, Any]:
         """Return `resolutions`, `counts` and `plateaus` (a dict of columns) as plain arrays, ready to store."""
         columns = {"n_clusters": int, "resolution": float, "low": float, "high": float, "stability": float}
-        plateaus = {name: np.array([getattr(p, name) for p in self.plateaus], kind) for name, kind in columns.items()}
+        plateaus: dict[str, np.ndarray] = {
+            name: np.array([getattr(p, name) for p in self.plateaus], kind) for name, kind in columns.items()
+        }
         return {"resolutions": self.resolutions.copy(), "counts": self.counts.copy(), "plateaus": plateaus}
 
     def _solve(self, params: Params, progress: Progress) -> Result:

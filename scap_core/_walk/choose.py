@@ -20,6 +20,7 @@ ENOUGH = 0.04  # ...which is this share, times the squared odds of overlap, sinc
 ALWAYS_ENOUGH = 0.4  # ...up to this.
 RARE_SHARE = 0.02  # A group below this share weighs too little to win by its worth...
 RARE_ISOLATION = 3.0  # ...so it is kept for its cautious isolation alone.
+RARE_RESOLUTION = 0.45  # Whoever asks for less than this wants the broad kinds only.
 RESOLUTION_POWER = 1.5  # On isolations. Then resolutions from 0.1 to 10 span about the counts that they do in Leiden.
 LEFT_OVER_COST = 0.1  # Per share, at a given count: without it, two crumbs could stand for two halves.
 
@@ -30,16 +31,19 @@ def sureness(isolation: np.ndarray) -> np.ndarray:
 
 
 def at_resolutions(tree: Tree, chance: Chance, allowed: np.ndarray, resolutions: np.ndarray) -> np.ndarray:
-    """Return leaves by resolutions: the node chosen for each leaf, or -1. A resolution multiplies all isolations."""
-    boost, shares = resolutions**RESOLUTION_POWER, tree.shares[:, None]
+    """Return leaves by resolutions: the node chosen for each leaf, or -1.
+
+    A resolution divides the cost of a cluster. Above 1 it also multiplies all isolations, so that clusters split.
+    """
+    boost, shares = resolutions.clip(min=1) ** RESOLUTION_POWER, tree.shares[:, None]
     isolation, allowed = tree.isolation[:, None] * boost, allowed[:, None]
     separate = tree.is_component[:, None] & ((resolutions >= 1) | (tree.parents < 0)[:, None])
-    rare = allowed & (shares < RARE_SHARE) & (tree.cautious_isolation[:, None] * boost.clip(max=1) > RARE_ISOLATION)
-    rare &= ~tree.bridges[:, None]
+    rare = allowed & (shares < RARE_SHARE) & (tree.cautious_isolation[:, None] > RARE_ISOLATION)
+    rare = rare & ~tree.bridges[:, None] & (resolutions > RARE_RESOLUTION)
     worth = shares * np.sqrt(-np.log(shares.clip(max=1))) * sureness(isolation)
-    worth = np.where(separate | rare, worth + 1e-9, worth - CLUSTER_COST / boost)
+    worth = np.where(separate | rare, worth + 1e-9, worth - CLUSTER_COST / resolutions)
     worth = np.where(allowed & ~(tree.bridges[:, None] & (resolutions >= 1)), worth, -np.inf)
-    whole = ((isolation > WHOLE * boost.clip(min=1)) | separate) & np.isfinite(worth)
+    whole = ((isolation > WHOLE * boost) | separate) & np.isfinite(worth)
     isolated = np.where((isolation > 1) | separate, shares, 0)
     enough = min(ALWAYS_ENOUGH, ENOUGH * chance.odds**2) * shares
 

@@ -7,31 +7,39 @@ import numpy as np
 from scap_core._walk.choose import RARE_ISOLATION, RARE_SHARE
 from scap_core._walk.layout import FLAT_OVERLAP, Layout
 
-# With features, the evidence is surprise * remoteness^1.25 / 4^attachment, from a logistic fit of hidden classes
-# against unlabelled pieces of known ones. Each bar keeps the points that are wrongly called new under 3%.
-REMOTENESS_POWER, ATTACHMENT_BASE, BAR = 1.25, 4.0, 2.5
-GRAPH_ONLY_BAR = 4.0  # For surprise * isolation, which serves without features, and for rings around a class.
+# The evidence is surprise * remoteness^1.25 / 2.5^attachment, from a logistic fit of hidden classes against unlabelled
+# pieces of known ones. The bar keeps the points that are wrongly called new under 3%.
+REMOTENESS_POWER, ATTACHMENT_BASE, BAR = 1.25, 2.5, 2.5
 LEAST_SURPRISE = 0.05  # So that a small group, which labels would miss anyway, can still be new.
+MOST_SURPRISE = 6.0  # People label the clearest points, not random ones, so many labels prove no more than a few.
+MOST_REMOTENESS = 10.0  # Beyond this, the labels were too close together to show how wide their class is.
 RARE_REMOTENESS = 3.0  # A rare group that is isolated and this remote is new without any surprise.
+ISOLATION_POWER = 0.5  # Isolation stands in for remoteness without features, and for a ring around a class.
 
 
 def novelty(layout: Layout, labelled: np.ndarray, expected: np.ndarray, remoteness: np.ndarray | None) -> np.ndarray:
     """Return per node of the tree the evidence that it is a new kind: above 1 it is, and with a label in it, 0.
 
-    `labelled` and `expected` are metacells by classes: the given labels, and the points that would join each class.
+    `labelled` and `expected` are metacells by classes: where labels are, and the points that would join each class.
     """
-    tree, n_labels = layout.tree, layout.tree.summed(labelled.sum(axis=1))
-    shares = tree.summed(expected) / np.maximum(expected.sum(axis=0), 1e-30)
+    tree, odds = layout.tree, layout.chance.odds
+    has_label = tree.summed(labelled.any(axis=1)) > 0
+    # The share of a node that, without labels, would be in one cluster with a labelled point.
+    attached = np.where(layout.chosen >= 0, has_label[layout.chosen], 0.5)
+    attachment = tree.summed(attached * layout.cells.sizes) / tree.sizes
     # Minus the log chance that a class's labels all miss a part of it that is this large.
-    surprise = LEAST_SURPRISE - np.log1p(-shares.clip(max=0.999)) @ labelled.sum(axis=0)
-    evidence, rare = surprise * tree.isolation / GRAPH_ONLY_BAR, tree.cautious_isolation / RARE_ISOLATION
+    shares = tree.summed(expected) / np.maximum(expected.sum(axis=0), 1e-30)
+    surprise = (LEAST_SURPRISE - np.log1p(-shares.clip(max=0.999)) @ labelled.sum(axis=0)).clip(max=MOST_SURPRISE)
+
+    apart = tree.isolation**ISOLATION_POWER
     if remoteness is not None:
-        # The share of a node that, without labels, would be in one cluster with a labelled point.
-        attached = np.where(layout.chosen >= 0, n_labels[layout.chosen] > 0, 0.5)
-        attachment = tree.summed(attached * layout.cells.sizes) / tree.sizes
-        by_features = surprise * remoteness**REMOTENESS_POWER / ATTACHMENT_BASE**attachment / BAR
-        evidence = np.maximum(by_features, evidence * (1 - attachment) * (layout.chance.overlap > FLAT_OVERLAP))
-        rare = np.minimum(rare, remoteness / RARE_REMOTENESS)
+        apart = np.maximum(remoteness, apart * (layout.chance.overlap > FLAT_OVERLAP))
+    # In few dimensions one cluster can reach far from its labels, so attachment weighs more there.
+    evidence = surprise * apart.clip(max=MOST_REMOTENESS) ** REMOTENESS_POWER / BAR
+    evidence /= ATTACHMENT_BASE ** (attachment * max(1, odds**2))
+    rare = np.minimum(
+        tree.cautious_isolation / RARE_ISOLATION, np.inf if remoteness is None else remoteness / RARE_REMOTENESS
+    )
     evidence = np.maximum(evidence, rare * (tree.shares < RARE_SHARE))
     evidence[tree.is_component & (tree.sizes > 1)] = np.inf
-    return np.where((n_labels > 0) | tree.bridges, 0, evidence)
+    return np.where(has_label | tree.bridges, 0, evidence)

@@ -12,6 +12,7 @@ from scap_core._params import Params
 from scap_core._progress import Progress
 
 BISECTIONS = 20  # Of a log range of 30: a width is then right to 3e-5.
+MOST_EDGES = 2**31 - 1  # The kernels index edges with 32 bits.
 ROWS_PER_PIECE = 2**14
 DENSE_DEGREE = 128  # Counting shared neighbours costs the square of the degree, so a denser graph is thinned...
 THINNED_DEGREE = 32  # ...to each point's strongest edges.
@@ -22,6 +23,12 @@ WEAKEST = 1e-9  # Of the strongest edge. An edge that underflowed would cut the 
 
 def neighbor_graph(features: Features, params: Params, progress: Progress) -> sp.csr_array:
     """Join each point to its nearest ones, with the weights that UMAP and scanpy use."""
+    most = MOST_EDGES // (2 * features.n_rows)
+    if min(params.n_neighbors, features.n_rows) - 1 > most:
+        raise ValueError(
+            f"`n_neighbors` is {params.n_neighbors}, which for {features.n_rows:,} points could give more than 2^31 "
+            f"edges, the limit. Pass at most {most + 1}."
+        )
     indices, distances = nearest_neighbors(
         features, params.n_neighbors - 1, seed=params.random_state or 0, n_jobs=params.n_jobs, progress=progress
     )

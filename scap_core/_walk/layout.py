@@ -61,7 +61,9 @@ class Layout:
         return layout
 
     @classmethod
-    def _on(cls, problem: Problem, plain: sp.csr_array, graph: sp.csr_array, overlap: float, progress: Progress) -> Layout:
+    def _on(
+        cls, problem: Problem, plain: sp.csr_array, graph: sp.csr_array, overlap: float, progress: Progress
+    ) -> Layout:
         params, n_points = problem.params, problem.n_points
         chance = Chance(overlap, float(np.median(np.diff(graph.indptr))), float(graph.data.sum()) / n_points)
         wanted = max(FEWEST_METACELLS, np.sqrt(n_points), METACELLS_PER_CLUSTER * (params.n_clusters or 0))

@@ -27,8 +27,8 @@ class Naming:
         known, cells = problem.known, layout.cells
         self._scorer = ClassScorer(layout.graph, cells, problem.features, problem.params.n_jobs)
         self._scores, self._agreement, around = self._scorer.scores(known.codes, progress)
-        labelled = np.zeros((len(cells.sizes), known.n_classes))
-        np.add.at(labelled, (cells.of_point[known.given], known.codes[known.given]), 1)
+        labelled = np.zeros((len(cells.sizes), known.n_classes), bool)
+        labelled[cells.of_point[known.given], known.codes[known.given]] = True
         self.labelled_cells = labelled.any(axis=1)
         self.reached_cells = (np.bincount(layout.parts, self.labelled_cells) > 0)[layout.parts]
         expected = membership(cells.of_point).T @ self._scores

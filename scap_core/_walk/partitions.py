@@ -21,8 +21,8 @@ from scap_core._walk.mend import absorb, adopt
 from scap_core._walk.naming import Naming
 
 STEPS_PER_OCTAVE = 6
-RESOLUTIONS = 2.0 ** (np.arange(-7 * STEPS_PER_OCTAVE, 6 * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)
-DEFAULT = 7 * STEPS_PER_OCTAVE  # Where the resolution is 1.
+RESOLUTIONS = 2.0 ** (np.arange(-8 * STEPS_PER_OCTAVE, 6 * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)
+DEFAULT = 8 * STEPS_PER_OCTAVE  # Where the resolution is 1.
 WALK_AT_A_PENALTY = 8.0  # Steps: long enough to pass between metacells, and short enough that the penalty decides.
 
 

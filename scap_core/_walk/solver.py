@@ -20,8 +20,6 @@ from scap_core._walk.mend import mend
 from scap_core._walk.naming import Naming
 from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions, nearest_step
 
-PLAUSIBLE_OCTAVES = 2.5  # Stability counts a range of resolution by a bell of this width around 1.
-
 
 class WalkSolver:
     def __init__(self, problem: Problem, progress: Progress) -> None:
@@ -34,10 +32,11 @@ class WalkSolver:
 
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
         levels = self._levels
-        found = stretches(levels, np.exp(-0.5 * (np.log2(RESOLUTIONS) / PLAUSIBLE_OCTAVES) ** 2))
+        found = stretches(levels)
         # The clusters at resolution 1 are each the most stable of their branch of the tree, so that level leads.
         chosen = next(stretch for stretch in found if stretch.first <= DEFAULT <= stretch.last)
-        inner = [s for s in found[:-1] if s is not chosen and is_plateau(s) and levels[s.first].n_clusters > 1]
+        crumbs = levels[-1].n_clusters / 2  # Near the finest level the count holds for want of metacells to split.
+        inner = [s for s in found[:-1] if s is not chosen and is_plateau(s) and 1 < levels[s.first].n_clusters < crumbs]
         inner.sort(key=lambda stretch: -stretch.stability)
         lead = replace(chosen, middle=DEFAULT, stability=max(s.stability for s in [chosen, *inner]))
         return levels, [lead, *inner]
@@ -59,7 +58,9 @@ class WalkSolver:
             labels, probabilities, confidence = self._naming.assign(partitions.complete_new(seeds), params, progress)
         else:
             clusters, min_size = partitions.complete(seeds), params.min_cluster_size
-            labels, probabilities = mend(layout.plain_graph, cells, clusters, problem.copies, min_size, params.n_jobs, progress)
+            labels, probabilities = mend(
+                layout.plain_graph, cells, clusters, problem.copies, min_size, params.n_jobs, progress
+            )
             confidence = np.where(np.diff(graph.indptr) > 0, probabilities[np.arange(len(labels)), labels], 0)
         progress.report(1)
 

@@ -115,11 +115,11 @@ def _cuts(merges: np.ndarray, weights: np.ndarray, volumes: np.ndarray) -> tuple
 
 
 def _bridge(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Join components by distance. A join is as isolated as the next join is longer, squared as a variance is."""
+    """Join components by distance. A join's isolation is 1 where the next join is a fifth longer."""
     joins = linkage(places, "average")
     pairs, heights = joins[:, :2].astype(int), joins[:, 2] + 1e-12
     above = _parents(pairs, len(places) + len(pairs))[len(places) :] - len(places)
-    return pairs, np.where(above >= 0, heights[above.clip(0)] / heights, 1) ** 2 - 1
+    return pairs, np.where(above >= 0, heights[above.clip(0)] / heights, 1) ** 4 - 1
 
 
 def _summed(children: np.ndarray, per_leaf: np.ndarray) -> np.ndarray:

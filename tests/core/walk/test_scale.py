@@ -1,0 +1,122 @@
+"""What the walk affinity finds without labels."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from sklearn.datasets import load_digits, make_blobs, make_circles, make_moons
+from sklearn.metrics import adjusted_rand_score as ari
+
+from scap_core import cluster, scan
+
+
+def families(spacing, seed=0, size=60):
+    """Three families of three groups."""
+    rng, fine = np.random.default_rng(seed), np.arange(9).repeat(size)
+    centres = spacing * np.hstack([np.eye(9), 1.6 * np.eye(3).repeat(3, axis=0)])
+    return centres[fine] + rng.normal(size=(len(fine), 12)), fine
+
+
+def spirals():
+    angle = np.sqrt(np.linspace(1, 60, 100))
+    turned = [angle * np.exp(1j * (angle + 2 * np.pi * arm / 3)) for arm in range(3)]
+    return np.concatenate(turned).view(float).reshape(-1, 2), np.arange(3).repeat(100)
+
+
+@pytest.fixture(scope="module")
+def digits():
+    return load_digits(return_X_y=True)
+
+
+def test_digits_need_no_parameters(digits):
+    assert ari(digits[1], cluster(digits[0]).labels) > 0.82
+
+
+@pytest.mark.parametrize("kind", ["normal", "uniform"])
+@pytest.mark.parametrize("shape", [(300, 2), (3000, 2), (1000, 5), (2000, 30)])
+def test_data_without_structure_are_one_cluster(kind, shape):
+    assert cluster(getattr(np.random.default_rng(0), kind)(size=shape)).n_clusters == 1
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        make_moons(600, noise=0.06, random_state=0),
+        make_circles(800, noise=0.05, factor=0.5, random_state=0),
+        make_blobs([1500, 100, 40], centers=[[0, 0], [9, 0], [0, 8]], cluster_std=[1.5, 0.5, 0.2], random_state=0),
+        spirals(),
+    ],
+    ids=["moons", "rings", "unequal blobs", "spirals"],
+)
+def test_shapes_stay_whole(data):
+    assert ari(data[1], cluster(data[0]).labels) > 0.97
+
+
+@pytest.mark.parametrize("stray_edges", [0, 10])
+def test_twenty_points_among_100_000_keep_their_own_cluster(stray_edges):
+    rng, n = np.random.default_rng(0), 100_000
+    rows = np.r_[np.arange(n).repeat(10), np.arange(stray_edges)]
+    columns = np.r_[rng.integers(0, 20, 200), rng.integers(20, n, 10 * (n - 20) + stray_edges)]
+    labels = cluster(None, graph=sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))).labels
+    assert np.array_equal(np.flatnonzero(labels == labels[0]), np.arange(20))
+
+
+def test_communities_of_a_network_are_found():
+    rng, truth = np.random.default_rng(0), np.arange(6).repeat(50)
+    edges = np.triu(rng.random((300, 300)) < np.where(truth == truth[:, None], 0.25, 0.015), 1)
+    assert ari(truth, cluster(sp.csr_array(edges + edges.T), metric="precomputed").labels) > 0.95
+
+
+def test_a_dense_kernel_matrix_works_as_a_graph():
+    X, truth = make_blobs(450, n_features=5, centers=3, random_state=0)
+    kernel = np.exp(-((X[:, None] - X) ** 2).sum(axis=2) / 20)
+    assert ari(truth, cluster(kernel, metric="precomputed").labels) > 0.97
+
+
+@pytest.mark.parametrize("spacing", [4, 12], ids=["touching", "separate components"])
+def test_the_two_most_stable_plateaus_are_the_two_levels(spacing):
+    X, fine = families(spacing)
+    first, second = scan(X).plateaus[:2]
+    assert ari(fine, first.result.labels) > 0.9
+    assert ari(fine // 3, second.result.labels) == 1
+
+
+def test_the_default_is_the_most_stable_plateau(digits):
+    levels = scan(digits[0])
+    assert np.array_equal(levels.plateaus[0].result.labels, cluster(digits[0]).labels)
+    assert [p.stability for p in levels.plateaus] == sorted((p.stability for p in levels.plateaus), reverse=True)
+
+
+def test_higher_resolution_gives_more_clusters_and_the_scan_counts_them(digits):
+    levels = scan(digits[0])
+    assert np.all(np.diff(levels.counts) >= 0)
+    assert levels.counts[0] == 1
+    assert levels.counts[-1] > 100
+    assert [levels.result_at(r).n_clusters for r in levels.resolutions[::9]] == list(levels.counts[::9])
+
+
+def test_higher_penalty_gives_fewer_clusters(digits):
+    few, some, many = (cluster(digits[0], penalty=penalty).n_clusters for penalty in (1e5, 30, 0))
+    assert few < some < many
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 9, 14, 100, 250])
+def test_any_count_is_met_exactly(count):
+    assert cluster(families(12, size=100)[0], n_clusters=count).n_clusters == count
+
+
+def test_separate_components_merge_by_distance():
+    X, fine = families(12)
+    assert ari(fine // 3, cluster(X, n_clusters=3).labels) == 1
+
+
+def test_seeds_scaling_and_shuffling_hardly_matter(digits):
+    X, order = digits[0], np.random.default_rng(0).permutation(len(digits[0]))
+    first = cluster(X).labels
+    assert ari(first, cluster(X, random_state=1).labels) > 0.97
+    assert ari(first, cluster(X * 1e6).labels) > 0.97
+    assert ari(first[order], cluster(X[order]).labels) > 0.97
+
+
+def test_finite_temperature_finds_the_same_groups():
+    X, fine = families(6)
+    assert ari(fine, cluster(X, temperature=0.5).labels) > 0.97
