@@ -142,5 +142,9 @@ class Runner(QObject):
         self.resolution = resolution
         summary = f"{counted(len(result.labels), 'object')} in {counted(result.n_clusters, 'cluster')}"
         new = sum(name is None for name in result.names)
-        self.said.emit(f"{summary}, {new} of them new." if 0 < new < result.n_clusters else f"{summary}.")
+        if 0 < new < result.n_clusters:
+            summary += f", {new} of them new"
+        elif result.n_clusters == 1 and self.scan is not None and self.scan.counts.max(initial=1) > 1:
+            summary += ". To split them, name a few of each kind, or click a finer level in the plot"
+        self.said.emit(f"{summary}.")
         self.changed.emit()

@@ -85,8 +85,7 @@ def _window(request):
     import napari
     from napari.settings import get_settings
 
-    settings = get_settings()
-    settings.application.save_window_geometry = False
+    get_settings()._save_on_change = False  # Leave the developer's own napari settings alone.
     viewer = napari.Viewer()
     viewer.window.resize(1100, 800)
     gc.freeze()  # napari collects garbage whenever a layer is removed. This keeps that short.

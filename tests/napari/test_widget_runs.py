@@ -148,6 +148,12 @@ def test_an_empty_layer_is_a_notification(make, user):
     assert "no objects" in user.errors()[0]
 
 
+def test_a_single_cluster_comes_with_advice(user, nested):
+    user.add(nested)
+    user.run(clusters=1)
+    assert "120 objects in 1 cluster. To split them" in user.widget.status.text()
+
+
 def test_one_object_is_one_cluster(user):
     user.add(Points([[1, 2]]))
     user.run()
