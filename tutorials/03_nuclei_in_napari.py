@@ -94,12 +94,13 @@ result = cluster_layer(nuclei)
 # %% [markdown]
 # ## 5. Settle the doubtful ones
 #
-# **Next uncertain** goes to the nucleus whose name would teach the most. Name a few of those, and run once more.
+# **Next uncertain** goes to the nucleus whose name would teach the most. Name a few of those.
+# Every kind has a name now, so untick **discover** under Advanced: the last run puts each nucleus in a named class.
 
 # %%
 for label in nuclei.features["label"][result.worth_labelling(5)]:
     assign([label], truth[label])
-cluster_layer(nuclei)
+cluster_layer(nuclei, discover=False)
 right = (nuclei.features["scap"].to_numpy() == truth.to_numpy()).sum()
 print(f"{right} of {len(truth)} nuclei have the right name")
 picture("named")
