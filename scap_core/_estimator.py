@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils import Tags
+from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from scap_core._api import cluster
 from scap_core._features import check_features
-from scap_core._params import Params
+from scap_core._params import Params, check_names
 from scap_core._predict import weights_from_features, weights_from_matrix
 from scap_core._progress import Callback
 from scap_core._signature import takes_params, with_params_help
@@ -36,10 +36,8 @@ class SCAP(ClusterMixin, BaseEstimator):
 
     @takes_params
     def __init__(self, **params: Any) -> None:
-        # scikit-learn checks values in `fit`, so only the names are checked here.
-        for name, value in (
-            Params.from_dict(dict.fromkeys(params.keys() - _DEFAULTS.keys())).to_dict() | params
-        ).items():
+        check_names(params)  # By scikit-learn's rule, values are only checked in `fit`.
+        for name, value in (Params().to_dict() | params).items():
             setattr(self, name, value)
 
     def fit(
@@ -52,16 +50,18 @@ class SCAP(ClusterMixin, BaseEstimator):
         progress: Callback | bool | None = None,
     ) -> SCAP:
         """Cluster `X`. The other arguments are those of `cluster`, with `y` for its `labels`."""
+        if len(getattr(X, "shape", ())) == 1:
+            raise ValueError("`X` has one dimension. Reshape your data with X.reshape(-1, 1) if it is one feature.")
         result = cluster(X, y, graph=graph, unlabeled=unlabeled, progress=progress, **self.get_params())
         self._features = None
-        if X is not None:
-            validate_data(self, X, skip_check_array=True)
-            if result.params.metric != "precomputed":
-                features = check_features(X, result.params.metric)
-                self._features = (
-                    features if features.is_lazy else check_features(features.table.copy(), features.metric)
-                )
-                self.n_features_in_ = features.n_columns
+        if X is None or result.params.metric == "precomputed":
+            self.n_features_in_ = len(result.labels)
+            vars(self).pop("feature_names_in_", None)
+        else:
+            validate_data(self, X, skip_check_array=True)  # Notes the columns' names.
+            features = check_features(X, result.params.metric)
+            self._features = features if features.is_lazy else replace(features, table=features.table.copy())
+            self.n_features_in_ = features.n_columns
         self.result_, self.labels_, self.names_ = result, result.labels, result.names
         self.exemplars_, self.representatives_ = result.exemplars, result.representatives
         self.confidence_, self.n_iter_ = result.confidence, result.n_iter
@@ -91,17 +91,16 @@ class SCAP(ClusterMixin, BaseEstimator):
         if self._features is None:
             weights = weights_from_matrix(X, len(self.labels_), params)
         else:
-            if hasattr(X, "columns"):
-                validate_data(self, X, skip_check_array=True, reset=False)
+            validate_data(self, X, skip_check_array=True, reset=False, ensure_2d=False)  # Compares the columns' names.
             weights = weights_from_features(self._features, self._features.like(X), params)
         return sp.csr_array(weights.astype(float) @ self.result_.sparse_probabilities)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.classifier_tags = ClassifierTags()  # It takes any number of classes, and has `predict_proba`.
         tags.input_tags.pairwise = self.get_params()["metric"] == "precomputed"
         return tags
 
 
-_DEFAULTS = inspect.signature(Params).parameters
 SCAP.__doc__ = with_params_help(SCAP.__doc__)

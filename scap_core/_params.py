@@ -6,7 +6,7 @@ import dataclasses
 import difflib
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -128,12 +128,16 @@ class Params:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Params:
         """Make `Params` from stored values or keywords. Fields that are left out take their defaults."""
-        names = [f.name for f in dataclasses.fields(cls)]
-        for name in values:
-            if name not in names:
-                guess = "".join(f" Did you mean `{close}`?" for close in difflib.get_close_matches(name, names, n=1))
-                raise TypeError(f"`{name}` is not a parameter.{guess} The parameters are: {', '.join(names)}.")
+        check_names(values)
         return cls(**values)
+
+
+def check_names(given: Iterable[str]) -> None:
+    names = [f.name for f in dataclasses.fields(Params)]
+    for name in given:
+        if name not in names:
+            guess = "".join(f" Did you mean `{close}`?" for close in difflib.get_close_matches(name, names, n=1))
+            raise TypeError(f"`{name}` is not a parameter.{guess} The parameters are: {', '.join(names)}.")
 
 
 def _as_seed(seed: Any) -> Any:

@@ -34,23 +34,30 @@ def weights_from_features(fitted: Features, new: Features, params: Params) -> sp
 
 def weights_from_matrix(X: Any, n_fitted: int, params: Params) -> sp.csr_array:
     """Under "walk" the matrix holds the weights. Under "direct" each point's most similar ones count by their rank."""
-    matrix = read_matrix(X, "X", n_fitted)
+    matrix, lowest = read_matrix(X, "X", n_fitted), 0 if params.affinity == "walk" else -np.inf
     if sp.issparse(matrix):
-        entries = sp.csr_array(matrix, dtype=float, copy=True)
-        entries.sum_duplicates()
-        entries = entries.tocoo()
-        rows, columns, values = entries.row, entries.col, entries.data
+        matrix = sp.csr_array(matrix, dtype=float, copy=True)
+        matrix.sum_duplicates()
     else:
-        (rows, columns), values = np.indices(matrix.shape).reshape(2, -1), matrix.ravel().astype(float)
-    lowest = 0 if params.affinity == "walk" else -np.inf
+        matrix = np.asarray(matrix, float)
+    values = matrix.data if sp.issparse(matrix) else matrix
     if not np.all((values >= lowest) & (values < np.inf)):
         raise ValueError(
             f"`X` has entries that are NaN, +inf or below {lowest}. Give it values of the kind that were fitted."
         )
-    rows, columns, values = (part[values > lowest] for part in (rows, columns, values))
-    if params.affinity == "direct":
-        order = np.lexsort((-values, rows))
-        rows, columns = rows[order], columns[order]
-        rank = 1 + np.arange(len(rows)) - np.searchsorted(rows, rows)
-        values = np.where(rank < params.n_neighbors, 1 / rank, 0)
-    return sp.csr_array((values, (rows, columns)), shape=matrix.shape)
+    return sp.csr_array(matrix) if params.affinity == "walk" else _by_rank(matrix, params.n_neighbors - 1)
+
+
+def _by_rank(matrix: Any, count: int) -> sp.csr_array:
+    if sp.issparse(matrix):
+        entries = matrix.tocoo()
+        rows, columns, values = entries.row, entries.col, entries.data
+    else:
+        place = max(0, matrix.shape[1] - count)
+        rows, columns = np.nonzero(matrix >= np.partition(matrix, place, axis=1)[:, [place]])
+        values = matrix[rows, columns]
+    order = np.lexsort((-values, rows))
+    rows, columns, values = rows[order], columns[order], values[order]
+    rank = 1 + np.arange(len(rows)) - np.searchsorted(rows, rows)
+    weights = np.where((rank <= count) & (values > -np.inf), 1 / rank, 0)
+    return sp.csr_array((weights, (rows, columns)), shape=matrix.shape)

@@ -89,15 +89,12 @@ def _witnesses(nodes: Nodes, labels: np.ndarray, progress: Progress) -> tuple[sp
     problem = nodes.problem
     if len(nodes.members):
         nodes = Nodes(replace(problem, known=Known(np.full(problem.n_points, UNKNOWN), ())), progress, store=False)
-    nearest = Ranking(nodes.shape, N_WITNESSES)
-    for block in nodes.rows.blocks(np.arange(problem.n_points)):
-        progress.report(1)
-        nearest.add(block)
+    nearest = nodes.closest(N_WITNESSES, progress)
     # A point has no more witnesses than its cluster has other points, or it could never be sure of a small cluster.
-    allowed = (nearest.columns >= 0) & (np.arange(N_WITNESSES) < (np.bincount(labels)[labels, None] - 1).clip(min=1))
+    allowed = (nearest >= 0) & (np.arange(N_WITNESSES) < (np.bincount(labels)[labels, None] - 1).clip(min=1))
     weights = allowed / np.sqrt(np.arange(1, N_WITNESSES + 1))
-    cited = np.bincount(nearest.columns[allowed], weights[allowed], problem.n_points)
-    return _by_cluster(nearest.columns, weights, labels), cited / (1 + cited.max())
+    cited = np.bincount(nearest[allowed], weights[allowed], problem.n_points)
+    return _by_cluster(nearest, weights, labels), cited / (1 + cited.max())
 
 
 def _by_cluster(columns: np.ndarray, weights: np.ndarray, clusters: np.ndarray) -> sp.csr_array:

@@ -19,7 +19,8 @@ REFERENCE = 1 / 6  # Times depth * sqrt(N), the penalty at resolution 1: on the 
 LEAP = 3  # Runs at fine scales seldom converge, and cost the most. So only every third rung is tried...
 MANY_CLUSTERS, FAST_FALL = 25, 1.4  # ...while there are this many clusters, and a leap divides them by this much.
 CHANCE_ACCORD = 0.6  # Runs that cut one round blob agree about this well, so such a rung counts for nothing.
-REAL = 2.0  # A plateau is worth this many unanimous rungs. Noise has one in about one scan of ten or fewer.
+N_CLOSEST = 5  # Runs also agree on the clusters of pure noise, but those lack most of each point's few closest.
+REAL = 2.0  # A plateau is worth this many perfect rungs. The paper's at alpha = 3 nearly always is, noise seldom.
 OUTWEIGHS_LABELS = 4.0  # Pieces of a known class often hold for three rungs, so a new class must be worth more.
 PROGRESS_LEFT = 0.9  # How many votes a search needs is not known ahead, so each leaves this share of the bar.
 
@@ -59,7 +60,8 @@ class Ladder:
             )
             for rung, found in votes.items()
         ]
-        worth = [max(0, found.accord - CHANCE_ACCORD) / (1 - CHANCE_ACCORD) for found in votes.values()]
+        closest = self.nodes.closest(N_CLOSEST, progress.part(1, 1))
+        worth = [_worth(found, closest) for found in votes.values()]
         coarsest, *others = (replace(s, stability=sum(worth[s.first : s.last + 1])) for s in stretches(levels))
         coarsest = replace(coarsest, stability=max(coarsest.stability, OUTWEIGHS_LABELS if n_known else REAL))
         plateaus = [s for s in [coarsest, *others] if s is coarsest or (is_plateau(s) and s.stability >= REAL)]
@@ -86,6 +88,14 @@ class Ladder:
                     count_at(rung)
         top = min(votes, key=lambda rung: (votes[rung].n_found, rung))
         return {rung: votes[rung] for rung in sorted(votes, reverse=True) if rung <= top}
+
+
+def _worth(found: Vote, closest: np.ndarray) -> float:
+    """From 0 to 1: how far the runs agree on the clusters, times the share of points' closest that are in their own."""
+    clusters, own = found.clusters, found.clusters[: len(closest), None]
+    counted = (closest >= 0) & (np.arange(N_CLOSEST) < np.bincount(clusters)[own] - 1)
+    cohesion = np.mean((clusters[closest] == own)[counted]) if counted.any() else 1
+    return float(cohesion * max(0, found.accord - CHANCE_ACCORD) / (1 - CHANCE_ACCORD))
 
 
 def share(progress: Progress, n_done: int) -> Progress:

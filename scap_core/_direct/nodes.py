@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from scap_core._clusters import best_of_each
 from scap_core._direct.spread import Spread
+from scap_core._engine.ranking import Ranking
 from scap_core._engine.rows import COMPUTED_ENTRIES, ComputedRows, Rows, StoredRows
 from scap_core._features import pair_similarity, similarity_block
 from scap_core._input.problem import Problem
@@ -67,6 +68,14 @@ class Nodes:
         penalties = np.full(self.shape[1], penalty, float)
         penalties[self.shape[0] :] = penalty if label_penalty is None else label_penalty
         return penalties
+
+    def closest(self, count: int, progress: Progress) -> np.ndarray:
+        """Return each row's most similar nodes, best first, with -1 where it has fewer."""
+        ranking = Ranking(self.shape, count)
+        for block in self.rows.blocks(np.arange(self.shape[0])):
+            progress.report()
+            ranking.add(block)
+        return ranking.columns
 
     def exemplars(self, choices: np.ndarray) -> np.ndarray:
         """Turn each row's node into a point: for a label node, its most similar member. -1 stays."""

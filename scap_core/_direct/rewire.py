@@ -26,7 +26,7 @@ def regroup(
     kept = np.where(groups[arrows(choices, n_nodes)[:n_rows]] == groups[:n_rows], choices, -1)
     kept = dissolve(rows, kept, penalties, partial(_loose, groups, n_rows), progress, inside=groups)
     orphans = np.flatnonzero(kept < 0)
-    kept[orphans] = _best(rows, orphans, _costs(kept, penalties), progress, inside=groups).columns[orphans, 0]
+    kept[orphans] = best_picks(rows, orphans, _costs(kept, penalties), progress, inside=groups).columns[orphans, 0]
     return np.where(kept < 0, choices, kept)
 
 
@@ -79,7 +79,10 @@ def _ways_out(
     progress: Progress,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return per row its next pick on the cheapest way out of its piece, or -1, and the similarity that this loses."""
-    outward, best = _best(rows, members, costs, progress, pieces, inside), _best(rows, members, costs, progress)
+    outward, best = (
+        best_picks(rows, members, costs, progress, pieces, inside),
+        best_picks(rows, members, costs, progress),
+    )
     hops, losses = outward.columns[:, 0], np.full(rows.shape[0], np.inf)
     exits = np.flatnonzero(hops >= 0)
     losses[exits] = best.values[exits, 0] - outward.values[exits, 0]
@@ -110,7 +113,7 @@ def _allowed_picks(rows: Rows, members: np.ndarray) -> tuple[np.ndarray, ...]:
     return tuple(map(np.concatenate, zip(*found, strict=True)))
 
 
-def _best(
+def best_picks(
     rows: Rows,
     members: np.ndarray,
     costs: np.ndarray,
@@ -118,6 +121,7 @@ def _best(
     outside: np.ndarray | None = None,
     inside: np.ndarray | None = None,
 ) -> Ranking:
+    """Return the best pick of each of these rows, as `Ranking.add` ranks them."""
     ranking = Ranking(rows.shape, 1)
     for block in rows.blocks(members):
         progress.report()

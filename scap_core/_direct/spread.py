@@ -10,7 +10,7 @@ from scap_core._engine.rows import Rows
 
 SAMPLE_ROWS = 256  # Gives a mean to within some percent, and a rung of the ladder is 19.
 TYPICAL_SHARE = 0.95  # Rows beyond this quantile count as if they were at it, so that a few outliers set no scale.
-GAPS_PER_DEPTH = 10  # Stands in where ties leave no gap.
+PAST_TIES = 8  # Where the best picks tie, as on a grid in up to three dimensions, the gap is a mean over this many.
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,14 @@ class Spread:
             for row, start, stop in zip(block.rows, block.starts, block.stops, strict=True):
                 values = np.sort(block.values[start:stop])
                 if len(values := values[values > -np.inf]) > 1:
-                    found.append((values[-1] - values[[-2, (len(values) - 1) // 2, 0]]) / weights[row])
-        differences = np.array(found or [[0, 0, 0]], float)
-        gap, depth, usual_reach = differences.clip(max=np.quantile(differences, TYPICAL_SHARE, axis=0)).mean(axis=0)
+                    found.append(
+                        (values[-1] - values[[-2, max(0, len(values) - 1 - PAST_TIES), (len(values) - 1) // 2, 0]])
+                        / weights[row]
+                    )
+        differences = np.array(found or [[0, 0, 0, 0]], float)
+        gap, past_ties, depth, usual_reach = differences.clip(max=np.quantile(differences, TYPICAL_SHARE, axis=0)).mean(
+            axis=0
+        )
         reach = differences.max() or 1.0
         depth = depth or usual_reach or reach
-        return cls(gap or depth / GAPS_PER_DEPTH, depth, reach)
+        return cls(max(gap, past_ties / PAST_TIES) or depth / PAST_TIES, depth, reach)

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from scap_core._clusters import agreement, best_of_each, components, overlaps
 from scap_core._direct.nodes import Nodes
-from scap_core._direct.rewire import dissolve, regroup
+from scap_core._direct.rewire import best_picks, dissolve, regroup
+from scap_core._engine.rows import Rows
 from scap_core._engine.run import Run, run
 from scap_core._progress import Progress
 
@@ -50,6 +51,8 @@ def vote(nodes: Nodes, penalty: float, progress: Progress) -> Vote:
     choices, majority = runs[closest].choices, _majority(ballots, ballots[closest], n_rows)
     if not np.array_equal(majority, ballots[closest]):
         choices = regroup(rows, choices, penalties, majority, rest)
+    if np.any(penalties[n_rows:] <= penalty):
+        choices = _with_idle_classes_used(nodes.rows, choices, penalties, rest)
     n_found = int(components(choices, n_nodes).max()) + 1
 
     weights = np.r_[nodes.weights, np.zeros(n_nodes - n_rows)]
@@ -91,3 +94,25 @@ def _majority(ballots: list[np.ndarray], clusters: np.ndarray, n_rows: int) -> n
     entries = tally(ballots, clusters, n_rows).tocoo()
     stays = entries.col == clusters[entries.row]
     return entries.col[best_of_each(entries.row, entries.data + stays * 0.5 / len(ballots))]
+
+
+def _with_idle_classes_used(rows: Rows, choices: np.ndarray, penalties: np.ndarray, progress: Progress) -> np.ndarray:
+    """Give a class that nobody picked the new cluster around its labels: that where most points are nearest to it.
+
+    A label at the rim of its cluster is a worse exemplar than the centre, so no penalty would make the two meet.
+    """
+    n_rows, n_nodes = rows.shape
+    clusters, picked = components(choices, n_nodes), np.bincount(choices[choices >= 0], minlength=n_nodes) > 0
+    idle, unnamed = ~picked & (np.arange(n_nodes) >= n_rows), np.flatnonzero(~np.isin(clusters, clusters[n_rows:]))
+    if not idle.any():
+        return choices
+    nearest = best_picks(rows, unnamed, np.where(picked | idle, 0, np.inf), progress).columns[:, 0]
+    near = np.flatnonzero((nearest >= 0) & idle[nearest])
+    if not len(near):
+        return choices
+    classes, around, counts = overlaps(clusters[nearest[near]], clusters[near], np.ones(len(near)))
+    claims = np.setdiff1d(best_of_each(classes, counts), -1)
+    claims = claims[np.setdiff1d(best_of_each(around[claims], counts[claims]), -1)]
+    owners = np.arange(clusters.max() + 1)
+    owners[around[claims]] = classes[claims]
+    return regroup(rows, choices, penalties, owners[clusters], progress)

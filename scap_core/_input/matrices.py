@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from scap_core._input.limits import refuse_if_too_large
 from scap_core._warn import warn
 
-TRIANGLE_SAMPLE = 60  # Rows whose triangles are tried: a matrix that is no distance fails among far fewer.
+SAMPLE_ROWS = 60  # A matrix that is no distance fails the triangle inequality among far fewer.
+UNIT_RANGE = (1e-30, 1e25)  # Of the step from a row's best similarity to its next: the engines sum them in float32.
 
 
 def check_similarities(matrix: Any) -> np.ndarray | sp.csr_array:
@@ -23,6 +24,7 @@ def check_similarities(matrix: Any) -> np.ndarray | sp.csr_array:
     if not (matrix.data if sp.issparse(matrix) else matrix).max(initial=0) < np.inf:
         remedy = "Use finite similarities, or -inf to forbid a pick."
         _refuse_entries(matrix, "X", "NaN or +inf", lambda values: ~(values < np.inf), remedy)
+    _refuse_extreme_units(matrix)
     if not sp.issparse(matrix) and _looks_like_distances(matrix):
         warn("`X` looks like distances, but is read as similarities, where larger means closer. Negate it: pass -X.")
     return matrix
@@ -35,6 +37,7 @@ def check_graph(matrix: Any, name: str) -> sp.csr_array:
     """
     matrix = read_matrix(matrix, name)
     if not sp.issparse(matrix):
+        refuse_if_too_large(name, 8 * matrix.size, "Pass features with a `metric`, or a sparse matrix.")
         if _looks_like_distances(matrix):
             warn(
                 f"`{name}` looks like distances, but is read as a graph, where a larger weight means closer. "
@@ -101,10 +104,26 @@ def _refuse_entries(matrix: Any, name: str, kind: str, is_bad: Any, remedy: str)
         )
 
 
+def _sample_rows(matrix: Any) -> np.ndarray:
+    return np.unique(np.linspace(0, matrix.shape[0] - 1, SAMPLE_ROWS).astype(int))
+
+
+def _refuse_extreme_units(matrix: Any) -> None:
+    steps = []
+    for i in _sample_rows(matrix):
+        row = matrix.data[matrix.indptr[i] : matrix.indptr[i + 1]] if sp.issparse(matrix) else np.delete(matrix[i], i)
+        steps += np.diff(np.unique(row[row > -np.inf].astype(float))[-2:]).tolist()
+    if steps and not UNIT_RANGE[0] < (step := sorted(steps)[len(steps) // 2]) < UNIT_RANGE[1]:
+        raise ValueError(
+            f"`X` has similarities that differ by about {step:.0e}, which float32 cannot sum. "
+            "Rescale it, or take logarithms; to forbid a pick, use -inf."
+        )
+
+
 def _looks_like_distances(matrix: np.ndarray) -> bool:
     if len(matrix) < 4 or matrix.diagonal().any():
         return False
-    rows = np.unique(np.linspace(0, len(matrix) - 1, TRIANGLE_SAMPLE).astype(int))
+    rows = _sample_rows(matrix)
     sample = matrix[np.ix_(rows, rows)].astype(float)
     if not np.isfinite(sample).all() or sample.min() < 0 or len(np.unique(sample)) <= 2:
         return False

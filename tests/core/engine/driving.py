@@ -19,7 +19,7 @@ def sweep(engine, rows, order, entries=100):
 
 def as_sparse(S):
     """Leave out minus infinity, and store every other entry, zeros too."""
-    allowed = np.nonzero(S != -np.inf)
+    allowed = np.nonzero(~np.isneginf(S))
     return sp.csr_array((S[allowed], allowed), shape=S.shape)
 
 

@@ -81,7 +81,7 @@ def test_with_loops_the_marginals_are_near_the_exact_ones():
 @SOURCES
 def test_as_temperature_falls_the_log_probabilities_become_the_max_sum_scores(source):
     S, penalties = complete(20, np.random.default_rng(0)), np.full(20, 2.0)
-    rows, allowed = source(S), S > -np.inf
+    rows, allowed = source(S), np.isfinite(S)
     scores = settle(MaxSum(rows, penalties), rows, 3)
     scores -= scores.max(axis=1, keepdims=True)
     gaps = [
@@ -99,5 +99,5 @@ def test_probabilities_stay_finite_and_sum_to_one_when_beta_p_is_huge(source, pe
     S[0, 2:] = -np.inf  # A forced pick sends an infinite request.
     rows = source(S)
     log_probabilities = settle(SumProduct(rows, np.full(20, float(penalty)), temperature), rows)
-    assert np.isfinite(log_probabilities[S > -np.inf]).all()
+    assert np.isfinite(log_probabilities[np.isfinite(S)]).all()
     np.testing.assert_allclose(np.exp(log_probabilities).sum(axis=1), 1, atol=1e-3)

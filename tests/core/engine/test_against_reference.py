@@ -74,7 +74,7 @@ def plain_sweep(plain, order):
 def test_max_sum_follows_the_equations(source, labelled, monkeypatch):
     rng = np.random.default_rng(0)
     rows, S = prepare(source, labelled, rng, monkeypatch)
-    unit, picking = S[S > -np.inf].std(), (S > -np.inf).any(axis=1)
+    unit, picking = S[np.isfinite(S)].std(), np.isfinite(S).any(axis=1)
     for penalty in (0, 0.5 * unit, 3 * unit):
         penalties = penalties_for(S, penalty)
         engine, plain = MaxSum(rows, penalties), PlainMaxSum(S, penalties)
@@ -95,7 +95,7 @@ def test_max_sum_follows_the_equations(source, labelled, monkeypatch):
 def test_sum_product_follows_the_equations(source, labelled, monkeypatch):
     rng = np.random.default_rng(0)
     rows, S = prepare(source, labelled, rng, monkeypatch)
-    unit, picking = S[S > -np.inf].std(), (S > -np.inf).any(axis=1)
+    unit, picking = S[np.isfinite(S)].std(), np.isfinite(S).any(axis=1)
     for penalty, temperature in unit * np.array([(0, 0.5), (0.5, 0.1), (3, 0.25), (3, 2)]):
         penalties = penalties_for(S, penalty)
         engine, plain = SumProduct(rows, penalties, temperature), PlainSumProduct(S, penalties, temperature)

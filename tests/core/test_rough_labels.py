@@ -1,0 +1,119 @@
+"""Known labels as users really bring them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scap_core import cluster
+from tests.core.invariants import assert_sound, same_clusters
+from tests.core.samples import blobs
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+X, TRUTH = blobs(0, n_blobs=2)
+GIVEN = np.arange(80) % 8 == 0
+
+
+def column(first, second, unknown):
+    return [(first, second)[kind] if given else unknown for kind, given in zip(TRUTH, GIVEN, strict=True)]
+
+
+COLUMNS = {
+    "strings": (column("T", "B", None), ["T", "B"]),
+    "empty strings": (np.array(column("T", "B", "")), ["T", "B"]),
+    "strings with NaN": (column("T", "B", np.nan), ["T", "B"]),
+    "ints with gaps": (np.array(column(40, 7, -1)), [40, 7]),
+    "floats with NaN": (np.array(column(0.5, 2.0, np.nan)), [0.5, 2.0]),
+    "bool": (pd.array(column(True, False, None), "boolean"), [True, False]),
+    "nullable ints": (pd.Series(column(0, 3, pd.NA), dtype="Int64"), [0, 3]),
+    "pd.NA": (pd.Series(column("T", "B", pd.NA), dtype="string"), ["T", "B"]),
+    "pyarrow strings": (pd.Series(column("T", "B", None), dtype="string[pyarrow]"), ["T", "B"]),
+    "categorical": (pd.Categorical(column("T", "B", None), ["NK", "T", "unused", "B"]), ["T", "B"]),
+    "masked": (np.ma.masked_equal(column(1, 2, 0), 0), [1, 2]),
+    "one column": (pd.DataFrame({"type": column("T", "B", None)}), ["T", "B"]),
+    "odd names": (column("CD4/CD8, naïve", "巨噬细胞", None), ["CD4/CD8, naïve", "巨噬细胞"]),
+}
+
+
+@pytest.mark.parametrize("kind", COLUMNS)
+def test_any_column_of_labels_works_and_names_come_back_as_given(affinity, kind):
+    labels, names = COLUMNS[kind]
+    result = cluster(X, labels, affinity=affinity, discover=False)
+    assert result.names == names
+    assert list(map(type, result.names)) == list(map(type, names))
+    assert np.array_equal(result.labels, TRUTH)
+    assert np.array_equal(result.given, GIVEN)
+
+
+def test_classes_come_in_the_order_of_a_categorical(affinity):
+    result = cluster(X, pd.Series(column("T", "B", None), dtype="category"), affinity=affinity, discover=False)
+    assert result.names == ["B", "T"]
+    assert np.array_equal(result.labels, 1 - TRUTH)
+
+
+def test_no_known_label_is_as_none_with_a_warning(affinity):
+    with pytest.warns(UserWarning, match="no known label"):
+        result = cluster(X, [None] * 80, affinity=affinity)
+    assert np.array_equal(result.exemplars, cluster(X, affinity=affinity).exemplars)
+
+
+def test_labels_on_every_point_all_stay_and_a_wrong_one_has_low_confidence(affinity):
+    labels = np.where(np.arange(80) == 5, 1, TRUTH)
+    result = cluster(X, labels, affinity=affinity)
+    assert_sound(result, labels)
+    assert result.confidence.argmin() == 5
+    assert result.confidence[5] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [(np.where(GIVEN & (TRUTH == 0), 0, -1), [0, None]), (np.where(np.arange(80) % 40 == 0, TRUTH, -1), [0, 1])],
+    ids=["a single class", "one label per class"],
+)
+def test_very_few_labels_work(affinity, labels, names):
+    result = cluster(X, labels, affinity=affinity)
+    assert_sound(result, labels)
+    assert result.names == names
+    assert same_clusters(result.labels, TRUTH)
+
+
+def test_the_wrong_length_is_an_error_with_both_lengths(affinity):
+    with pytest.raises(ValueError, match="`labels` has 79 entries, but there are 80 points"):
+        cluster(X, TRUTH[1:], affinity=affinity)
+
+
+@pytest.mark.parametrize("labels", ["cell_type", {0: "T"}, np.eye(80), [[1], [1, 2]] * 40])
+def test_what_is_no_column_of_labels_is_an_error(labels):
+    with pytest.raises(TypeError, match="`labels`"):
+        cluster(X, labels)
+
+
+@pytest.mark.parametrize("text", ["nan", "Unknown", "None", "<NA>"])
+def test_text_that_looks_like_no_label_brings_a_warning_that_names_unlabeled(affinity, text):
+    labels = column("T", "B", text)
+    with pytest.warns(UserWarning, match=rf"unlabeled=\['{text}'\]"):
+        assert text in cluster(X, labels, affinity=affinity).names
+    assert cluster(X, labels, affinity=affinity, unlabeled=text, discover=False).names == ["T", "B"]
+
+
+def test_unlabeled_takes_several_values_of_any_type():
+    labels = column("T", "B", 0)
+    labels[1:3] = "?", "doublet"
+    assert cluster(X, labels, unlabeled=[0, "?", "doublet", pd.NA], discover=False).names == ["T", "B"]
+
+
+def test_names_that_differ_in_case_or_spaces_are_kept_apart_with_a_warning(affinity):
+    labels = column("B cell", "b cell", None)
+    labels[1] = "B cell "
+    with pytest.warns(UserWarning, match=r"\['B cell', 'B cell ', 'b cell'\].*kept apart"):
+        assert cluster(X, labels, affinity=affinity, discover=False).names == ["B cell", "B cell ", "b cell"]
+
+
+@pytest.mark.parametrize(("name", "texts"), [("new_0", ["new_0", "new_1"]), ("0", ["0", "new_0"])])
+def test_a_class_that_is_named_like_a_new_cluster_does_not_clash(affinity, name, texts):
+    result = cluster(X, column(name, None, None), affinity=affinity)
+    assert result.names == [name, None]
+    assert result.cluster_names == texts
+
+
+def test_classes_with_the_same_text_get_distinct_texts():
+    assert cluster(X, column(1, "1", None), discover=False).cluster_names == ["1", "1'"]
