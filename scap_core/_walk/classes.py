@@ -20,6 +20,7 @@ STEPS = 16  # With Chebyshev's weights, these leave 2% of the error, as 96 plain
 FAR_SHARE = 0.02  # Of the same walk on the metacells, which reaches the places that those steps do not.
 DOUBT = 1e-3  # The least probability that the Gaussians give a class: rings and arcs are not Gaussian.
 NEIGHBORS_WEIGHT = 2.0  # In smoothing, against 1 for the point itself.
+BLURS = 3  # Smoothing steps. Scoring new clusters as classes instead let the false ones grow.
 ENTRIES_PER_PIECE = 2**25
 TINY = np.float32(1e-30)
 
@@ -53,6 +54,13 @@ class ClassScorer:
         agreement = np.zeros(len(seeds), np.float32)
         agreement[seeded] = support
         return _normalised(self._smoothed(scores, rest)), agreement, around
+
+    def with_new(self, scores: np.ndarray, members: np.ndarray, progress: Progress) -> np.ndarray:
+        """Add a column for each new cluster, from its `members`, blurred so that its border can mend."""
+        new = members.astype(np.float32)
+        for _ in range(BLURS):
+            new = self._smoothed(new, progress) / (1 + NEIGHBORS_WEIGHT)
+        return _normalised(np.hstack([scores * (1 - new.sum(axis=1, keepdims=True)).clip(min=0), new]))
 
     @cached_property
     def _strengths(self) -> np.ndarray:

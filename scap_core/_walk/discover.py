@@ -9,8 +9,9 @@ from scap_core._walk.layout import FLAT_OVERLAP, Layout
 
 # The evidence is surprise * remoteness^1.25 / 2.5^attachment, from a logistic fit of hidden classes against unlabelled
 # pieces of known ones. The bar keeps the points that are wrongly called new under 3%.
-REMOTENESS_POWER, ATTACHMENT_BASE, BAR = 1.25, 2.5, 2.5
+REMOTENESS_POWER, ATTACHMENT_BASE, BAR = 1.25, 2.5, 2.0
 LEAST_SURPRISE = 0.05  # So that a small group, which labels would miss anyway, can still be new.
+PLACING_LABELS = 1.5  # Inside one cluster, a class's first label or two only say where it is, and must miss most of it.
 MOST_SURPRISE = 6.0  # People label the clearest points, not random ones, so many labels prove no more than a few.
 MOST_REMOTENESS = 10.0  # Beyond this, the labels were too close together to show how wide their class is.
 RARE_REMOTENESS = 3.0  # A rare group that is isolated and this remote is new without any surprise.
@@ -29,7 +30,8 @@ def novelty(layout: Layout, labelled: np.ndarray, expected: np.ndarray, remotene
     attachment = tree.summed(attached * layout.cells.sizes) / tree.sizes
     # Minus the log chance that a class's labels all miss a part of it that is this large.
     shares = tree.summed(expected) / np.maximum(expected.sum(axis=0), 1e-30)
-    surprise = (LEAST_SURPRISE - np.log1p(-shares.clip(max=0.999)) @ labelled.sum(axis=0)).clip(max=MOST_SURPRISE)
+    draws = (labelled.sum(axis=0) - PLACING_LABELS * attachment[:, None]).clip(min=0)
+    surprise = (LEAST_SURPRISE - np.sum(draws * np.log1p(-shares.clip(max=0.999)), axis=1)).clip(max=MOST_SURPRISE)
 
     apart = tree.isolation**ISOLATION_POWER
     if remoteness is not None:

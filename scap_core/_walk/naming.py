@@ -18,6 +18,7 @@ from scap_core._walk.mend import keep_sizes
 from scap_core._warn import warn
 
 SHARPNESS = 0.65  # The power on class scores that makes them match how often they are right.
+NOVELTY_DOUBT = 0.5  # How far doubt about known or new lowers confidence: 0 suits complete labels, and 1 hidden kinds.
 NEGLIGIBLE = 1e-4  # Smaller probabilities are stored as 0.
 
 
@@ -48,8 +49,7 @@ class Naming:
         homes, reached = np.where(new >= 0, n_known + new, -1)[of_point], self.reached_cells[of_point]
         scores = self._scores
         if len(bordering):
-            seeds = np.where((homes >= 0) & reached, np.searchsorted(clusters, homes), known.codes)
-            scores = self._scorer.scores(seeds, progress)[0]
+            scores = self._scorer.with_new(scores, homes[:, None] == clusters[n_known:], progress)
 
         apart = (homes >= 0) & ~reached
         labels = np.where(apart, homes, known.codes)
@@ -65,7 +65,11 @@ class Naming:
         kept = sp.csr_array(shares)
         probabilities = sp.csr_array((kept.data, clusters[kept.indices], kept.indptr), (len(labels), len(floor)))
         probabilities = probabilities + membership(labels, len(floor), apart.astype(np.float32))
-        confidence = np.where(known.given, self._agreement, probabilities[np.arange(len(labels)), labels])
+        confidence = probabilities[np.arange(len(labels)), labels]
+        if params.discover:
+            chance_of_new = 1 - 1 / (1 + self._layout.tree.greatest_above(self.novelty))[of_point]
+            confidence *= 1 - NOVELTY_DOUBT * np.where(labels < n_known, chance_of_new, 1 - chance_of_new)
+        confidence[known.given] = self._agreement[known.given]
         if (stranded := ~reached & ~apart).any():
             confidence[stranded] = 0
             warn(

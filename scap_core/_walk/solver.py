@@ -61,7 +61,8 @@ class WalkSolver:
             labels, probabilities = mend(
                 layout.plain_graph, cells, clusters, problem.copies, min_size, params.n_jobs, progress
             )
-            confidence = np.where(np.diff(graph.indptr) > 0, probabilities[np.arange(len(labels)), labels], 0)
+            own_share = probabilities[np.arange(len(labels)), labels]
+            confidence = np.where(np.diff(graph.indptr) > 0, own_share, problem.copies > 1)
         progress.report(1)
 
         centrality = centralities(graph, confidence)

@@ -42,13 +42,17 @@ class Tree:
     def summed(self, per_leaf: np.ndarray) -> np.ndarray:
         return _summed(self.children, per_leaf)
 
-    def highest(self, marked: np.ndarray) -> np.ndarray:
-        """Return per node the highest marked node at or above it, or -1. `marked` may have several columns."""
-        found = np.where(marked, np.arange(len(marked)).reshape(-1, *[1] * (marked.ndim - 1)), -1)
+    def greatest_above(self, values: np.ndarray) -> np.ndarray:
+        """Return per node the greatest value at or above it. `values` may have several columns."""
+        found = values.copy()
         for node in range(len(found) - 1, self.n_leaves - 1, -1):
             pair = self.children[node - self.n_leaves]
             found[pair] = np.maximum(found[pair], found[node])
         return found
+
+    def highest(self, marked: np.ndarray) -> np.ndarray:
+        """Return per node the highest marked node at or above it, or -1."""
+        return self.greatest_above(np.where(marked, np.arange(len(marked)).reshape(-1, *[1] * (marked.ndim - 1)), -1))
 
 
 def grow_tree(cells: Metacells, together: np.ndarray, chance: Chance, centres: np.ndarray | None) -> Tree:

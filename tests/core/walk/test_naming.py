@@ -95,3 +95,11 @@ def test_suggestions_start_with_the_new_clusters_and_then_favour_errors():
     assert np.array_equal(asked[:n_new], result.representatives[9:])
     wrong = named(result) != np.where(TRUTH == 0, -1, TRUTH)
     assert wrong[asked[n_new:]].mean() > 1.5 * wrong.mean()
+
+
+@pytest.mark.parametrize("n_columns", [2, 5, 30])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_blob_is_not_split_for_having_few_labels(n_columns, count):
+    truth = np.arange(3).repeat(300)
+    points = np.random.default_rng(0).normal(size=(900, n_columns)) + 9 * np.eye(n_columns)[0] * truth[:, None]
+    assert np.mean(named(cluster(points, few_labels(truth, [0, 2], count))) == np.where(truth == 1, -1, truth)) > 0.99
