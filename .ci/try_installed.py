@@ -51,7 +51,7 @@ def napari():
 def dask():
     import dask.array
 
-    dask.array.from_array(X, chunks=(50, 3)).to_zarr("points.zarr")
+    dask.array.from_array(X, chunks=(50, 3)).to_zarr("points.zarr", overwrite=True)
     return scap_core.cluster(dask.array.from_zarr("points.zarr")).labels
 
 

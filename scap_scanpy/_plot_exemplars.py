@@ -69,7 +69,7 @@ def scap_exemplars(
     ax = ax or plt.subplots()[1]
     ax.scatter(*places.T, c=colors, s=min(20, 12_000 / adata.n_obs**0.95), linewidths=0, rasterized=True)
     _draw_arrows(ax, places, exemplars, colors, max_arrows)
-    ax.scatter(*places[stars].T, c=colors[stars], marker="*", s=200, edgecolors="black", linewidths=0.8, zorder=3)
+    ax.scatter(*places[stars].T, c="white", marker="*", s=170, edgecolors="black", linewidths=1, zorder=3)
     axis = basis.removeprefix("X_").upper()
     ax.set(xticks=[], yticks=[])
     ax.set_xlabel(f"{axis}1", parse_math=False)
