@@ -56,7 +56,7 @@ class SCAP(ClusterMixin, BaseEstimator):
         self._features = None
         if X is None or result.params.metric == "precomputed":
             self.n_features_in_ = len(result.labels)
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, X, skip_check_array=True)  # Notes the columns' names.
             features = check_features(X, result.params.metric)

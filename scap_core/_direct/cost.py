@@ -10,7 +10,7 @@ from scap_core._input.problem import Problem
 from scap_core._parallel import thread_count
 
 SECONDS_PER_PAIR, SECONDS_PER_PRODUCT = 5e-10, 3e-11  # On one thread: rough, and only used to refuse.
-WARM_COST = 6  # About how many times as long a sweep takes above zero temperature.
+WARM_COST = 10  # About how many times as long a sweep takes above zero temperature.
 VOTES_TO_SCAN, VOTES_TO_COUNT = 30, 10  # Typical from some hundreds of points up.
 SWEEPS_PER_CONVERGENCE_ITER = 10  # So that a generous `max_iter`, which few runs reach, is not held against a call.
 

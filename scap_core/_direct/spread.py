@@ -8,7 +8,7 @@ import numpy as np
 
 from scap_core._engine.rows import Rows
 
-SAMPLE_ROWS = 256  # Gives a mean to within some percent, and a rung of the ladder is 19.
+SAMPLE_ROWS = 256  # Gives a mean to within about 6%, and the rungs of the ladder are 19% apart or more.
 TYPICAL_SHARE = 0.95  # Rows beyond this quantile count as if they were at it, so that a few outliers set no scale.
 PAST_TIES = 8  # Where the best picks tie, as on a grid in up to three dimensions, the gap is a mean over this many.
 

@@ -86,7 +86,7 @@ def _most_typical(ballots: list[np.ndarray], energies: list[float]) -> int:
     support = np.zeros(len(ballots))
     for pair in combinations(range(len(ballots)), 2):
         support[list(pair)] += agreement(ballots[pair[0]], ballots[pair[1]])
-    return int(np.lexsort((energies, -support.round(9)))[0])
+    return int(np.lexsort((np.array(energies), -support.round(9)))[0])
 
 
 def _majority(ballots: list[np.ndarray], clusters: np.ndarray, n_rows: int) -> np.ndarray:

@@ -58,7 +58,9 @@ def _factorize(labels: Any) -> tuple[np.ndarray, list[Any]]:
     if hasattr(categorical, "categories") and hasattr(categorical, "codes"):
         return np.asarray(categorical.codes, int), list(categorical.categories)
     single = isinstance(labels, str | bytes | dict | set) or sp.issparse(labels)
-    column = np.empty(()) if single else np.asarray(labels, object)
+    dtype = getattr(labels, "dtype", None)
+    numeric = isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+    column: Any = np.empty(()) if single else np.asarray(labels, None if numeric else object)
     if np.ma.isMaskedArray(labels):
         column = np.where(np.ma.getmaskarray(labels), None, column)  # type: ignore[call-overload]
     if column.ndim == 2 and column.shape[1] == 1:
@@ -66,6 +68,10 @@ def _factorize(labels: Any) -> tuple[np.ndarray, list[Any]]:
     if column.ndim != 1:
         found = f"has shape {column.shape}" if column.ndim else f"is a {type(labels).__name__}"
         raise TypeError(f"`labels` {found}. Pass a list, array or Series with one label per point.")
+    if column.dtype != object:  # Far quicker than the loop below, to which every NaN would also be a new value.
+        values, first, inverse = np.unique(column, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return np.argsort(order)[inverse], values[order].tolist()
     seen: dict[Any, int] = {}
     try:
         codes = [seen.setdefault(value, len(seen)) for value in column.tolist()]

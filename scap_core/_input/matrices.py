@@ -57,7 +57,7 @@ def check_graph(matrix: Any, name: str) -> sp.csr_array:
         raise ValueError(f"`{name}` has {graph.nnz:,} edges, and 2^31 is the limit. Build it with fewer neighbours.")
     weights = graph.data if 0.5 < highest < 2 else graph.data / (highest or 1)
     parts = (weights, np.float32), (graph.indices, np.int32), (graph.indptr, np.int32)
-    graph = sp.csr_array(tuple(np.require(part, kind, "CW") for part, kind in parts), shape=graph.shape)
+    graph = sp.csr_array(tuple(np.require(part, kind, ["C", "W"]) for part, kind in parts), shape=graph.shape)
     return graph if _is_symmetric(graph) else sp.csr_array((graph + graph.T) * np.float32(0.5))
 
 
