@@ -13,12 +13,23 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 EXTRAS = ("scanpy", "napari", "dask")
 UV = [sys.executable, "-m", "uv", "--no-progress"]
 SETTINGS = {"UV_PYTHON_DOWNLOADS": "never", "UV_HTTP_TIMEOUT": "300", "OMP_NUM_THREADS": "1"}
 ENVIRON = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | SETTINGS
+
+
+class Suite(NamedTuple):
+    folders: str
+    needs: str
+
+
+# Apart, because napari's own lower bounds are above the core's.
+CORE_AND_SCANPY = Suite("tests/core tests/scanpy", "--extra=scanpy --extra=dask --group=test")
+NAPARI = Suite("tests/napari", "--extra=napari --group=test --group=test-napari")
 
 
 class Sandbox:
@@ -43,19 +54,18 @@ class Sandbox:
     def install(self, *arguments: object) -> None:
         self.run(*UV, "pip", "install", "--python", self.python, *arguments)
 
-    def test(self, extras: str, groups: list[str], folders: list[str], *options: str) -> str:
+    def test(self, suite: Suite, *options: str) -> str:
         """Run the tests against the wheel, with the dependencies resolved from pyproject.toml itself."""
         for name in ("tests", "benchmarks"):
             shutil.copytree(ROOT / name, self.folder / name, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", self.folder)
-        wanted = [f"--extra={extra}" for extra in extras.split()] + [f"--group={group}" for group in groups]
-        self.install("--requirements", "pyproject.toml", *wanted, *options)
+        self.install("--requirements", "pyproject.toml", *suite.needs.split(), *options)
         self.install("--no-deps", self.wheel)
         listed = self.run(*UV, "pip", "freeze", "--python", self.python)
         versions = re.findall(
             r"^(?:numpy|scipy|numba|scikit-learn|scanpy|anndata|pandas|napari|dask)==.*", listed, re.M
         )
-        report = self.run(self.python, "-m", "pytest", "-q", "--tb=short", "--disable-warnings", *folders)
+        report = self.run(self.python, "-m", "pytest", "-q", "--tb=short", "--disable-warnings", *suite.folders.split())
         return f"{self.run(self.python, '-V').strip()}, {' '.join(versions)}\n{report.splitlines()[-1]}"
 
 
@@ -73,20 +83,19 @@ def alone(box: Sandbox, extra: str) -> str:
 def newest(box: Sandbox) -> str:
     version, python = max(pythons().items())
     box.create(python)
-    report = box.test("scanpy dask", ["test"], ["tests/core", "tests/scanpy"])
+    report = box.test(CORE_AND_SCANPY)
     if version <= sys.version_info[:2]:
         report += "\n!!! NO NEWER PYTHON WAS FOUND on PATH, in pyenv or by uv, SO NONE WAS TESTED !!!"
     return report
 
 
-def oldest(box: Sandbox) -> str:
+def oldest(box: Sandbox, suite: Suite) -> str:
     """Install every dependency at its lower bound, on the oldest Python that SCAP supports."""
     python = pythons().get((3, 11))
     if python is None:
         return "!!! PYTHON 3.11 WAS NOT FOUND on PATH, in pyenv or by uv, SO THE LOWER BOUNDS WERE NOT TESTED !!!"
     box.create(python)
-    folders = ["tests/core", "tests/scanpy", "tests/napari"]
-    return box.test(" ".join(EXTRAS), ["test", "test-napari"], folders, "--resolution=lowest-direct")
+    return box.test(suite, "--resolution=lowest-direct")
 
 
 def pythons() -> dict[tuple[int, ...], Path]:
@@ -112,7 +121,11 @@ def pythons() -> dict[tuple[int, ...], Path]:
     return found
 
 
-CHECKS = {"oldest": oldest, "newest": newest} | {extra: partial(alone, extra=extra) for extra in ("core", *EXTRAS)}
+CHECKS = {
+    "oldest": partial(oldest, suite=CORE_AND_SCANPY),
+    "newest": newest,
+    "oldest-napari": partial(oldest, suite=NAPARI),
+} | {extra: partial(alone, extra=extra) for extra in ("core", *EXTRAS)}
 
 
 def check(name: str, scratch: Path, wheel: Path) -> bool:
