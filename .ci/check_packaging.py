@@ -29,7 +29,7 @@ class Suite(NamedTuple):
 
 # Apart, because napari's own lower bounds are above the core's.
 CORE_AND_SCANPY = Suite("tests/core tests/scanpy", "--extra=scanpy --extra=dask --group=test")
-NAPARI = Suite("tests/napari", "--extra=napari --group=test --group=test-napari")
+NAPARI = Suite("tests/napari", "--extra=napari --extra=dask --group=test --group=test-napari")
 
 
 class Sandbox:

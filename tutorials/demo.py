@@ -47,7 +47,7 @@ print(
     f"\n{right.mean():.0%} of the known types' cells got their published name; {right[sure].mean():.0%} of the surer half."
 )
 print(f"{new.mean():.0%} of the {HIDDEN_TYPE} cells are in a new cluster.")
-print("The published labels are noisy: the T cell subtypes overlap, and so do monocytes and dendritic cells.")
+print("The published labels are noisy: T cell subtypes overlap, and a few given T labels lie among the B cells.")
 
 figure, axes = plt.subplots(2, 2, figsize=(10.5, 7.5), layout="constrained")
 draw = partial(sc.pl.umap, adata, size=60, frameon=False, show=False)
