@@ -43,11 +43,10 @@ asked = ~given & (published != HIDDEN_TYPE)
 right = found[asked].astype(str) == published[asked].astype(str)
 sure = adata.obs["scap_confidence"][asked].rank(pct=True, method="first") > 0.5
 new = found[published == HIDDEN_TYPE].str.startswith("new_")
-print(
-    f"\n{right.mean():.0%} of the known types' cells got their published name; {right[sure].mean():.0%} of the surer half."
-)
+print(f"\n{right.mean():.0%} of the known types' cells got their published name.")
+print(f"{right[sure].mean():.0%} did among the half with the highest confidence.")
 print(f"{new.mean():.0%} of the {HIDDEN_TYPE} cells are in a new cluster.")
-print("The published labels are noisy: T cell subtypes overlap, and a few given T labels lie among the B cells.")
+print("The published labels are noisy: T cell subtypes overlap, and a few T labels lie among the B cells.")
 
 figure, axes = plt.subplots(2, 2, figsize=(10.5, 7.5), layout="constrained")
 draw = partial(sc.pl.umap, adata, size=60, frameon=False, show=False)
