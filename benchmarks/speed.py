@@ -7,6 +7,7 @@ Memory is the peak above what the process held when the call began, which needs 
 """
 
 import argparse
+import ctypes
 import gzip
 import multiprocessing
 import os
@@ -38,7 +39,6 @@ from scap_core._input.problem import check_problem
 from scap_core._progress import Progress
 
 SWEEPS = 10
-sc.settings.n_jobs = os.cpu_count()
 warnings.simplefilter("ignore")
 
 
@@ -56,6 +56,7 @@ def seconds_and_megabytes(work, repeats=1):
     def held(key):
         return int(re.search(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
+    ctypes.CDLL(None).malloc_trim(0)  # Or freed memory that the process still holds would hide part of the peak.
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     before, first = held("VmRSS"), seconds(work)
     peak = held("VmHWM") - before

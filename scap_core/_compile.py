@@ -28,12 +28,11 @@ def in_place_kernel(function: Callable[..., Any]) -> Any:
 
 def vectorised(function: Callable[..., Any]) -> Any:
     """Compile an inner loop that only kernels call."""
-    options = _LEAN | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _LEAN | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 
-@intrinsic
-def prefetch(context: Any, array: Any, index: Any) -> Any:
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
     """In a kernel, start loading `array[index]` into the cache. An index out of range is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -44,6 +43,9 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
         builder.call(function, [address, number(0), number(3), number(1)])  # To read, from data, into every level.
 
     return numba.void(array, numba.intp), emit
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:

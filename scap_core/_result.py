@@ -77,7 +77,7 @@ class Result:
         if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
             raise ValueError(f"`n` is {n!r}. Pass a whole number of rows, 0 or more.")
         unnamed = self.representatives[[name is None for name in self.names]]
-        return rank_for_labelling(self.labels, self.confidence, self.given, self._patches, unnamed)[:n]
+        return rank_for_labelling(self.labels, self.confidence, self.given, self._patches, unnamed, n)
 
     def __repr__(self) -> str:
         n_known = sum(name is not None for name in self.names)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from scap_core._compile import in_place_kernel
+from scap_core._compile import in_place_kernel, vectorised
 from scap_core._engine.rows import Block
+
+STRETCH = 16  # One vector of a dense row. Most hold nothing better than the ranking has, and are skipped.
 
 
 class Ranking:
@@ -35,15 +37,27 @@ class Ranking:
 def _rank(
     block: Block, costs: np.ndarray, outside: np.ndarray, inside: np.ndarray, columns: np.ndarray, values: np.ndarray
 ) -> None:
-    last = values.shape[1] - 1
+    last, dense = values.shape[1] - 1, len(block.columns) == 0
     for n in range(len(block.rows)):
-        i, start = block.rows[n], block.starts[n]
-        for k in range(start, block.stops[n]):
-            j = block.columns[k] if len(block.columns) else k - start
-            value = block.values[k] - costs[j]
-            if value > values[i, last] and outside[j] != outside[i] and inside[j] == inside[i]:
-                place = last
-                while place > 0 and values[i, place - 1] < value:
-                    values[i, place], columns[i, place] = values[i, place - 1], columns[i, place - 1]
-                    place -= 1
-                values[i, place], columns[i, place] = value, j
+        i, start, stop = block.rows[n], block.starts[n], block.stops[n]
+        for first in range(start, stop, STRETCH):
+            stretch = block.values[first : min(first + STRETCH, stop)]
+            if dense and not _any_above(stretch, costs[first - start :], values[i, last]):
+                continue
+            for k in range(first, first + len(stretch)):
+                j = k - start if dense else block.columns[k]
+                value = block.values[k] - costs[j]
+                if value > values[i, last] and outside[j] != outside[i] and inside[j] == inside[i]:
+                    place = last
+                    while place > 0 and values[i, place - 1] < value:
+                        values[i, place], columns[i, place] = values[i, place - 1], columns[i, place - 1]
+                        place -= 1
+                    values[i, place], columns[i, place] = value, j
+
+
+@vectorised
+def _any_above(values: np.ndarray, costs: np.ndarray, bar: np.float32) -> bool:
+    found = False
+    for k in range(len(values)):
+        found |= values[k] - costs[k] > bar
+    return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import rel_entr
 
 from scap_core._walk.choose import RARE_ISOLATION, RARE_SHARE
 from scap_core._walk.layout import FLAT_OVERLAP, Layout
@@ -16,32 +17,34 @@ MOST_SURPRISE = 6.0  # People label the clearest points, not random ones, so man
 MOST_REMOTENESS = 10.0  # Beyond this, the labels were too close together to show how wide their class is.
 RARE_REMOTENESS = 3.0  # A rare group that is isolated and this remote is new without any surprise.
 ISOLATION_POWER = 0.5  # Isolation stands in for remoteness without features, and for a ring around a class.
+STRAY_SHARE = 0.25  # Labels are strays in a cluster that holds under this share of what its size would give it.
 
 
 def novelty(layout: Layout, labelled: np.ndarray, expected: np.ndarray, remoteness: np.ndarray | None) -> np.ndarray:
-    """Return per node of the tree the evidence that it is a new kind: above 1 it is, and with a label in it, 0.
+    """Return per node of the tree the evidence that it is a new kind: above 1 it is, and at 0 it cannot be.
 
     `labelled` and `expected` are metacells by classes: where labels are, and the points that would join each class.
     """
     tree, odds = layout.tree, layout.chance.odds
-    has_label = tree.summed(labelled.any(axis=1)) > 0
-    # The share of a node that, without labels, would be in one cluster with a labelled point.
-    attached = np.where(layout.chosen >= 0, has_label[layout.chosen], 0.5)
+    # Each node's share of each class's labels, and of its points.
+    of_labels = tree.summed(labelled) / labelled.sum(axis=0)
+    of_points = (tree.summed(expected) / np.maximum(expected.sum(axis=0), 1e-30)).clip(1e-9, 0.999)
+    unlabelled, unexplained = ~of_labels.any(axis=1), np.all(of_labels <= STRAY_SHARE * of_points, axis=1)
+    # The share of a node that, without labels, would be in one cluster with labels that explain it.
+    attached = np.where(layout.chosen >= 0, ~unexplained[layout.chosen], 0.5)
     attachment = tree.summed(attached * layout.cells.sizes) / tree.sizes
-    # Minus the log chance that a class's labels all miss a part of it that is this large.
-    shares = tree.summed(expected) / np.maximum(expected.sum(axis=0), 1e-30)
+    # Minus the log chance that labels drawn at random would fall this seldom in so large a part of their class.
     draws = (labelled.sum(axis=0) - PLACING_LABELS * attachment[:, None]).clip(min=0)
-    surprise = (LEAST_SURPRISE - np.sum(draws * np.log1p(-shares.clip(max=0.999)), axis=1)).clip(max=MOST_SURPRISE)
+    per_draw = rel_entr(of_labels, of_points) + rel_entr(1 - of_labels, 1 - of_points)
+    surprise = (LEAST_SURPRISE + np.sum(draws * per_draw, axis=1)).clip(max=MOST_SURPRISE)
 
-    apart = tree.isolation**ISOLATION_POWER
+    apart, rare = tree.isolation**ISOLATION_POWER, tree.cautious_isolation / RARE_ISOLATION
     if remoteness is not None:
         apart = np.maximum(remoteness, apart * (layout.chance.overlap > FLAT_OVERLAP))
+        rare = np.minimum(rare, remoteness / RARE_REMOTENESS)
     # In few dimensions one cluster can reach far from its labels, so attachment weighs more there.
     evidence = surprise * apart.clip(max=MOST_REMOTENESS) ** REMOTENESS_POWER / BAR
     evidence /= ATTACHMENT_BASE ** (attachment * max(1, odds**2))
-    rare = np.minimum(
-        tree.cautious_isolation / RARE_ISOLATION, np.inf if remoteness is None else remoteness / RARE_REMOTENESS
-    )
-    evidence = np.maximum(evidence, rare * (tree.shares < RARE_SHARE))
-    evidence[tree.is_component & (tree.sizes > 1)] = np.inf
-    return np.where(has_label | tree.bridges, 0, evidence)
+    evidence = np.maximum(evidence, rare * (unlabelled & (tree.shares < RARE_SHARE)))
+    evidence[unlabelled & tree.is_component & (tree.sizes > 1)] = np.inf
+    return np.where(unexplained & ~tree.bridges, evidence, 0)

@@ -66,7 +66,7 @@ class Layout:
     ) -> Layout:
         params, n_points = problem.params, problem.n_points
         chance = Chance(overlap, float(np.median(np.diff(graph.indptr))), float(graph.data.sum()) / n_points)
-        wanted = max(FEWEST_METACELLS, np.sqrt(n_points), METACELLS_PER_CLUSTER * (params.n_clusters or 0))
+        wanted = max(FEWEST_METACELLS, np.sqrt(n_points / 2), METACELLS_PER_CLUSTER * (params.n_clusters or 0))
         target = int(min(wanted, MOST_METACELLS))
         cells = shrink(graph, target, chance, params, progress.part(0, 0.5, "forming metacells"))
         walks, penalty = Walks.on(cells, chance), PENALTY_PER_POINT * n_points

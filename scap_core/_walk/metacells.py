@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,7 +20,7 @@ from scap_core._walk.isolation import Chance
 
 JITTER = 1e-5  # Breaks exact ties by the seed. Broken by row number, they would chain a whole grid together.
 STALLED = 0.9  # A level that keeps more of its nodes than this has too many isolated ones to spare them all.
-EDGES_PER_PIECE = 2**19
+EDGES_PER_PIECE = 2**20
 AHEAD = 4  # Rows that are fetched while one is summed.
 
 
@@ -53,22 +54,29 @@ def shrink(graph: sp.csr_array, target: int, chance: Chance, params: Params, pro
     rng, sparing, level = np.random.default_rng(params.random_state), True, 0
     while (surplus := len(cells.linked) - target) > 0:
         stretch = progress.part(1 - 0.5**level, 1 - 0.5 ** (level + 1))
-        stretch.report()
         spared = cells.stand_apart(chance) & sparing
-        groups = components(_choices(cells, spared, surplus, rng))
+        groups = components(_choices(cells, spared, surplus, rng, params.n_jobs, stretch.part(0, 0.4)))
         merged = len(groups) - groups.max() - 1
         sparing &= merged >= min(surplus, (1 - STALLED) * len(cells.linked))
-        cells, level = _merged(cells, groups, params.n_jobs, stretch), level + 1
+        cells, level = _merged(cells, groups, params.n_jobs, stretch.part(0.4, 1)), level + 1
     return cells
 
 
-def _choices(cells: Metacells, spared: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+def _choices(
+    cells: Metacells, spared: np.ndarray, most: int, rng: np.random.Generator, n_jobs: int | None, progress: Progress
+) -> np.ndarray:
     """SCAP at zero penalty, on S = w / sqrt(d d'). Only the `most` strongest picks are kept."""
     scale = (1 + JITTER * rng.random(len(spared))) / np.sqrt(np.maximum(cells.volumes, 1e-30))
-    graph = cells.graph
-    similarities = np.empty(graph.nnz, np.float32)
-    _scale_columns(graph.indices, graph.data, np.where(spared, -np.inf, scale).astype(np.float32), similarities)
-    choices, gains = pick_freely(StoredRows.of(sp.csr_array((similarities, graph.indices, graph.indptr), graph.shape)))
+    graph, column_scale = cells.graph, np.where(spared, -np.inf, scale).astype(np.float32)
+
+    def work(piece: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        bounds = graph.indptr[piece[0] : piece[1] + 1].astype(np.int64)
+        columns, weights = graph.indices[bounds[0] : bounds[-1]], graph.data[bounds[0] : bounds[-1]]
+        similarities = np.empty_like(weights)
+        _scale_columns(columns, weights, column_scale, similarities)
+        return pick_freely(StoredRows((len(bounds) - 1, len(scale)), bounds - bounds[0], similarities, columns))
+
+    choices, gains = map(np.concatenate, zip(*thread_map(work, _pieces(graph.indptr), n_jobs, progress), strict=True))
     nodes = np.arange(len(choices))
     choices[spared] = -1
     choices[(choices[choices] == nodes) & (choices >= 0) & (choices < nodes)] = -1  # A mutual pick is one merger.
@@ -83,22 +91,25 @@ def _merged(cells: Metacells, groups: np.ndarray, n_jobs: int | None, progress: 
     by_group = membership(groups).tocsc()
     members, member_bounds, counts = by_group.indices, by_group.indptr, np.diff(by_group.indptr)
     edge_bounds = np.r_[0, np.cumsum(np.bincount(groups, np.diff(graph.indptr)))].astype(int)
-    cuts = np.unique(np.r_[0, np.searchsorted(edge_bounds, np.arange(0, graph.nnz, EDGES_PER_PIECE)), n_groups])
     degrees, inward = np.zeros(n_groups + 1, np.int32), np.zeros(len(groups))
+    columns, weights = np.empty(graph.nnz, np.int32), np.empty(graph.nnz, np.float32)
 
-    def work(piece: int) -> tuple[np.ndarray, np.ndarray]:
-        start, stop = cuts[piece : piece + 2]
-        room = edge_bounds[stop] - edge_bounds[start]
-        columns, weights = np.empty(room, np.int32), np.empty(room, np.float32)
+    def work(piece: tuple[int, int]) -> slice:
+        first = edge_bounds[piece[0]]
         used = _sum_rows(
             (graph.indptr, graph.indices, graph.data),
-            (groups, members, member_bounds, start, stop),
+            (groups, members, member_bounds, *piece),
             np.zeros(n_groups),
-            (degrees[1:], columns, weights, inward),
+            (degrees[1:], columns[first:], weights[first:], inward),
         )
-        return weights[:used], columns[:used]
+        return slice(first, first + used)
 
-    weights, columns = map(np.concatenate, zip(*thread_map(work, range(len(cuts) - 1), n_jobs, progress), strict=True))
+    n_edges = 0
+    for filled in thread_map(work, _pieces(edge_bounds), n_jobs, progress):  # Close the gaps between the pieces.
+        packed = slice(n_edges, n_edges := n_edges + filled.stop - filled.start)
+        columns[packed], weights[packed] = columns[filled], weights[filled]
+    columns.resize(n_edges, refcheck=False)
+    weights.resize(n_edges, refcheck=False)
     volumes = np.bincount(groups, cells.volumes)
     rest = volumes[groups] - cells.volumes
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -107,6 +118,12 @@ def _merged(cells: Metacells, groups: np.ndarray, n_jobs: int | None, progress: 
     np.minimum.at(inner, groups, cut_off)
     graph = sp.csr_array((weights, columns, np.cumsum(degrees, dtype=np.int32)), shape=(n_groups, n_groups))
     return Metacells(groups[cells.of_point], graph, volumes, np.bincount(groups, cells.sizes), inner)
+
+
+def _pieces(bounds: np.ndarray) -> list[tuple[int, int]]:
+    """Cut rows with these bounds into runs of about EDGES_PER_PIECE edges, or enough to repay a scratch array."""
+    cuts = np.searchsorted(bounds, np.arange(0, bounds[-1], max(EDGES_PER_PIECE, len(bounds))))
+    return list(pairwise(np.unique(np.r_[cuts, len(bounds) - 1]).tolist()))
 
 
 def _row_sums(graph: sp.csr_array) -> np.ndarray:

@@ -47,7 +47,7 @@ class Naming:
         bordering = np.unique(new[(new >= 0) & self.reached_cells])
         clusters = np.r_[:n_known, n_known + bordering]
         homes, reached = np.where(new >= 0, n_known + new, -1)[of_point], self.reached_cells[of_point]
-        scores = self._scores
+        homes[known.given], scores = -1, self._scores
         if len(bordering):
             scores = self._scorer.with_new(scores, homes[:, None] == clusters[n_known:], progress)
 

@@ -103,3 +103,12 @@ def test_a_blob_is_not_split_for_having_few_labels(n_columns, count):
     truth = np.arange(3).repeat(300)
     points = np.random.default_rng(0).normal(size=(900, n_columns)) + 9 * np.eye(n_columns)[0] * truth[:, None]
     assert np.mean(named(cluster(points, few_labels(truth, [0, 2], count))) == np.where(truth == 1, -1, truth)) > 0.99
+
+
+def test_a_few_stray_labels_do_not_claim_a_new_kind():
+    points, truth = make_blobs([1000, 1000, 600], n_features=10, random_state=0)
+    known = np.where((truth < 2) & (np.arange(len(truth)) % 2 == 0), truth, -1)
+    known[np.flatnonzero(truth == 2)[:3]] = 0
+    found = named(cluster(points, known))
+    assert np.array_equal(found[known >= 0], known[known >= 0])
+    assert np.mean(found[truth == 2] < 0) > 0.95
