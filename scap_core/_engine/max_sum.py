@@ -15,6 +15,7 @@ from scap_core._engine.rows import NO_RECORD, Block, Rows
 from scap_core._engine.vector_math import NEVER, ZERO, f32, larger, smaller
 
 WIDEST, NARROWING = 256, 16  # A row's best is sought in stretches of 256 entries, then 16, then 1.
+ROUNDING = 1e-6  # A few units in float32's last place.
 
 
 class Messages(NamedTuple):
@@ -129,6 +130,12 @@ class MaxSum:
         self.messages = Messages(unasked, unasked.copy(), np.zeros(n_rows, np.int32), -penalties.astype(np.float32))
         self._cap = f32(penalties.max(initial=0))
         self._scratch = np.empty(n_columns, np.float32)
+        self._last_seen = np.full(n_columns, np.nan, np.float32)
+
+    def at_rest(self) -> bool:
+        """Whether every column's surplus is, to rounding, what it was when this was last asked."""
+        before, self._last_seen = self._last_seen, self.messages.surplus.copy()
+        return bool(np.all(np.abs(self._last_seen - before) <= ROUNDING * (self._cap + np.abs(before))))
 
     def update(self, block: Block, record: np.ndarray = NO_RECORD) -> None:
         """Update the block's rows in turn. `record`, laid out as its values, receives each S(i,j) + a(j->i)."""

@@ -53,6 +53,9 @@ def run(
         n_iter, held = n_iter + 1, 0 if (energy < lowest if until_best_holds else changed) else held + 1
         if energy < lowest or (warm and held == params.convergence_iter and not changed):
             best, lowest = previous.copy(), energy
+        if not changed and isinstance(engine, MaxSum) and engine.at_rest():  # Further sweeps would repeat this one.
+            skipped = min(params.convergence_iter - held, params.max_iter - n_iter)
+            n_iter, held = n_iter + skipped, held + skipped
     likeliest = _likeliest(engine, rows, n_ranked, progress) if warm and n_ranked else None
     return Run(best, lowest, held == params.convergence_iter, n_iter, likeliest)
 
