@@ -10,7 +10,8 @@ NEW = 10**6  # The class of every point in a cluster without a known label.
 
 
 def leiden(adata, resolution=1.0, seed=0):
-    sc.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2, random_state=seed, key_added="rival")
+    options = {"flavor": "igraph", "n_iterations": 2, "random_state": seed, "key_added": "rival"}
+    sc.tl.leiden(adata, resolution, adjacency=adata.obsp["connectivities"], **options)
     return adata.obs.pop("rival").cat.codes.to_numpy().astype(int)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 # Chance makes clumps of about one neighbourhood, and more so where neighbourhoods overlap, as in few dimensions. The
 # bar 1 + odds * (1 + CLUMP * degree / size) is the envelope of the isolations seen in Gaussian and uniform noise.
 CLUMP = 3.0
+LOWEST_OVERLAP = 0.3  # Below this triangles are so few that, after sharpening, each one looks like a clump.
 HIGHEST_OVERLAP = 0.9  # Points on a line have 0.87. More only means a graph that is almost complete.
 LEAK = 0.01  # Of one point's edges, added to every border, so that no isolation is infinite.
 CAUTIOUS_LEAK = 0.5  # The same, times the odds, where a small group is judged alone: its border is a few edges.
@@ -26,7 +27,7 @@ class Chance:
 
     @property
     def odds(self) -> float:
-        overlap = min(self.overlap, HIGHEST_OVERLAP)
+        overlap = min(max(self.overlap, LOWEST_OVERLAP), HIGHEST_OVERLAP)
         return overlap / (1 - overlap)
 
     def bar(self, sizes: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ def test_digits_need_no_parameters(digits):
 
 
 @pytest.mark.parametrize("kind", ["normal", "uniform"])
-@pytest.mark.parametrize("shape", [(300, 2), (3000, 2), (1000, 5), (2000, 30)])
+@pytest.mark.parametrize("shape", [(2000, 1), (300, 2), (3000, 2), (1000, 5), (2000, 30), (10_000, 50)])
 def test_data_without_structure_are_one_cluster(kind, shape):
     assert cluster(getattr(np.random.default_rng(0), kind)(size=shape)).n_clusters == 1
 
