@@ -45,13 +45,12 @@ def through_metacells(
     return exemplars
 
 
-def nearest_members(graph: sp.csr_array, labels: np.ndarray, given: np.ndarray, centrality: np.ndarray) -> np.ndarray:
-    """Return per point of a known class the labelled member that the likeliest path inside the class leads to."""
-    rows = np.repeat(np.arange(len(labels), dtype=np.int32), np.diff(graph.indptr))
-    strengths = np.sqrt(graph @ np.ones(len(labels), np.float32))
-    costs = 1e-3 - np.log(graph.data / strengths[rows] / strengths[graph.indices]).clip(max=0)
-    costs[labels[rows] != labels[graph.indices]] = np.inf
-    paths = sp.csr_array((costs, graph.indices, graph.indptr), graph.shape)
-    members = dijkstra(paths, indices=np.flatnonzero(given), min_only=True, return_predecessors=True)[2]
-    fallback = best_of_each(labels, np.where(given, centrality, -1))
-    return np.where(members >= 0, members, fallback[labels])
+def nearest_members(graph: sp.csr_array, rows: np.ndarray, given: np.ndarray, centrality: np.ndarray) -> np.ndarray:
+    """Return, for the `rows` of one known class, the labelled member that the likeliest path among them leads to."""
+    edges = graph[rows]
+    roots = np.sqrt(edges @ np.ones(edges.shape[1], np.float32))
+    paths = edges[:, rows]
+    paths.data = 1e-3 - np.log(paths.data / np.repeat(roots, np.diff(paths.indptr)) / roots[paths.indices]).clip(max=0)
+    members = np.flatnonzero(given[rows])
+    nearest = dijkstra(paths, indices=members, min_only=True, return_predecessors=True)[2]
+    return rows[np.where(nearest >= 0, nearest, members[centrality[rows[members]].argmax()])]

@@ -72,9 +72,10 @@ class WalkSolver:
         choices = np.full(len(cells.sizes), -1)
         choices[cells.linked] = np.where(closest.choices >= 0, cells.linked[closest.choices], -1)
         exemplars = through_metacells(graph, cells, choices, labels, centrality)
-        if self._naming:
-            members = nearest_members(graph, labels, problem.known.given, centrality)
-            exemplars = np.where(labels < problem.known.n_classes, members, exemplars)
+        for known_class in range(problem.known.n_classes):
+            progress.report(1)
+            rows = np.flatnonzero(labels == known_class)
+            exemplars[rows] = nearest_members(graph, rows, problem.known.given, centrality)
         return Answer(
             labels, exemplars, probabilities, confidence, centrality, cells.of_point, closest, penalty, params
         )
