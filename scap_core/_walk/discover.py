@@ -17,7 +17,8 @@ MOST_SURPRISE = 6.0  # People label the clearest points, not random ones, so man
 MOST_REMOTENESS = 10.0  # Beyond this, the labels were too close together to show how wide their class is.
 RARE_REMOTENESS = 3.0  # A rare group that is isolated and this remote is new without any surprise.
 ISOLATION_POWER = 0.5  # Isolation stands in for remoteness without features, and for a ring around a class.
-STRAY_SHARE = 0.25  # Labels are strays in a cluster that holds under this share of what its size would give it.
+# Labels are strays in a cluster that holds under this share of what its size would give it. One of five never is.
+STRAY_SHARE = 0.15
 
 
 def novelty(layout: Layout, labelled: np.ndarray, expected: np.ndarray, remoteness: np.ndarray | None) -> np.ndarray:

@@ -6,14 +6,26 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from scap_core._clusters import at_the_root, best_of_each
+from scap_core._clusters import at_the_root, best_of_each, membership
+from scap_core._walk.layout import Layout
 from scap_core._walk.metacells import Metacells
 
 
-def centralities(graph: sp.csr_array, confidence: np.ndarray) -> np.ndarray:
-    """A central point has strong edges to points that are sure of their cluster, and have strong edges too."""
+def centralities(layout: Layout, labels: np.ndarray, confidence: np.ndarray) -> np.ndarray:
+    """A central point has strong edges to points that are sure of their cluster, and is near the cluster's mean.
+
+    Edges alone would favour a tight clump at the cluster's rim.
+    """
     sure = confidence.astype(np.float32) ** 2
-    return sure * (graph @ (sure * (graph @ sure)))
+    centrality = sure * (layout.plain_graph @ sure)
+    if layout.centres is None:
+        return centrality
+    cells, cell_labels = layout.cells, layout.cells.labelled_by(labels)
+    members = membership(cell_labels, weights=cells.sizes)
+    sizes = np.maximum(members.sum(axis=0), 1)
+    offsets = np.sum((layout.centres - (members.T @ layout.centres / sizes[:, None])[cell_labels]) ** 2, axis=1)
+    offsets /= (members.T @ offsets / sizes)[cell_labels] + 1e-30
+    return centrality * (cell_labels[cells.of_point] == labels).clip(min=1e-6) / (1 + offsets[cells.of_point]) ** 4
 
 
 def through_metacells(

@@ -41,6 +41,12 @@ class Metacells:
         """The metacells that have an edge. Each of the others is a whole component."""
         return np.flatnonzero(np.diff(self.graph.indptr))
 
+    def labelled_by(self, labels: np.ndarray) -> np.ndarray:
+        """Give each metacell the label of one of its points. They differ only at borders."""
+        found = np.zeros(len(self.sizes), int)
+        found[self.of_point] = labels
+        return found
+
     def stand_apart(self, chance: Chance) -> np.ndarray:
         return chance.times_exceeded(self.inner, self.borders, self.volumes, self.sizes) > 1
 

@@ -65,10 +65,8 @@ class WalkSolver:
             confidence = np.where(np.diff(graph.indptr) > 0, own_share, problem.copies > 1)
         progress.report(1)
 
-        centrality = centralities(graph, confidence)
-        cell_labels = np.zeros(len(cells.sizes), int)
-        cell_labels[cells.of_point] = labels
-        closest = self._closest(runs, cell_labels)
+        centrality = centralities(layout, labels, confidence)
+        closest = self._closest(runs, cells.labelled_by(labels))
         choices = np.full(len(cells.sizes), -1)
         choices[cells.linked] = np.where(closest.choices >= 0, cells.linked[closest.choices], -1)
         exemplars = through_metacells(graph, cells, choices, labels, centrality)

@@ -112,3 +112,10 @@ def test_a_few_stray_labels_do_not_claim_a_new_kind():
     found = named(cluster(points, known))
     assert np.array_equal(found[known >= 0], known[known >= 0])
     assert np.mean(found[truth == 2] < 0) > 0.95
+
+
+def test_one_label_in_five_names_a_separate_part_of_its_class():
+    points, truth = make_blobs([100, 100, 600], n_features=10, random_state=0)
+    known = few_labels(truth, [0, 1], count=4)
+    known[np.argmax(truth == 2)] = 0
+    assert np.all(named(cluster(points, known))[truth == 2] == 0)

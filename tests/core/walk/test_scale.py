@@ -120,3 +120,11 @@ def test_seeds_scaling_and_shuffling_hardly_matter(digits):
 def test_finite_temperature_finds_the_same_groups():
     X, fine = families(6)
     assert ari(fine, cluster(X, temperature=0.5).labels) > 0.97
+
+
+def test_a_representative_is_near_the_middle_of_its_cluster():
+    X = families(12, size=200)[0]
+    result = cluster(X)
+    for number, row in enumerate(result.representatives):
+        distances = np.linalg.norm(X - X[result.labels == number].mean(axis=0), axis=1)
+        assert distances[row] < np.quantile(distances[result.labels == number], 0.2)
