@@ -68,7 +68,9 @@ class Partitions:
             )
             return exactly(tree, worth, np.zeros(len(worth)), count)
         roots = tree.parents < 0
-        left_over = np.where(roots, -np.inf, -LEFT_OVER_COST * tree.shares)
+        # Separate points that would fill half an average cluster are never left over.
+        large_and_apart = (tree.is_component | tree.bridges) & allowed & (2 * count * tree.shares >= 1)
+        left_over = np.where(roots | large_and_apart, -np.inf, -LEFT_OVER_COST * tree.shares)
         return exactly(tree, np.where(allowed | roots, worth, -np.inf), left_over, count)
 
     def at_penalty(self, penalty: float, progress: Progress) -> tuple[np.ndarray, list[Run]]:

@@ -128,3 +128,8 @@ def test_a_representative_is_near_the_middle_of_its_cluster():
     for number, row in enumerate(result.representatives):
         distances = np.linalg.norm(X - X[result.labels == number].mean(axis=0), axis=1)
         assert distances[row] < np.quantile(distances[result.labels == number], 0.2)
+
+
+def test_at_a_count_a_large_component_is_not_left_out_for_two_pieces_of_another():
+    stripes = np.array([(row, 10.0 * column) for row in range(10) for column in (0, 1, 2, 3, 8, 9, 10, 11)])
+    assert ari(stripes[:, 1] > 50, cluster(stripes, n_clusters=2).labels) == 1

@@ -24,7 +24,7 @@ CHANCE = Chance(overlap=0.5, degree=6, strength=3)
 @pytest.fixture
 def graph():
     """A random graph on a ring, with one hub."""
-    weights = sp.random_array((200, 200), density=0.01, rng=0).toarray() + np.eye(200, k=1)
+    weights = sp.random_array((200, 200), density=0.01, random_state=0).toarray() + np.eye(200, k=1)
     weights[50] = 0.3
     return check_graph(sp.csr_array(weights), "graph")
 
