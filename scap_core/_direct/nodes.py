@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from scap_core._clusters import best_of_each
-from scap_core._direct.spread import Spread
+from scap_core._direct.spread import LOWEST, Spread
 from scap_core._engine.ranking import Ranking
 from scap_core._engine.rows import COMPUTED_ENTRIES, ComputedRows, Rows, StoredRows
 from scap_core._features import pair_similarity, similarity_block
@@ -18,7 +18,6 @@ from scap_core._progress import Progress
 
 MOST_STORED = 2**25  # Entries. Up to 128 MB, features' similarities are computed once, not at every sweep.
 COPIED_ENTRIES = 2**16  # A given matrix is converted in pieces that stay in the processor's cache.
-LOWEST = -1e30  # Of a similarity below its row's best. Leaves float32 room for sums.
 
 
 class Nodes:
