@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from scap_core._features._keys import key_rows, merge_keys
 from scap_core._features._parts import LocalParts, Part, Queries, WorkerParts
 from scap_core._features._rows import Features
 from scap_core._features._search import TREE_COLUMNS, Plan, search_part
+from scap_core._input.limits import machine_memory
 from scap_core._parallel import thread_map
 from scap_core._progress import Progress
 
@@ -79,7 +79,7 @@ def refuse_if_too_large(features: Features, n_queries: int, k: int) -> None:
     """Raise if the neighbour lists, with the prepared copy of a dense table, cannot fit in this machine's memory."""
     copy = 0 if features.is_lazy or features.is_sparse else 4 * features.n_rows * features.n_columns
     needed = BYTES_PER_NEIGHBOR * n_queries * k + copy
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else np.inf
+    memory = machine_memory()
     if needed > memory:
         raise ValueError(
             f"Finding {k:,} neighbours for each of {n_queries:,} rows of `X` needs about {needed / 1e9:,.0f} GB, and "

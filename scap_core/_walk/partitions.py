@@ -48,7 +48,7 @@ class Partitions:
         if self._naming:
             novel = tree.highest(self._naming.novelty[:, None] * RESOLUTIONS**RESOLUTION_POWER > 1)[: tree.n_leaves]
             found = [self._new_clusters(seeds, region) for seeds, region in zip(found, novel.T, strict=True)]
-        counts = [_count(seeds) for seeds in found]
+        counts = [count_clusters(seeds) for seeds in found]
         for step, steps in ((1, range(DEFAULT + 1, len(found))), (-1, range(DEFAULT - 1, -1, -1))):
             for k in steps:
                 if step * (counts[k] - counts[k - step]) < 0:
@@ -58,7 +58,7 @@ class Partitions:
     def with_count(self, n_clusters: int) -> np.ndarray:
         tree, default = self._layout.tree, self.by_resolution[DEFAULT]
         count = max(0, n_clusters - self._problem.known.n_classes)
-        if _count(default) == count or not self._problem.params.discover:
+        if count_clusters(default) == count or not self._problem.params.discover:
             return default
         allowed, worth = tree.summed(self._rows) >= max(2, self._min_size), worth_at_a_count(tree)
         if self._naming:
@@ -119,5 +119,5 @@ class Partitions:
         return np.where(sizes >= max(2, self._min_size), seeds, -1)
 
 
-def _count(seeds: np.ndarray) -> int:
+def count_clusters(seeds: np.ndarray) -> int:
     return int(np.count_nonzero(np.bincount(seeds + 1)[1:]))

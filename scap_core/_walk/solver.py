@@ -18,7 +18,7 @@ from scap_core._walk.exemplars import centralities, nearest_members, through_met
 from scap_core._walk.layout import Layout
 from scap_core._walk.mend import mend
 from scap_core._walk.naming import Naming
-from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions, nearest_step
+from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions, count_clusters, nearest_step
 
 
 class WalkSolver:
@@ -85,7 +85,7 @@ class WalkSolver:
         previous, level = None, None
         for resolution, seeds in zip(RESOLUTIONS, self._partitions.by_resolution, strict=True):
             if level is None or not np.array_equal(seeds, previous):  # type: ignore[arg-type]
-                count = n_known + len(np.unique(seeds[seeds >= 0]))
+                count = n_known + count_clusters(seeds)
                 level = Level(0, renumbered(seeds + 1), sizes, count)
             levels.append(replace(level, resolution=float(resolution)))
             previous = seeds
