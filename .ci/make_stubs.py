@@ -24,15 +24,18 @@ class Source(str):
 def stub_for(path: str) -> str:
     module = importlib.import_module(path.removesuffix(".py").removesuffix("/__init__").replace("/", "."))
     imports, definitions = [], []
+    # A class's own `__module__` is the public one, for pickle's sake.
+    lines = [node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.ImportFrom)]
+    homes = {alias.name: node.module for node in lines for alias in node.names}
     for name in module.__all__:
         public = getattr(module, name)
         function = public.__init__ if inspect.isclass(public) else public
         if "__signature__" not in getattr(function, "__dict__", ()):
-            imports.append(f"from {public.__module__} import {name}")
+            imports.append(f"from {homes[name]} import {name}")
             continue
         imports += imports_of(inspect.getmodule(function), but=module.__all__)
         if inspect.isclass(public):
-            imports.append(f"from {public.__module__} import {name} as _{name}")
+            imports.append(f"from {homes[name]} import {name} as _{name}")
             body = f"{docstring(public)}\n    def __init__{signature(function)}: ..."
             definitions.append(f"class {name}(_{name}):\n{body}")
         else:

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core import Params
-from scap_core._features import check_features
-from scap_core._progress import Progress
-from scap_core._walk.graph import neighbor_graph
+from scap_core._neighbors.graph import neighbor_graph
+from scap_core._runtime.progress import Progress
+from scap_core._similarity.features import check_features
 
 
 def simulate(n_cells, n_types=24, n_components=30, seed=0):

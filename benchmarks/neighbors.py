@@ -22,8 +22,10 @@ from sklearn.decomposition import PCA
 from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
 
-from scap_core._features import check_features, nearest_neighbors, similarity_block
-from scap_core._progress import Progress
+from scap_core._neighbors.nearest import nearest_neighbors
+from scap_core._runtime.progress import Progress
+from scap_core._similarity.features import check_features
+from scap_core._similarity.pairwise import similarity_block
 
 FASHION = Path("/usr/share/datasets/fashion-mnist")  # Debian's dataset-fashion-mnist.
 K = 14  # With the row itself, the default of 15.

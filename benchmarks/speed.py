@@ -35,8 +35,8 @@ from scap_core._direct.nodes import Nodes
 from scap_core._engine.max_sum import MaxSum
 from scap_core._engine.rows import StoredRows
 from scap_core._engine.sum_product import SumProduct
-from scap_core._input.problem import check_problem
-from scap_core._progress import Progress
+from scap_core._problem.problem import check_problem
+from scap_core._runtime.progress import Progress
 
 SWEEPS = 10
 warnings.simplefilter("ignore")

@@ -4,11 +4,11 @@
 from typing import Any
 
 from scap_core._estimator import SCAP as _SCAP
-from scap_core._params import Params
-from scap_core._progress import Callback, Cancelled
+from scap_core._input.params import Params
+from scap_core._input.signature import takes_params
 from scap_core._result import Result
+from scap_core._runtime.progress import Callback, Cancelled
 from scap_core._scan import Plateau, Scan
-from scap_core._signature import takes_params
 
 __all__ = ["SCAP", "Cancelled", "Params", "Plateau", "Result", "Scan", "cluster", "scan", "takes_params"]
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from scap_core._direct.solver import DirectSolver
-from scap_core._input.problem import Problem, check_problem
-from scap_core._params import SCALE_FIELDS, Params
-from scap_core._progress import Callback, Progress, reporting
+from scap_core._input.params import SCALE_FIELDS, Params
+from scap_core._input.signature import takes_params
+from scap_core._problem.problem import Problem, check_problem
 from scap_core._result import Result, make_result
+from scap_core._runtime.progress import Callback, Progress, reporting
 from scap_core._scan import Scan, Solver
-from scap_core._signature import takes_params
 from scap_core._walk.solver import WalkSolver
 
 DATA_HELP = """X : array, DataFrame, sparse matrix, or Dask or Zarr array

@@ -12,11 +12,14 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from scap_core._api import cluster
-from scap_core._features import check_features
-from scap_core._params import Params, check_names
-from scap_core._predict import weights_from_features, weights_from_matrix
-from scap_core._progress import Callback
-from scap_core._signature import takes_params, with_params_help
+from scap_core._input.params import Params, check_names
+from scap_core._input.signature import takes_params, with_params_help
+from scap_core._neighbors.new_points import weights_from_features, weights_from_matrix
+from scap_core._pickles import stamped, unstamped
+from scap_core._runtime.progress import Callback
+from scap_core._similarity.features import Features, check_features
+from scap_core._similarity.frame import Frame
+from scap_core._similarity.projection import PrincipalAxes
 
 
 class SCAP(ClusterMixin, BaseEstimator):
@@ -94,6 +97,22 @@ class SCAP(ClusterMixin, BaseEstimator):
             validate_data(self, X, skip_check_array=True, reset=False, ensure_2d=False)  # Compares the columns' names.
             weights = weights_from_features(self._features, self._features.like(X), params)
         return sp.csr_array(weights.astype(float) @ self.result_.sparse_probabilities)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = stamped(super().__getstate__())
+        if features := state.get("_features"):
+            state["_features"] = {"table": features.table, "sample": features.axes.sample, **vars(features.frame)}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state, version = unstamped(state)
+        if stored := state.get("_features"):
+            if version == 1:
+                table, frame, axes = stored.arguments
+                stored = {"table": table, "sample": axes.sample, **vars(frame)}
+            frame = Frame(stored["metric"], stored["centre"], stored["scale"], stored["filled"])
+            state["_features"] = Features(stored["table"], frame, PrincipalAxes(frame, stored["sample"]))
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

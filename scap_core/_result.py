@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._answer import Answer
-from scap_core._clusters import best_of_each, membership
-from scap_core._input.limits import refuse_if_too_large
-from scap_core._input.problem import Problem
-from scap_core._params import Params
-from scap_core._suggest import rank_for_labelling
-from scap_core._warn import warn
+from scap_core._engine.clusters import best_of_each, membership
+from scap_core._input.params import Params
+from scap_core._pickles import stamped, unstamped
+from scap_core._problem.answer import Answer
+from scap_core._problem.problem import Problem
+from scap_core._problem.suggest import rank_for_labelling
+from scap_core._runtime.limits import refuse_if_too_large
+from scap_core._runtime.warn import warn
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,6 +79,12 @@ class Result:
             raise ValueError(f"`n` is {n!r}. Pass a whole number of rows, 0 or more.")
         unnamed = self.representatives[[name is None for name in self.names]]
         return rank_for_labelling(self.labels, self.confidence, self.given, self._patches, unnamed, n)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped({one.name: getattr(self, one.name) for one in fields(self)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(state)[0])
 
     def __repr__(self) -> str:
         n_known = sum(name is not None for name in self.names)

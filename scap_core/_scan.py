@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from scap_core._answer import Answer, Level
-from scap_core._input.problem import Problem
-from scap_core._params import Params
-from scap_core._plateaus import Stretch
-from scap_core._progress import Progress
+from scap_core._input.params import Params
+from scap_core._problem.answer import Answer, Level
+from scap_core._problem.plateaus import Stretch
+from scap_core._problem.problem import Problem
 from scap_core._result import Result, make_result
+from scap_core._runtime.progress import Progress
 
 
 class Solver(Protocol):

@@ -10,6 +10,6 @@ if _find_spec("napari") is None:
     )
 
 from scap_napari._cluster_layer import cluster_layer
-from scap_napari._table_files import export_table, load_table
+from scap_napari._files.table_files import export_table, load_table
 
 __all__ = ["cluster_layer", "export_table", "load_table"]

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Layer
 
 from scap_core import Result
-from scap_napari._table_files import export_table, load_table
+from scap_napari._files.table_files import export_table, load_table
 
 __all__ = ["cluster_layer", "export_table", "load_table"]
 

@@ -8,9 +8,9 @@ from typing import Any
 from napari.layers import Image, Layer
 
 from scap_core import Cancelled, Params, Result, cluster, takes_params
-from scap_napari._layers import as_layers
-from scap_napari._run import Request, Run
-from scap_napari._snapshot import AS_BEFORE, Snapshot
+from scap_napari._clustering.run import Request, Run
+from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
+from scap_napari._layers.objects import as_layers
 
 
 @takes_params

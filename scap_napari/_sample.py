@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
-from scap_napari._census import take_census
-from scap_napari._measure import measure
+from scap_napari._layers.census import take_census
+from scap_napari._measure.regions import measure
 
 LayerData = tuple[Any, dict[str, Any], str]
 

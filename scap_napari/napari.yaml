@@ -5,7 +5,7 @@ contributions:
   commands:
     - id: scap-clustering.widget
       title: Cluster objects, and teach their names
-      python_name: scap_napari._gui._widget:ScapWidget
+      python_name: scap_napari._gui.widget:ScapWidget
     - id: scap-clustering.nuclei
       title: Simulate nuclei
       python_name: scap_napari._sample:nuclei

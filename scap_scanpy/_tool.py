@@ -11,10 +11,10 @@ import scanpy as sc
 from anndata import AnnData
 
 from scap_core import Params, cluster, takes_params
-from scap_scanpy._cells import choose_cells
-from scap_scanpy._labels import read_labels
-from scap_scanpy._source import choose_source
-from scap_scanpy._store import check_destination, store
+from scap_scanpy._input.cells import choose_cells
+from scap_scanpy._input.labels import read_labels
+from scap_scanpy._input.source import choose_source
+from scap_scanpy._output.store import check_destination, store
 
 
 @takes_params

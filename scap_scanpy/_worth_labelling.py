@@ -7,8 +7,8 @@ import numbers
 import pandas as pd
 from anndata import AnnData
 
-from scap_scanpy._lookup import rows_named
-from scap_scanpy._store import read_record
+from scap_scanpy._input.lookup import rows_named
+from scap_scanpy._output.store import read_record
 
 
 def worth_labelling(adata: AnnData, n: int = 10, *, key: str = "scap") -> pd.DataFrame:

@@ -14,6 +14,14 @@ SCANPY = {"scap_scanpy", "scanpy", "anndata"}
 NAPARI = {"scap_napari", "napari", "magicgui", "vispy", "qtpy", "superqt", "PyQt5", "PyQt6", "PySide2", "PySide6"}
 
 
+# Each folder may import those before it. The files at the top of a package may import any.
+FOLDERS = {
+    "scap_core": "_runtime _input _similarity _neighbors _engine _problem _direct _tree _labels _walk",
+    "scap_scanpy": "_input _output _plots",
+    "scap_napari": "_layers _measure _clustering _files _teaching _gui",
+}
+
+
 def nodes_of(package):
     paths = sorted((ROOT / package).rglob("*.py"))
     assert paths
@@ -57,6 +65,30 @@ def test_an_adapter_reads_no_private_field_of_a_result(adapter):
         if isinstance(node, ast.Attribute) and node.attr in private and ast.unparse(node.value) != "self"
     ]
     assert reads == []
+
+
+@pytest.mark.parametrize("package", FOLDERS)
+def test_imports_go_one_way_between_folders(package):
+    order = FOLDERS[package].split()
+    assert {path.parent.name for path in (ROOT / package).glob("*/*.py")} == set(order)
+    backwards = [
+        f"{path}: {name}"
+        for path, name in names_used_by(package)
+        if len(path.parts) > 2
+        and name.startswith(f"{package}.")
+        and name.split(".")[1] not in order[: order.index(path.parts[1]) + 1]
+    ]
+    assert backwards == []
+
+
+@pytest.mark.parametrize("package", FOLDERS)
+def test_only_the_top_of_a_package_has_underscores_and_each_folder_states_its_job(package):
+    assert {path.stem for path in (ROOT / package).glob("[!_]*.py")} <= {"tl", "pl"}
+    assert list((ROOT / package).glob("*/_[!_]*.py")) == []
+    for folder in FOLDERS[package].split():
+        assert (
+            len(ast.get_docstring(ast.parse((ROOT / package / folder / "__init__.py").read_bytes())).splitlines()) == 1
+        )
 
 
 def test_importing_the_core_loads_no_extra():

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._input.limits import refuse_if_too_large, refuse_if_too_slow
-from scap_core._input.problem import Problem
-from scap_core._parallel import thread_count
+from scap_core._problem.problem import Problem
+from scap_core._runtime.limits import refuse_if_too_large, refuse_if_too_slow
+from scap_core._runtime.threads import thread_count
 
 SECONDS_PER_PAIR, SECONDS_PER_PRODUCT = 5e-10, 3e-11  # On one thread: rough, and only used to refuse.
 WARM_COST = 10  # About how many times as long a sweep takes above zero temperature.

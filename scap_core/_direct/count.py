@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from scap_core._clusters import components
 from scap_core._direct.ladder import Ladder, share
 from scap_core._direct.rewire import dissolve
 from scap_core._direct.vote import Vote
-from scap_core._progress import Progress
+from scap_core._engine.clusters import components
+from scap_core._runtime.progress import Progress
 
 PLATEAU_REACH = 5  # Rungs that are tried from the first with the wanted count: about the width of a plateau.
 REFINEMENTS = 3  # Bisections between two rungs. Closer penalties differ less than two runs do.

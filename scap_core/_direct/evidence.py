@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._answer import N_RANKED, Answer
-from scap_core._clusters import arrows, membership
 from scap_core._direct.nodes import Nodes
 from scap_core._direct.vote import Vote, tally
+from scap_core._engine.clusters import arrows, membership
 from scap_core._engine.ranking import Ranking
 from scap_core._input.labels import UNKNOWN, Known
-from scap_core._params import Params
-from scap_core._progress import Progress
-from scap_core._warn import warn
+from scap_core._input.params import Params
+from scap_core._problem.answer import N_RANKED, Answer
+from scap_core._runtime.progress import Progress
+from scap_core._runtime.warn import warn
 
 N_WITNESSES = 30  # The nearest points, whose clusters say how sure a point can be. 7 or 15 spot fewer mistakes.
 BALLOT_SHARE = 0.25  # Runs tend to make the same mistakes, so their tally says less than the witnesses do.

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from scap_core._answer import Level
 from scap_core._direct.nodes import Nodes
 from scap_core._direct.vote import Vote, vote
-from scap_core._plateaus import Stretch, is_plateau, stretches
-from scap_core._progress import Progress
+from scap_core._problem.answer import Level
+from scap_core._problem.plateaus import Stretch, is_plateau, stretches
+from scap_core._runtime.progress import Progress
 
 STEP = np.log(2) / 4  # Four rungs to a doubling: the paper's narrowest plateau spans about one doubling.
 KNEE = 4  # In gaps. Below it rungs are evenly spaced, since on a log scale any count would hold still near 0.

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from scap_core._clusters import best_of_each
 from scap_core._direct.spread import LOWEST, Spread
+from scap_core._engine.clusters import best_of_each
 from scap_core._engine.ranking import Ranking
 from scap_core._engine.rows import COMPUTED_ENTRIES, ComputedRows, Rows, StoredRows
-from scap_core._features import pair_similarity, similarity_block
-from scap_core._input.problem import Problem
-from scap_core._progress import Progress
+from scap_core._problem.problem import Problem
+from scap_core._runtime.progress import Progress
+from scap_core._similarity.pairwise import pair_similarity, similarity_block
 
 MOST_STORED = 2**25  # Entries. Up to 128 MB, features' similarities are computed once, not at every sweep.
 COPIED_ENTRIES = 2**16  # A given matrix is converted in pieces that stay in the processor's cache.

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from scap_core._clusters import arrows, at_the_root, best_of_each, components
+from scap_core._engine.clusters import arrows, at_the_root, best_of_each, components
 from scap_core._engine.ranking import Ranking
 from scap_core._engine.rows import Rows
-from scap_core._progress import Progress
+from scap_core._runtime.progress import Progress
 
 MOST_ROUNDS = 100  # A round removes at least a quarter of the surplus pieces. Only one-way picks can stall that.
 FREE_STEP = 1e-30  # To Dijkstra's algorithm an edge of length 0 may pass for no edge.

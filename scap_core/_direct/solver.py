@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from scap_core._answer import Answer, Level
 from scap_core._direct.cost import refuse_if_out_of_reach
 from scap_core._direct.count import with_count
 from scap_core._direct.evidence import make_answer
 from scap_core._direct.ladder import Ladder
 from scap_core._direct.nodes import Nodes
-from scap_core._input.problem import Problem
-from scap_core._params import Params
-from scap_core._plateaus import Stretch
-from scap_core._progress import Progress
+from scap_core._input.params import Params
+from scap_core._problem.answer import Answer, Level
+from scap_core._problem.plateaus import Stretch
+from scap_core._problem.problem import Problem
+from scap_core._runtime.progress import Progress
 
 
 class DirectSolver:

@@ -9,12 +9,12 @@ from itertools import combinations
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._clusters import agreement, best_of_each, components, overlaps
 from scap_core._direct.nodes import Nodes
 from scap_core._direct.rewire import best_picks, dissolve, regroup
+from scap_core._engine.clusters import agreement, best_of_each, components, overlaps
 from scap_core._engine.rows import Rows
 from scap_core._engine.run import Run, run
-from scap_core._progress import Progress
+from scap_core._runtime.progress import Progress
 
 N_LIKELY = 16  # Picks per point that its probabilities are summed from.
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scap_core._compile import in_place_kernel, vectorised
 from scap_core._engine.rows import NO_RECORD, Block, Rows
 from scap_core._engine.vector_math import NEVER, ZERO, f32, larger, smaller
+from scap_core._runtime.compile import in_place_kernel, vectorised
 
 WIDEST, NARROWING = 256, 16  # A row's best is sought in stretches of 256 entries, then 16, then 1.
 ROUNDING = 1e-6  # A few units in float32's last place.

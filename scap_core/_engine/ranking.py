@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from scap_core._compile import in_place_kernel, vectorised
 from scap_core._engine.rows import Block
+from scap_core._runtime.compile import in_place_kernel, vectorised
 
 STRETCH = 16  # One vector of a dense row. Most hold nothing better than the ranking has, and are skipped.
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scap_core._compile import in_place_kernel
 from scap_core._engine.max_sum import MaxSum
 from scap_core._engine.ranking import Ranking
 from scap_core._engine.rows import Rows
 from scap_core._engine.sum_product import SumProduct
-from scap_core._params import Params
-from scap_core._progress import Progress
+from scap_core._input.params import Params
+from scap_core._runtime.compile import in_place_kernel
+from scap_core._runtime.progress import Progress
 
 COLDEST = 1e-20  # Below this 1 / T times a similarity could overflow float32, and the engines agree anyway.
 

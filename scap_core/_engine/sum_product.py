@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scap_core._compile import in_place_kernel, vectorised
 from scap_core._engine.rows import NO_RECORD, Block, Rows, StoredRows
 from scap_core._engine.vector_math import NEVER, ONE, ZERO, exp, f32, larger, log1p, position, smaller, softplus
+from scap_core._runtime.compile import in_place_kernel, vectorised
 
 KEPT_PICKS = 256  # 2 kB a point. Up to this many columns nothing is rebuilt.
 CERTAIN = f32(30)  # Log odds beyond which float32 cannot tell a probability from 1.

@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from scap_core._compile import vectorised
+from scap_core._runtime.compile import vectorised
 
 f32 = np.float32
 ZERO, ONE, NEVER = f32(0), f32(1), f32(-np.inf)

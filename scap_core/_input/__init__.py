@@ -1,1 +1,1 @@
-"""The door of the core: all input is checked here, once."""
+"""The door: parameters, tables, matrices, graphs and labels, checked and made plain."""

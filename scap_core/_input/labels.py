@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._warn import warn
+from scap_core._runtime.warn import warn
 
 UNKNOWN = -1
 PLACEHOLDERS = {"unknown", "unassigned", "unlabeled", "unlabelled", "nan", "none", "na", "n/a", "<na>", "-1"}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._input.limits import refuse_if_too_large
-from scap_core._warn import warn
+from scap_core._runtime.limits import refuse_if_too_large
+from scap_core._runtime.warn import warn
 
 SAMPLE_ROWS = 60  # A matrix that is no distance fails the triangle inequality among far fewer.
 UNIT_RANGE = (1e-30, 1e25)  # Of the step from a row's best similarity to its next: the engines sum them in float32.

@@ -1,1 +1,1 @@
-"""The default affinity: graph, metacells, walks, votes, the tree of clusters, and back to points."""
+"""The default route: from the tree and the labels to an answer."""

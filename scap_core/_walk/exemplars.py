@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from scap_core._clusters import at_the_root, best_of_each, membership
-from scap_core._walk.layout import Layout
-from scap_core._walk.metacells import Metacells
+from scap_core._engine.clusters import at_the_root, best_of_each, membership
+from scap_core._tree.layout import Layout
+from scap_core._tree.metacells import Metacells
 
 
 def centralities(layout: Layout, labels: np.ndarray, confidence: np.ndarray) -> np.ndarray:

@@ -10,15 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from scap_core._clusters import agreement, best_of_each, components, renumbered
+from scap_core._engine.clusters import agreement, best_of_each, components, renumbered
 from scap_core._engine.run import Run
-from scap_core._input.problem import Problem
-from scap_core._progress import Progress
-from scap_core._walk.choose import LEFT_OVER_COST, RESOLUTION_POWER, at_resolutions, exactly, worth_at_a_count
-from scap_core._walk.ladder import climb
-from scap_core._walk.layout import Layout
-from scap_core._walk.mend import absorb, adopt
-from scap_core._walk.naming import Naming
+from scap_core._labels.naming import Naming
+from scap_core._problem.problem import Problem
+from scap_core._runtime.progress import Progress
+from scap_core._tree.choose import LEFT_OVER_COST, RESOLUTION_POWER, at_resolutions, exactly, worth_at_a_count
+from scap_core._tree.ladder import climb
+from scap_core._tree.layout import Layout
+from scap_core._tree.mend import absorb, adopt
 
 STEPS_PER_OCTAVE = 6
 RESOLUTIONS = 2.0 ** (np.arange(-8 * STEPS_PER_OCTAVE, 6 * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)

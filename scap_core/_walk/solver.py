@@ -7,17 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from scap_core._answer import Answer, Level
-from scap_core._clusters import agreement, components, renumbered
+from scap_core._engine.clusters import agreement, components, renumbered
 from scap_core._engine.run import Run
-from scap_core._input.problem import Problem
-from scap_core._params import Params
-from scap_core._plateaus import Stretch, is_plateau, stretches
-from scap_core._progress import Progress
+from scap_core._input.params import Params
+from scap_core._labels.naming import Naming
+from scap_core._problem.answer import Answer, Level
+from scap_core._problem.plateaus import Stretch, is_plateau, stretches
+from scap_core._problem.problem import Problem
+from scap_core._runtime.progress import Progress
+from scap_core._tree.layout import Layout
+from scap_core._tree.mend import mend
 from scap_core._walk.exemplars import centralities, nearest_members, through_metacells
-from scap_core._walk.layout import Layout
-from scap_core._walk.mend import mend
-from scap_core._walk.naming import Naming
 from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions, count_clusters, nearest_step
 
 

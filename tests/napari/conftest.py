@@ -120,16 +120,16 @@ def user(viewer, qtbot, monkeypatch):
 @pytest.fixture
 def gate(monkeypatch):
     """Hold the worker at the core's door, still reporting progress, until `gate.set()`."""
-    from scap_napari._gui import _runner
+    from scap_napari._gui import runner
 
-    gate, scan = threading.Event(), _runner.scan
+    gate, scan = threading.Event(), runner.scan
 
     def held(*arguments, progress, **params):
         while not gate.wait(0.01):
             progress(0.5, "held")
         return scan(*arguments, progress=progress, **params)
 
-    monkeypatch.setattr(_runner, "scan", held)
+    monkeypatch.setattr(runner, "scan", held)
     yield gate
     gate.set()
 

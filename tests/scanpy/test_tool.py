@@ -14,7 +14,7 @@ from anndata import ImplicitModificationWarning, read_h5ad
 
 import scap_scanpy
 from scap_core import Cancelled, Params, cluster
-from scap_scanpy import _store
+from scap_scanpy._output import store
 from tests.scanpy.cells import KINDS, assert_refused, categories, finds, no_warning
 
 
@@ -95,7 +95,7 @@ def test_exemplars_keep_their_meaning_in_a_subset(adata):
 
 def test_large_probabilities_are_stored_sparse(adata, monkeypatch):
     dense = sc.tl.scap(adata, copy=True).obsm["scap_probabilities"]
-    monkeypatch.setattr(_store, "DENSE_BYTES", dense.nbytes - 1)
+    monkeypatch.setattr(store, "DENSE_BYTES", dense.nbytes - 1)
     sc.tl.scap(adata)
     assert sp.issparse(adata.obsm["scap_probabilities"])
     assert np.array_equal(adata.obsm["scap_probabilities"].toarray(), dense)

@@ -8,7 +8,7 @@ from scap_core._engine.max_sum import MaxSum
 from scap_core._engine.rows import ComputedRows, StoredRows
 from scap_core._engine.run import run
 from scap_core._engine.sum_product import SumProduct
-from scap_core._progress import Progress
+from scap_core._runtime.progress import Progress
 from tests.core.engine.driving import as_sparse, stored, sweep
 from tests.core.engine.reference import all_states, energy, exact_marginals
 

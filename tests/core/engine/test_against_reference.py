@@ -11,9 +11,9 @@ from scap_core._direct import nodes
 from scap_core._engine.max_sum import MaxSum
 from scap_core._engine.rows import ComputedRows
 from scap_core._engine.sum_product import KEPT_PICKS, SumProduct
-from scap_core._input.problem import check_problem
-from scap_core._params import METRICS
-from scap_core._progress import Progress
+from scap_core._input.params import METRICS
+from scap_core._problem.problem import check_problem
+from scap_core._runtime.progress import Progress
 from tests.core.engine.driving import as_sparse, sweep
 from tests.core.engine.reference import PlainMaxSum, PlainSumProduct, with_label_nodes
 

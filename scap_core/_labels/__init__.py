@@ -1,0 +1,1 @@
+"""What the user knows, as similarities to label nodes."""

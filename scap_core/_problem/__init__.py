@@ -1,0 +1,1 @@
+"""What both routes are given, and what they hand back."""

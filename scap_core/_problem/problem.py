@@ -1,0 +1,116 @@
+"""Everything that a call was given, checked, with exact copies of a row folded into one point."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from scap_core._engine.clusters import best_of_each, membership, renumbered
+from scap_core._input.labels import Known, check_labels
+from scap_core._input.matrices import check_graph, check_similarities
+from scap_core._input.params import Params
+from scap_core._runtime.dask import worker_map
+from scap_core._runtime.limits import refuse_if_too_large
+from scap_core._runtime.progress import Progress
+from scap_core._runtime.threads import thread_map
+from scap_core._similarity.features import Features, check_features
+
+Piece = TypeVar("Piece")
+Outcome = TypeVar("Outcome")
+
+BYTES_PER_CLASS_SCORE = 24  # Six float32 tables of points by classes are alive at once.
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The points are the user's rows `rows`. The user's row i is, or is a copy of, point `point_of_row[i]`."""
+
+    params: Params
+    features: Features | None
+    matrix: Any  # the graph under "walk" and the similarities under "direct", if the user brought them
+    known: Known
+    rows: np.ndarray
+    point_of_row: np.ndarray
+    given_rows: np.ndarray  # per row of the user's, whether it came with a label
+
+    @property
+    def n_points(self) -> int:
+        return len(self.rows)
+
+    @property
+    def copies(self) -> np.ndarray:
+        """How many of the user's rows each point stands for."""
+        return np.bincount(self.point_of_row)
+
+    def map(
+        self, work: Callable[[Progress, Piece], Outcome], pieces: Iterable[Piece], progress: Progress
+    ) -> list[Outcome]:
+        """Do independent runs: on Dask's workers if the features live there, and otherwise on threads."""
+        if self.features and self.features.is_lazy:
+            return worker_map(lambda piece: work(Progress(), piece), pieces, progress)
+        pieces = list(pieces)
+        n = len(pieces)
+        return thread_map(
+            lambda k: work(progress.part(k / n, (k + 1) / n), pieces[k]), range(n), self.params.n_jobs, progress
+        )
+
+
+def check_problem(X: Any, labels: Any, graph: Any, unlabeled: Any, params: Params, progress: Progress) -> Problem:
+    if params.random_state is None:
+        params = replace(params, random_state=secrets.randbits(31))
+    features, matrix = _check_data(X, graph, params, progress)
+    n_rows = features.n_rows if features else matrix.shape[0]
+    known = check_labels(labels, unlabeled, n_rows)
+    if not params.discover and not known.n_classes:
+        raise ValueError("`discover` is False, but no label is known. Pass `labels`, or leave `discover` on.")
+    if params.affinity == "walk":
+        remedy = f"It has {known.n_classes:,} classes: check that it holds kinds, not a name or number per point."
+        refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_rows * known.n_classes, remedy)
+    everyone = np.arange(n_rows)
+    problem = Problem(params, features, matrix, known, everyone, everyone, known.given)
+    return _fold_copies(problem, features, progress) if features else problem
+
+
+def _check_data(X: Any, graph: Any, params: Params, progress: Progress) -> tuple[Features | None, Any]:
+    if graph is not None and params.affinity == "direct":
+        raise ValueError(
+            "`graph` is only used by affinity='walk'. Leave it out, or pass it as `X` with metric='precomputed'."
+        )
+    if X is None:
+        if graph is None:
+            raise TypeError("`X` is None. Pass a table of features, or a neighbour graph as `graph`.")
+        return None, check_graph(graph, "graph")
+    if params.metric == "precomputed":
+        if graph is not None:
+            raise ValueError("`graph` is given, and metric='precomputed' makes `X` a graph too. Pass only one of them.")
+        return None, check_graph(X, "X") if params.affinity == "walk" else check_similarities(X)
+    features = check_features(X, params.metric, progress)
+    graph = None if graph is None else check_graph(graph, "graph")
+    if graph is not None and graph.shape[0] != features.n_rows:
+        raise ValueError(f"`graph` has {graph.shape[0]} rows and `X` has {features.n_rows}. Pass the graph of `X`.")
+    return features, graph
+
+
+def _fold_copies(problem: Problem, features: Features, progress: Progress) -> Problem:
+    """Copies would pick each other and nobody else. A labelled copy stands for the rest, unless labels differ."""
+    first, group = features.distinct(progress)
+    known, graph = problem.known, problem.matrix
+    if len(first) == features.n_rows or (len(first) == 1 and graph is not None):
+        return problem
+    codes = np.where(known.given, known.codes, known.codes[best_of_each(group, known.given)][group])
+    kind = np.unique(group.astype(np.int64) * (known.n_classes + 1) + codes + 1, return_inverse=True)[1]
+    stand_in = best_of_each(kind, known.given)[kind]
+    rows, point_of_row = np.unique(stand_in), renumbered(stand_in)
+    if graph is not None:
+        folding = membership(point_of_row, weights=np.ones(len(kind), np.float32))
+        folded = sp.csr_array(folding.T @ graph @ folding)
+        graph = check_graph(folded.minimum(graph.data.max(initial=0)), "graph")
+    known = Known(known.codes[rows], known.names)
+    return replace(
+        problem, features=features.take(rows), matrix=graph, known=known, rows=rows, point_of_row=point_of_row
+    )

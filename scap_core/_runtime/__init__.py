@@ -1,0 +1,1 @@
+"""Compiling, threads, Dask, progress, warnings and the machine's limits."""

@@ -1,0 +1,1 @@
+"""Metrics: a checked table's rows in one frame, and the similarities between them."""

@@ -1,0 +1,1 @@
+"""What the data say by themselves: metacells, SCAP's runs on their walks, and the tree of clusters."""

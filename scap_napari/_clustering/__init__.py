@@ -1,0 +1,1 @@
+"""One run: from layers to the core, and back."""

@@ -1,0 +1,71 @@
+"""Turn feature tables and positions into the matrix that is clustered."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from scap_napari._layers.columns import as_numbers, counted, listed
+
+ROUNDING = 1e-13  # A column that varies by less than this share of its size is constant but for rounding.
+
+
+def build_matrix(
+    tables: Sequence[pd.DataFrame], features: Sequence[Hashable], positions: np.ndarray | None, standardize: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrix, and which of the tables' rows, one table after the other, are in it.
+
+    Whatever is left out is named in a warning.
+    """
+    columns, text = _numeric_columns(tables, features)
+    used = np.ones(sum(map(len, tables)), dtype=bool)
+    if any(np.isfinite(values).any() for values in columns.values()):
+        used &= np.any([np.isfinite(values) for values in columns.values()], axis=0)
+    if positions is not None:
+        used &= np.isfinite(positions).all(axis=1)
+    if not used.any():
+        raise ValueError("No object has both a position and values. Check that the table belongs to this layer.")
+
+    columns = {name: values[used] for name, values in columns.items()}
+    gaps = {name: count for name, values in columns.items() if (count := int((~np.isfinite(values)).sum()))}
+    complete = {name: values for name, values in columns.items() if name not in gaps}
+    varying = {name: values for name, values in complete.items() if np.ptp(values) > ROUNDING * np.abs(values).max()}
+    reasons = [f"{listed(text)} (not numbers)"] if text else []
+    reasons += [f"'{name}' ({counted(count, 'value')} missing or infinite)" for name, count in gaps.items()]
+    if len(varying) < len(complete) and used.sum() > 1:
+        reasons.append(f"{listed(name for name in complete if name not in varying)} (the same for every object)")
+    if not complete and positions is None:
+        raise ValueError(
+            f"No column in `features` can be used: {'; '.join(reasons)}. Choose other features, or the coordinates."
+        )
+    if not used.all():
+        reasons.append(f"{counted(int((~used).sum()), 'object')} with no values or no position")
+    if reasons:
+        warnings.warn(f"Left out of the clustering: {'; '.join(reasons)}.", UserWarning, stacklevel=2)
+
+    parts = [(values - values.mean()) / values.std() if standardize else values for values in varying.values()]
+    if positions is not None:
+        parts += list((_comparable(positions[used]) if standardize and parts else positions[used]).T)
+    return np.column_stack(parts or [np.ones(used.sum())]), used
+
+
+def _numeric_columns(
+    tables: Sequence[pd.DataFrame], features: Sequence[Hashable]
+) -> tuple[dict[Hashable, np.ndarray], list[Hashable]]:
+    columns, text = {}, []
+    for name in features:
+        parts = [part for table in tables if (part := as_numbers(table[name])) is not None]
+        if len(parts) == len(tables):
+            columns[name] = np.concatenate(parts)
+        else:
+            text.append(name)
+    return columns, text
+
+
+def _comparable(positions: np.ndarray) -> np.ndarray:
+    """Give an axis the weight of one feature on average. All axes shrink alike, so shapes in space are kept."""
+    spread = np.sqrt(positions.var(axis=0).mean())
+    return (positions - positions.mean(axis=0)) / (spread or 1.0)

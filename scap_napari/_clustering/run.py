@@ -1,0 +1,215 @@
+"""One run: from snapshots of layers to the core's input, and from its result back to the layers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Layer
+
+from scap_core import Params, Result
+from scap_napari._clustering.matrix import build_matrix
+from scap_napari._clustering.snapshot import Snapshot, Table
+from scap_napari._layers.census import Report
+from scap_napari._layers.colors import class_colors, colors_of, inherit
+from scap_napari._layers.columns import (
+    CONFIDENCE,
+    OUTPUT,
+    describes_objects,
+    listed,
+    measurement_columns,
+    text_columns,
+)
+from scap_napari._layers.keys import NO_OBJECT, Key, find_rows, ids_of
+from scap_napari._layers.known import in_order, known_names, shown_names
+from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import keys_of
+from scap_napari._layers.paint import paint
+from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
+
+READING_SHARE = 0.4  # Of the progress bar, when label images have to be read.
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to cluster by. `features` and `coordinates` are None where the layers should decide."""
+
+    params: Params
+    features: Sequence[Hashable] | None = None
+    coordinates: bool | None = None
+    standardize: bool = True
+    labels: Hashable | None = None
+    unlabeled: Any = None
+
+    def __post_init__(self) -> None:
+        if self.params.metric == "precomputed":
+            raise ValueError("`metric` is 'precomputed', but a layer holds features. Choose one such as 'euclidean'.")
+        if not isinstance(self.labels, Hashable):
+            raise TypeError(f"`labels` is of type {type(self.labels).__name__}. Pass the name of a feature column.")
+        if self.labels in OUTPUT:
+            raise ValueError(
+                f"`labels` is '{self.labels}', which this run would overwrite. Copy it to a column of another name."
+            )
+
+
+class Run:
+    """`prepare` may run on any thread. Everything else belongs on the thread that owns the layers."""
+
+    matrix: np.ndarray
+    known: pd.Categorical | None
+    keys: list[pd.MultiIndex]  # Per layer, the objects in the matrix.
+
+    def __init__(self, snapshots: Sequence[Snapshot], request: Request) -> None:
+        self.layers = [snapshot.layer for snapshot in snapshots]
+        self.request = request
+        self._snapshots = list(snapshots)
+        self._tables: list[Table] = []
+        self._features: list[Hashable] = []
+        self._taught = self._known_now()
+
+    def prepare(self, report: Report) -> Report:
+        """Measure where that is needed, and build the core's input. Returns the rest of the progress bar."""
+        reads = any(
+            self._must_measure(one) or (one.pixels is not None and self.request.coordinates) for one in self._snapshots
+        )
+        share = READING_SHARE if reads else 0.0
+        steps = [_part(report, share, index, len(self.layers)) for index in range(len(self.layers))]
+        self._tables = [
+            snapshot.measured_table(step) if self._must_measure(snapshot) else snapshot.table(step)
+            for snapshot, step in zip(self._snapshots, steps, strict=True)
+        ]
+        real = [ids_of(table.keys) != NO_OBJECT for table in self._tables]
+        self.keys = [table.keys[rows] for table, rows in zip(self._tables, real, strict=True)]
+        filled = [index for index, keys in enumerate(self.keys) if len(keys)]
+        if not filled:
+            owners = " or ".join(snapshot.owner for snapshot in self._snapshots)
+            raise ValueError(f"There are no objects in {owners}. Add some, or choose another layer.")
+        tables = [self._tables[index].values[real[index]] for index in filled]
+        self._features, coordinates = self._choose(tables, [self._snapshots[index].owner for index in filled])
+        positions = None
+        if coordinates:
+            positions = _stacked([self._snapshots[i].coordinates(self.keys[i], steps[i]) for i in filled])
+        self.matrix, used = build_matrix(tables, self._features, positions, self.request.standardize)
+        self.keys = [keys[part] for keys, part in zip(self.keys, self.split(used), strict=True)]
+
+        names = np.concatenate([known_names(table, self.request.labels, self.request.unlabeled) for table in tables])
+        order = in_order(names[used], tables, self.request.labels)
+        codes = pd.Index(order, dtype=object).get_indexer(names[used])
+        self.known = pd.Categorical.from_codes(codes, order) if order or self.request.labels is not None else None
+        return lambda done, message: report(share + (1 - share) * done, message)
+
+    def split(self, values: np.ndarray) -> list[np.ndarray]:
+        """Cut a value per row of the matrix into an array per layer."""
+        return np.split(values, np.cumsum([len(keys) for keys in self.keys])[:-1])
+
+    def object_at(self, row: int) -> tuple[Layer, Key]:
+        for layer, keys in zip(self.layers, self.keys, strict=True):
+            if row < len(keys):
+                return layer, keys[row]
+            row -= len(keys)
+        raise IndexError(row)
+
+    def edited_layer(self) -> Layer | None:
+        """Return a layer whose objects or features are no longer those that were clustered."""
+        for snapshot, table in zip(self._snapshots, self._tables, strict=True):
+            # New measurements replace the whole table, so then any change to it would be lost.
+            if not snapshot.is_current(None if table.measured else self._features):
+                return snapshot.layer
+            if table.measured and list(snapshot.layer.features) != list(snapshot.features):
+                return snapshot.layer
+        return None
+
+    def was_taught_since(self) -> bool:
+        return not all(map(np.array_equal, self._taught, self._known_now()))
+
+    def write(self, result: Result) -> None:
+        """Put a result into the layers' tables, and colour them."""
+        if (edited := self.edited_layer()) is not None:
+            raise ValueError(
+                f"The layer '{edited.name}' was edited during the run, so it was left as it is. Run again."
+            )
+        for snapshot, table in zip(self._snapshots, self._tables, strict=True):
+            snapshot.adopt(table)
+        names = self.split(np.array(result.cluster_names, dtype=object)[result.labels])
+        before = []
+        for layer, keys, clusters, confidence in zip(
+            self.layers, self.keys, names, self.split(result.confidence), strict=True
+        ):
+            before.append(shown_names(layer.features)[find_rows(keys_of(layer), keys)])
+            if len(layer.features):
+                _write_columns(layer, keys, clusters, confidence, result.cluster_names)
+            memory(layer).classes |= set() if self.known is None else set(self.known.categories)
+            memory(layer).results += 1
+        kept = class_colors(self.layers)
+        paint(self.layers, inherit(kept, colors_of(self.layers), np.concatenate(before), np.concatenate(names)))
+        self._snapshots = [Snapshot(layer) for layer in self.layers]
+        self._tables = [Table(table.values, table.keys) for table in self._tables]
+        self._taught = self._known_now()
+
+    def _known_now(self) -> list[np.ndarray]:
+        return [known_names(layer.features, self.request.labels, self.request.unlabeled) for layer in self.layers]
+
+    def _must_measure(self, snapshot: Snapshot) -> bool:
+        if not snapshot.lacks_measurements:
+            return snapshot.has_old_measurements
+        features = self.request.features
+        return not features or any(name not in snapshot.features for name in features)
+
+    def _choose(self, tables: list[pd.DataFrame], owners: list[str]) -> tuple[list[Hashable], bool]:
+        """Settle the feature columns, and whether coordinates count."""
+        request = self.request
+        wanted = [("features", name) for name in request.features or ()]
+        wanted += [("labels", request.labels)] if request.labels is not None else []
+        for argument, name in wanted:
+            lacking = [index for index, table in enumerate(tables) if name not in table]
+            # Known labels on one layer can teach the others.
+            if lacking and (argument == "features" or len(lacking) == len(tables)):
+                raise ValueError(
+                    f"`{argument}` names '{name}', which is not a column of {owners[lacking[0]]}. "
+                    f"Its columns are: {listed(tables[lacking[0]])}."
+                )
+        features = _usual_features(tables, request) if request.features is None else request.features
+        features = list(dict.fromkeys(features))
+        coordinates = not features if request.coordinates is None else request.coordinates
+        if not features and not coordinates:
+            raise ValueError("There is nothing to cluster by. Choose some `features`, the `coordinates`, or both.")
+        return features, coordinates
+
+
+def _usual_features(tables: list[pd.DataFrame], request: Request) -> list[Hashable]:
+    features = [name for name in measurement_columns(tables) if name != request.labels]
+    if features:  # Text goes along, to be named among what is left out.
+        return features + [name for name in text_columns(tables) if describes_objects(name) and name != request.labels]
+    if not request.coordinates and any(set(measurement_columns([table])) - {request.labels} for table in tables):
+        raise ValueError(
+            "The layers have no measurement in common. Give them the same feature columns, or use `coordinates`."
+        )
+    return []
+
+
+def _part(report: Report, share: float, index: int, count: int) -> Report:
+    return lambda done, message: report(share * (index + done) / count, message)
+
+
+def _stacked(positions: list[np.ndarray]) -> np.ndarray:
+    dimensions = sorted({part.shape[1] for part in positions})
+    if len(dimensions) > 1:
+        raise ValueError(
+            f"`coordinates` cannot be compared between layers with {dimensions[0]} and {dimensions[-1]} axes. "
+            "Cluster them by features alone, or one at a time."
+        )
+    return np.vstack(positions)
+
+
+def _write_columns(
+    layer: Layer, keys: pd.MultiIndex, clusters: np.ndarray, confidence: np.ndarray, order: list[str]
+) -> None:
+    table, rows = table_with_rows(layer, keys_of(layer), keys)
+    names, sureness = np.full(len(table), "", dtype=object), np.full(len(table), np.nan)
+    names[rows], sureness[rows] = clusters, confidence
+    set_clusters(table, names, order)
+    table[CONFIDENCE] = sureness
+    write_table(layer, table)

@@ -1,0 +1,155 @@
+"""Read and write CSV text as spreadsheets do. Knows nothing about layers."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import locale
+import re
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from scap_napari._layers.census import Report, silent
+
+DELIMITERS = ",;\t|"
+HEAD_ROWS = 50  # The header is looked for in this many rows.
+# A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front stops that, and one is also put
+# before text that has such an apostrophe of its own, so that reading can always take exactly one off.
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def write_csv(table: pd.DataFrame, path: Path, report: Report = silent) -> None:
+    """Write UTF-8 that Excel recognises. A write that fails or is cancelled leaves an earlier file whole."""
+    report(0.1, "writing the table")
+    table = table.copy()
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = pd.Series([_defused(value) for value in table[name]], index=table.index, dtype=object)
+    table.columns = [_defused(str(name)) for name in table]
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        table.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\r\n")
+        report(1.0, "writing the table")
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(
+            f"'{path}' cannot be written ({error.strerror or error}). "
+            "Close it if a spreadsheet has it open, or choose another place."
+        ) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _defused(value: object) -> object:
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _restored(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, str]:
+    """Return a file's cells as text, indexed by line, and its delimiter.
+
+    The header is the first row that names one of the `landmarks`, or else the first that is as wide as the table.
+    """
+    try:
+        text = _decoded(path.read_bytes(), path.name)
+    except OSError as error:
+        raise OSError(f"'{path}' cannot be read ({error.strerror}). Check the file's name and place.") from error
+    spellings = {_loosely(name): name for name in landmarks}
+    heads = {delimiter: _rows(text, delimiter, path.name, HEAD_ROWS) for delimiter in DELIMITERS}
+    if not all(heads.values()):
+        raise ValueError(f"'{path.name}' is empty. Choose a table that was exported from the layer.")
+    guesses = {delimiter: _find_header(list(rows.values()), spellings) for delimiter, rows in heads.items()}
+    delimiter = max(DELIMITERS, key=lambda one: guesses[one][0])
+    (_, header), *body = list(_rows(text, delimiter, path.name).items())[guesses[delimiter][1] :]
+    names = [_restored(cell.strip()) for cell in header]
+    spellings = {loose: name for loose, name in spellings.items() if name not in names}
+    names = [name if name in landmarks else spellings.get(_loosely(name), name) for name in names]
+    if repeated := [name for name in names if name and names.count(name) > 1]:
+        raise ValueError(f"'{path.name}' has two columns named '{repeated[0]}'. Rename or delete one of them.")
+    rows = {}
+    for line, row in body:
+        if any(cell.strip() for cell in row[len(names) :]):
+            raise ValueError(
+                f"Line {line} of '{path.name}' has more cells than the header's {len(names)}. "
+                f"Put quotes around any text or number that contains {delimiter!r}."
+            )
+        if row != header:
+            rows[line] = [_restored(cell.strip()) for cell in row[: len(names)]] + [""] * (len(names) - len(row))
+    cells = pd.DataFrame(np.array(list(rows.values()), dtype=object).reshape(-1, len(names)), index=list(rows))
+    named = [index for index, name in enumerate(names) if name]
+    return cells[named].set_axis([names[index] for index in named], axis=1), delimiter
+
+
+def _loosely(name: str) -> str:
+    """Spell "Scap Label" and "scap_label" alike."""
+    return name.casefold().replace(" ", "_")
+
+
+def _decoded(raw: bytes, name: str) -> str:
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"'{name}' is a workbook, not CSV text. In the spreadsheet, save it as CSV UTF-8.")
+    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:200]:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    # A file without Unicode is most likely from this computer's own spreadsheet, and else from a Western one.
+    for attempt in (encoding, locale.getencoding(), "cp1252", "mac-roman"):
+        try:
+            text = raw.decode(attempt)
+            break
+        except UnicodeError:
+            continue
+    if re.search(r"[\0-\x08]", text):
+        raise ValueError(f"'{name}' is not a text file. Choose a CSV file.")
+    if attempt != encoding and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
+        warnings.warn(
+            f"'{name}' is not Unicode, and was read as {attempt}. "
+            f"If '{word[0]}' looks wrong, save the file as CSV UTF-8 and load it again.",
+            UserWarning,
+            stacklevel=2,
+        )
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _rows(text: str, delimiter: str, name: str, limit: int | None = None) -> dict[int, list[str]]:
+    """Return the rows that are not empty, by line number."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=not limit)
+    rows: dict[int, list[str]] = {}
+    try:
+        for row in reader:
+            if any(cell.strip() for cell in row) and not (reader.line_num == 1 and text[:4].lower() == "sep="):
+                rows[reader.line_num] = row
+            if len(rows) == limit:
+                break
+    except csv.Error as error:
+        if not (limit and rows):
+            raise ValueError(
+                f"'{name}' breaks off after line {max(rows, default=0)} ({error}). Look there for a stray quote."
+            ) from error
+    return rows
+
+
+def _find_header(rows: list[list[str]], landmarks: Collection[str]) -> tuple[tuple[int, int], int]:
+    """Return how much the best row looks like a header, and which row it is."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    marks = [sum(_loosely(_restored(cell.strip())) in landmarks for cell in row) for row in rows]
+    wide = [index for index, count in enumerate(filled) if 2 * count > max(filled)]
+    best = next((index for index in wide if marks[index]), None)
+    if best is None:
+        best = next(
+            index for index in wide if filled[index] >= max(filled) - 1 and filled[index] >= min(2, max(filled))
+        )
+    return (marks[best], filled[best]), best

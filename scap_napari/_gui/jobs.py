@@ -1,0 +1,135 @@
+"""Do slow work in a thread, one job at a time, with a progress bar and Cancel."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from qtpy.QtCore import QTimer, Signal
+from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
+
+from scap_core import Cancelled
+from scap_napari._gui.messages import complain, errors_shown, warn
+from scap_napari._layers.census import Report
+
+POLL_MS = 30
+
+
+class _Job(threading.Thread):
+    """Touches nothing of Qt's, so it is safe whatever becomes of the window."""
+
+    def __init__(self, work: Callable[[Report], Any]) -> None:
+        super().__init__(name="scap")
+        self._work = work
+        self.stop = threading.Event()
+        self.progress = (0.0, "starting")
+        self.warnings: list[str] = []
+        self.value: Any = None
+        self.error: Exception | None = None
+
+    def run(self) -> None:
+        try:
+            self.value = self._work(self._report)
+        except Exception as error:
+            self.error = error
+
+    def _report(self, fraction: float, message: str) -> None:
+        if self.stop.is_set() or not threading.main_thread().is_alive():
+            raise Cancelled
+        self.progress = (fraction, message)
+
+    def collect_warnings(self) -> ExitStack:
+        """Keep this thread's warnings, each time: napari would show a warning only once in a session."""
+        stack = ExitStack()
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", UserWarning)
+        show_others = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any, **options: Any) -> None:
+            if threading.current_thread() is self and issubclass(category, UserWarning):
+                self.warnings.append(str(message))
+            else:
+                show_others(message, category, *where, **options)
+
+        warnings.showwarning = show
+        return stack
+
+
+class JobBar(QWidget):
+    """Visible while a job runs."""
+
+    busy_changed = Signal()
+    said = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._job: _Job | None = None
+        self._then: Callable[[Any], None] | None = None
+        self._collecting = ExitStack()
+        self._timer = QTimer(self)
+        self._timer.setInterval(POLL_MS)
+        self._timer.timeout.connect(self._poll)
+        self.bar = QProgressBar()
+        self.cancel_button = QPushButton("Cancel")
+        self.cancel_button.clicked.connect(self.cancel)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.bar, 1)
+        layout.addWidget(self.cancel_button)
+        self.hide()
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    def start(self, work: Callable[[Report], Any], then: Callable[[Any], None]) -> None:
+        """Call `work` in a thread and, unless it fails or is cancelled, `then` with its value on this one."""
+        if self.busy:
+            return
+        job = self._job = _Job(work)
+        self._then = then
+        self._collecting = collecting = job.collect_warnings()
+
+        def abandon() -> None:
+            job.stop.set()
+            collecting.close()
+
+        self._on_destroyed = self.destroyed.connect(abandon)
+        self.bar.setValue(0)
+        self.cancel_button.setEnabled(True)
+        self.show()
+        self.busy_changed.emit()
+        job.start()
+        self._timer.start()
+
+    def cancel(self) -> None:
+        if self._job:
+            self._job.stop.set()
+            self.cancel_button.setEnabled(False)
+
+    def _poll(self) -> None:
+        job, then = self._job, self._then
+        assert job and then
+        if job.is_alive():
+            fraction, message = job.progress
+            self.bar.setValue(round(100 * fraction))
+            self.said.emit("Stopping…" if job.stop.is_set() else f"{message[:1].upper()}{message[1:]}…")
+            return
+        self._timer.stop()
+        self.destroyed.disconnect(self._on_destroyed)
+        self._collecting.close()
+        self._job = self._then = None
+        self.hide()
+        self.said.emit("Cancelled. Nothing was changed." if job.stop.is_set() else "")
+        if not job.stop.is_set():
+            for message in dict.fromkeys(job.warnings):
+                warn(message)
+            if job.error:
+                complain(job.error)
+            else:
+                with errors_shown():
+                    then(job.value)
+        self.busy_changed.emit()

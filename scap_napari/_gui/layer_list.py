@@ -1,0 +1,61 @@
+"""The list of layers to cluster, kept in step with the viewer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import napari
+from napari.layers import Layer
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QAbstractItemView
+
+from scap_napari._gui.lists import ShortList
+from scap_napari._layers.objects import has_table
+
+
+class LayerList(ShortList):
+    chosen_changed = Signal()
+    content_changed = Signal()  # Of a chosen layer, or of the viewer's list of layers.
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        super().__init__(max_rows=4)
+        self._viewer = viewer
+        self.chosen: list[Layer] = []
+        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.setToolTip("The layer to cluster. Ctrl-click or Shift-click to cluster several together.")
+        self.itemSelectionChanged.connect(self._on_selection)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered):
+            event.connect(self._refill)
+        self._refill()
+
+    def _refill(self, event: Any = None) -> None:
+        for layer in self._viewer.layers:
+            layer.events.name.connect(self._refill)
+        layers = [layer for layer in reversed(self._viewer.layers) if has_table(layer)]
+        chosen = [layer for layer in layers if layer in self.chosen]
+        chosen = chosen or [layer for layer in layers if layer in self._viewer.layers.selection] or layers[:1]
+        self.fill(layers, [layer.name for layer in layers])
+        self.select(chosen)
+        self.fit()
+        self._on_selection()
+        self.content_changed.emit()
+
+    def _on_selection(self) -> None:
+        if set(self.selected()) == set(self.chosen):
+            return
+        for layer in self.chosen:
+            for event in _content_events(layer):
+                event.disconnect(self._on_content)
+        self.chosen = self.selected()[::-1]
+        for layer in self.chosen:
+            for event in _content_events(layer):
+                event.connect(self._on_content)
+        self.chosen_changed.emit()
+
+    def _on_content(self, event: Any) -> None:
+        self.content_changed.emit()
+
+
+def _content_events(layer: Layer) -> list[Any]:
+    return [layer.events[name] for name in ("features", "properties", "data") if name in layer.events]

@@ -1,0 +1,97 @@
+"""The clusters, with their colours and counts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
+from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWidgetItem
+
+from scap_napari._layers.colors import NO_CLUSTER, colors_of
+from scap_napari._layers.columns import CLUSTER
+from scap_napari._layers.known import in_order, known_names, shown_names
+
+MIN_ROWS, MAX_ROWS = 2, 8
+
+
+class Legend(QTreeWidget):
+    renamed = Signal(str, str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.names: list[str] = []
+        self.setHeaderLabels(["Cluster", "Objects", "Named"])
+        self.setRootIsDecorated(False)
+        self.setUniformRowHeights(True)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setToolTip("Double-click a cluster to name it. 'Named' counts the objects that teach it.")
+        header, titles = self.header(), self.headerItem()
+        assert header is not None and titles is not None
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.itemDoubleClicked.connect(lambda item: self.editItem(item, 0))
+        self.itemChanged.connect(self._on_edit)
+
+    @property
+    def current(self) -> str | None:
+        rows = [self.indexOfTopLevelItem(item) for item in self.selectedItems()]
+        return self.names[rows[0]] if rows else None
+
+    def choose(self, name: str | None) -> None:
+        if name in self.names:
+            self.setCurrentItem(self.topLevelItem(self.names.index(name)))
+
+    def show_layers(self, layers: Sequence[Layer], labels: Hashable | None, unlabeled: Any) -> None:
+        tables = [layer.features for layer in layers]
+        counts: Counter[str] = Counter()
+        named: Counter[str] = Counter()
+        for table in tables:
+            shown = shown_names(table)
+            counts.update(shown)
+            named.update(shown[np.equal(known_names(table, labels, unlabeled), shown)])
+        current, colors = self.current, colors_of(layers)
+        with QSignalBlocker(self):
+            self.clear()
+            self.names = in_order(counts, tables, CLUSTER)
+            self.addTopLevelItems(
+                [_row(name, colors.get(name, NO_CLUSTER), counts[name], named[name]) for name in self.names]
+            )
+            self.choose(current)
+        self._fit()
+
+    def _fit(self) -> None:
+        header = self.header()
+        assert header is not None
+        rows = min(max(len(self.names), MIN_ROWS), MAX_ROWS + 0.5)
+        height = self.sizeHintForRow(0) if self.names else self.fontMetrics().height()
+        self.setFixedHeight(header.sizeHint().height() + round(rows * height) + 2 * self.frameWidth() + 2)
+
+    def showEvent(self, event: Any) -> None:
+        self._fit()
+        super().showEvent(event)
+
+    def _on_edit(self, item: QTreeWidgetItem) -> None:
+        old, new = self.names[self.indexOfTopLevelItem(item)], item.text(0).strip()
+        with QSignalBlocker(self):
+            item.setText(0, old)  # The layer's table decides what is shown.
+        if new and new != old:
+            self.renamed.emit(old, new)
+
+
+def _row(name: str, color: str, count: int, named: int) -> QTreeWidgetItem:
+    item = QTreeWidgetItem([name, f"{count:,}", f"{named:,}" if named else ""])
+    item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+    swatch = QPixmap(12, 12)
+    swatch.fill(QColor(color))
+    icon = QIcon(swatch)
+    icon.addPixmap(swatch, QIcon.Mode.Selected)  # Or the highlight would tint it.
+    item.setIcon(0, icon)
+    for column in (1, 2):
+        item.setTextAlignment(column, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+    return item

@@ -1,0 +1,150 @@
+"""Start runs and switch levels, and keep the result that the layers show."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import napari
+from napari.layers import Layer
+from qtpy.QtCore import QObject, Signal
+
+from scap_core import Result, Scan, scan
+from scap_napari._clustering.run import Request, Run
+from scap_napari._clustering.snapshot import Snapshot, Table
+from scap_napari._gui.jobs import JobBar
+from scap_napari._layers.census import Report
+from scap_napari._layers.columns import counted
+from scap_napari._layers.keys import is_framed
+from scap_napari._layers.objects import can_locate
+from scap_napari._teaching.suggest import Shown
+
+LEVELS_SHARE = 0.2  # Of the progress bar: working out every plateau, so that a click on one is answered at once.
+
+
+class Runner(QObject):
+    changed = Signal()
+    said = Signal(str)
+
+    def __init__(self, viewer: napari.Viewer, jobs: JobBar) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._jobs = jobs
+        self._shown: Shown | None = None
+        self._levels: dict[float, Result] = {}
+        self.scan: Scan | None = None
+        self.resolution: float | None = None
+
+    @property
+    def shown(self) -> Shown | None:
+        """The result in the layers, unless they have been edited since."""
+        return self._shown if self._shown and self._shown.run.edited_layer() is None else None
+
+    def forget(self) -> None:
+        self._shown, self.scan, self._levels = None, None, {}
+        self.changed.emit()
+
+    def run(self, snapshots: Sequence[Snapshot], request: Request) -> None:
+        run = Run(snapshots, request)
+
+        def work(report: Report) -> tuple[Scan, Result, dict[float, Result]]:
+            rest = run.prepare(report)
+            found = scan(
+                run.matrix,
+                run.known,
+                progress=lambda done, message: rest((1 - LEVELS_SHARE) * done, message),
+                **request.params.to_dict(),
+            )
+            result, levels = found.result, {}
+            for done, plateau in enumerate(found.plateaus):
+                rest(1 - LEVELS_SHARE * (1 - done / len(found.plateaus)), "preparing the other levels")
+                levels[float(plateau.resolution)] = plateau.result
+            return found, result, levels
+
+        def finish(outcome: tuple[Scan, Result, dict[float, Result]]) -> None:
+            self._write(run, outcome[1])
+            self.scan, _, self._levels = outcome
+            self._announce(outcome[1], outcome[1].params.resolution)
+
+        self._jobs.start(work, finish)
+
+    def can_switch(self) -> bool:
+        """Say whether the scan still answers for the layers, as they are and as they have been taught."""
+        return (shown := self.shown) is not None and not shown.run.was_taught_since()
+
+    def count_at(self, resolution: float) -> int:
+        assert self.scan is not None
+        if resolution in self._levels:
+            return self._levels[resolution].n_clusters
+        return int(self.scan.counts[abs(self.scan.resolutions - resolution).argmin()])
+
+    def switch(self, resolution: float, then: Callable[[Result], None]) -> None:
+        assert self._shown and self.scan is not None
+        run, found = self._shown.run, self.scan
+
+        def finish(result: Result) -> None:
+            self._write(run, result)
+            self._levels[resolution] = result
+            self._announce(result, resolution)
+            then(result)
+
+        def work(report: Report) -> Result:
+            report(0.5, "working out that level")
+            return found.result_at(resolution)
+
+        if resolution in self._levels:
+            finish(self._levels[resolution])
+        else:
+            self._jobs.start(work, finish)
+
+    def measure(self, snapshots: Sequence[Snapshot]) -> None:
+        def finish(tables: list[Table]) -> None:
+            self.require_present([snapshot.layer for snapshot in snapshots])
+            for snapshot, table in zip(snapshots, tables, strict=True):
+                if not len(table.keys):
+                    raise ValueError(f"There are no objects in {snapshot.owner}. Add some, or choose another layer.")
+                if not snapshot.is_current():
+                    raise ValueError(f"The layer '{snapshot.layer.name}' was edited meanwhile. Measure it again.")
+            for snapshot, table in zip(snapshots, tables, strict=True):
+                snapshot.adopt(table)
+            self.said.emit(f"Measured {counted(sum(len(table.keys) for table in tables), 'object')}.")
+
+        self._jobs.start(lambda report: [snapshot.measured_table(report) for snapshot in snapshots], finish)
+
+    def when_located(self, layers: Sequence[Layer], then: Callable[[], None]) -> None:
+        """Call `then` once the objects' positions are known. Large label images are searched in the worker."""
+        snapshots = [Snapshot(layer) for layer in layers if not can_locate(layer)]
+
+        def work(report: Report) -> None:
+            for snapshot in snapshots:
+                snapshot.census(is_framed(snapshot.table(report).keys), report)
+
+        def finish(_: Any) -> None:
+            self.require_present(layers)
+            self.when_located(layers, then)  # Again, since the image may have been painted meanwhile.
+
+        if snapshots:
+            self._jobs.start(work, finish)
+        else:
+            then()
+
+    def require_present(self, layers: Sequence[Layer]) -> None:
+        for layer in layers:
+            if layer not in self._viewer.layers:
+                raise ValueError(f"The layer '{layer.name}' was deleted while SCAP worked on it. Nothing was changed.")
+
+    def _write(self, run: Run, result: Result) -> None:
+        self.require_present(run.layers)
+        run.write(result)
+        self._shown = Shown(run, result)
+
+    def _announce(self, result: Result, resolution: float | None) -> None:
+        self.resolution = resolution
+        summary = f"{counted(len(result.labels), 'object')} in {counted(result.n_clusters, 'cluster')}"
+        new = sum(name is None for name in result.names)
+        if 0 < new < result.n_clusters:
+            summary += f", {new} of them new"
+        elif result.n_clusters == 1 and self.scan is not None and self.scan.counts.max(initial=1) > 1:
+            summary += ". To split them, name a few of each kind, or click a finer level in the plot"
+        self.said.emit(f"{summary}.")
+        self.changed.emit()

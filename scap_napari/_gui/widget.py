@@ -1,0 +1,198 @@
+"""The dock widget: lays the parts out, and wires them together."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import napari
+import pandas as pd
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
+
+from scap_core import Result
+from scap_napari._clustering.snapshot import Snapshot
+from scap_napari._files.spreadsheet import write_csv
+from scap_napari._files.table_files import read_tables, table_to_export, write_loaded
+from scap_napari._gui.buttons import button, fold, row
+from scap_napari._gui.gl_guard import guard_layer_removal
+from scap_napari._gui.inputs import Inputs
+from scap_napari._gui.jobs import JobBar
+from scap_napari._gui.messages import errors_shown, plain_label
+from scap_napari._gui.plateaus import PlateauPlot
+from scap_napari._gui.runner import Runner
+from scap_napari._gui.settings import Settings
+from scap_napari._gui.teaching import Teaching
+from scap_napari._layers.census import Report
+from scap_napari._layers.columns import counted
+from scap_napari._layers.objects import unwrapped
+from scap_napari._teaching.assign import Checkpoint
+from scap_napari._teaching.point_out import ARROWS, RINGS, remove_helper, show_arrows
+
+WIDTH = 360
+FILE_TYPES = "Tables (*.csv *.tsv *.txt);;All files (*)"
+
+
+class ScapWidget(QScrollArea):
+    """Cluster a layer's objects, name a few, and see the rest named."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer = unwrapped(napari_viewer)
+        guard_layer_removal(viewer)
+        self._folder = Path()
+        self.settings = Settings()
+        self.inputs = Inputs(viewer, self.settings)
+        self.jobs = JobBar()
+        self.runner = Runner(viewer, self.jobs)
+        self.teaching = Teaching(viewer, self.inputs, self.runner)
+        self.plot = PlateauPlot()
+        self.status = plain_label()
+        self.advanced = fold("Advanced", self.settings.advanced)
+        self.run_button = button("Run", "Cluster the objects, and spread the names given so far.", self._run)
+        self.arrows = QCheckBox("Arrows to exemplars")
+        self.arrows.setToolTip("Draw an arrow from each object to the one that it chose as most like itself.")
+        self.export_button = button("Export table…", "Save the table as CSV, with your assignments.", self._export)
+        self.load_button = button("Load table…", "Load a CSV file into the chosen layer.", self._load)
+        self._lay_out()
+
+        self._soon = QTimer(self)  # One change to a layer sends several events. Answer them once.
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._refresh)
+        self.inputs.layer_list.content_changed.connect(self._soon.start)
+        self.inputs.layer_list.chosen_changed.connect(self._on_layers_chosen)
+        self.inputs.known.currentIndexChanged.connect(self.teaching.refresh)
+        self.inputs.measure_asked.connect(self._measure)
+        self.jobs.busy_changed.connect(self._refresh)
+        self.jobs.said.connect(self.status.setText)
+        self.runner.said.connect(self.status.setText)
+        self.runner.changed.connect(self._on_result)
+        self.plot.picked.connect(self._switch_level)
+        self.arrows.toggled.connect(self._draw_arrows)
+        self._on_layers_chosen()
+
+    def _lay_out(self) -> None:
+        self.run_button.setStyleSheet("font-weight: bold; padding: 6px")
+        rule = QFrame()
+        rule.setFixedHeight(1)
+        rule.setStyleSheet("background: rgba(128, 128, 128, 90)")
+        body = QWidget()
+        layout = QVBoxLayout(body)
+        layout.setSpacing(5)
+        for part in (self.inputs, self.advanced, self.settings.advanced):
+            layout.addWidget(part)
+        for part in (self.run_button, self.jobs, self.status, rule, self.teaching):
+            layout.addWidget(part)
+        layout.addWidget(self.plot)
+        layout.addWidget(self.arrows)
+        layout.addLayout(row(self.export_button, self.load_button))
+        layout.addStretch(1)
+        self.setWidget(body)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setMinimumWidth(WIDTH)
+
+    def sizeHint(self) -> QSize:
+        return QSize(WIDTH, 2000)  # As tall as the window allows.
+
+    def event(self, event: Any) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
+            self.teaching.selection.listening = event.type() == QEvent.Type.Show
+        elif event.type() == QEvent.Type.ParentChange and self.parent() is None:  # napari has closed the dock.
+            self.jobs.cancel()
+            remove_helper(self._viewer, RINGS)
+        return super().event(event)
+
+    def _on_layers_chosen(self) -> None:
+        self.status.clear()
+        self.teaching.follow_layers()
+        self.runner.forget()
+
+    def _on_result(self) -> None:
+        shown = self.runner.shown
+        if shown and shown.run.layers != self.inputs.layers:  # It was taken out and put back during the run.
+            self.runner.forget()
+            return
+        self.plot.show_scan(self.runner.scan, self.runner.resolution, shown.result.n_clusters if shown else 0)
+        self._refresh()
+        if shown:
+            self._draw_arrows()
+
+    def _refresh(self) -> None:
+        self._soon.stop()
+        self.inputs.refresh()
+        self.teaching.refresh()
+        if not self.teaching.selection.objects():
+            self.teaching.selection.clear()
+        ready = bool(self.inputs.layers) and not self.jobs.busy
+        self.inputs.setEnabled(not self.jobs.busy)
+        self.run_button.setVisible(not self.jobs.busy)
+        for part in (self.run_button, self.teaching, self.plot, self.export_button, self.load_button):
+            part.setEnabled(ready)
+        self.arrows.setEnabled(ready and (self.runner.scan is not None or self.arrows.isChecked()))
+
+    def _run(self) -> None:
+        self.runner.run(self.inputs.snapshots(), self.inputs.request())
+
+    def _measure(self) -> None:
+        with errors_shown():
+            self.runner.measure([one for one in self.inputs.snapshots() if one.layer in self.inputs.to_measure()])
+
+    def _switch_level(self, resolution: float) -> None:
+        """Show another level, and keep its number of clusters for the next run."""
+
+        def keep(result: Result) -> None:
+            self.settings.n_clusters.value = str(result.n_clusters)
+
+        with errors_shown():
+            if self.runner.can_switch():
+                self.runner.switch(resolution, keep)
+            else:
+                self.settings.n_clusters.value = str(self.runner.count_at(resolution))
+                self._run()
+
+    def _draw_arrows(self) -> None:
+        shown = self.runner.shown
+        with errors_shown():
+            if self.arrows.isChecked() and shown:
+                self.runner.when_located(shown.run.layers, lambda: show_arrows(self._viewer, shown))
+            else:
+                remove_helper(self._viewer, ARROWS)
+                if self.arrows.isChecked():
+                    self.status.setText("The layer has changed. Run again to see the arrows.")
+
+    def _export(self) -> None:
+        table = table_to_export(self.inputs.layers)
+        stem = "".join(letter if letter.isalnum() or letter in " -_" else "_" for letter in self.inputs.layers[0].name)
+        chosen, _ = QFileDialog.getSaveFileName(self, "Export table", str(self._folder / f"{stem}.csv"), "CSV (*.csv)")
+        if not chosen:
+            return
+        path = Path(chosen)
+        if not path.suffix and not path.with_suffix(".csv").exists():  # The dialog only asked about the bare name.
+            path = path.with_suffix(".csv")
+        self._folder = path.parent
+        saved = f"Saved {counted(len(table), 'row')} to {path.name}."
+        self.jobs.start(lambda report: write_csv(table, path, report), lambda _: self.status.setText(saved))
+
+    def _load(self) -> None:
+        chosen, _ = QFileDialog.getOpenFileName(self, "Load table", str(self._folder), FILE_TYPES)
+        if not chosen:
+            return
+        path, layers = Path(chosen), self.inputs.layers
+        self._folder = path.parent
+        snapshots = [Snapshot(layer) for layer in layers]
+
+        def work(report: Report) -> list[pd.DataFrame]:
+            report(0.5, "reading the table")
+            return read_tables(snapshots, path)
+
+        def finish(tables: list[pd.DataFrame]) -> None:
+            self.runner.require_present(layers)
+            checkpoint = Checkpoint(layers)
+            write_loaded(snapshots, tables)
+            self.runner.forget()
+            self.teaching.remember(checkpoint)
+            self.status.setText(f"Loaded {path.name}.")
+
+        self.jobs.start(work, finish)

@@ -1,0 +1,1 @@
+"""Objects, features and colours, in and out of layers."""

@@ -1,0 +1,54 @@
+"""The class names that a person has given: in a column of their own, or with Assign."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scap_napari._layers.columns import (
+    ASSIGNED,
+    CLUSTER,
+    PLOTTER_CLUSTERS,
+    as_numbers,
+    as_text,
+    spelled,
+    text_column,
+)
+
+
+def known_names(table: pd.DataFrame, column: Hashable | None = None, unlabeled: Any = None) -> np.ndarray:
+    """Return a name per row, or "". An assignment outranks the column."""
+    assigned = text_column(table, ASSIGNED)
+    names = assigned.copy() if column is None or column not in table else as_text(table[column])
+    no_label = list(unlabeled) if pd.api.types.is_list_like(unlabeled) else [] if unlabeled is None else [unlabeled]
+    if column in table and as_numbers(table[column]) is not None:
+        no_label += [-1, 0] if PLOTTER_CLUSTERS.fullmatch(str(column)) else [-1]
+    names[pd.Series(names).isin([spelled(value) for value in no_label]).to_numpy()] = ""
+    return np.where(assigned != "", assigned, names)
+
+
+def shown_names(table: pd.DataFrame) -> np.ndarray:
+    """Return the name that each row is coloured by: its assignment, or else its cluster, or ""."""
+    assigned = text_column(table, ASSIGNED)
+    return np.where(assigned != "", assigned, text_column(table, CLUSTER))
+
+
+def in_order(names: Iterable[str], tables: Sequence[pd.DataFrame], column: Hashable | None) -> list[str]:
+    """Order names as a categorical column does, and the rest as a person would: "new_2" before "new_10"."""
+    present = set(names) - {""}
+    first = [
+        spelled(category)
+        for table in tables
+        if column in table and isinstance(table[column].dtype, pd.CategoricalDtype)
+        for category in table[column].cat.categories
+    ]
+    return [name for name in dict.fromkeys(first + sorted(present, key=_natural)) if name in present]
+
+
+def _natural(name: str) -> tuple[bool, list[str | int]]:
+    parts = re.split(r"(\d{1,18})", name)
+    return name.startswith("new_"), [int(part) if index % 2 else part for index, part in enumerate(parts)]

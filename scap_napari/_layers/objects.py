@@ -1,0 +1,131 @@
+"""Read layers: their objects, and where those are."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels, Layer, Points, Shapes, Surface, Tracks, Vectors
+
+from scap_napari._layers.census import BLOCK_SIZE, Census, take_census
+from scap_napari._layers.keys import ids_of, is_framed, key_columns, label_keys, row_keys
+from scap_napari._layers.memory import memory
+
+HELPER = "scap_helper"  # The metadata key that marks our own rings and arrows.
+TIME_AXES = ("t", "time", "frame")
+
+
+def unwrapped(thing: Any) -> Any:
+    """Look through the proxy that napari hands to plugins, which is a new object at every access."""
+    return getattr(thing, "__wrapped__", thing)
+
+
+def has_table(layer: object) -> bool:
+    return isinstance(layer, Labels | Points | Shapes | Surface | Tracks | Vectors) and HELPER not in layer.metadata
+
+
+def as_layers(layer: Layer | Sequence[Layer]) -> list[Layer]:
+    """Check the public `layer` argument."""
+    several = isinstance(layer, Sequence | set) or hasattr(layer, "active")  # `viewer.layers.selection`
+    layers = [unwrapped(one) for one in (layer if several and not isinstance(layer, str) else [layer])]
+    if not layers:
+        raise ValueError("`layer` is empty. Pass a layer, or a list of layers.")
+    for one in layers:
+        if not has_table(one):
+            raise TypeError(
+                f"`layer` is of type {type(one).__name__}, which has no feature table. "
+                "Pass a Points, Labels, Shapes, Tracks, Vectors or Surface layer, or a list of them."
+            )
+    return list(dict.fromkeys(layers))
+
+
+def called(layer: Layer) -> str:
+    return f"the layer '{layer.name}'"
+
+
+def pixels_of(layer: Layer) -> Any:
+    """Return an Image or Labels layer's array at full resolution, without reading it."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def is_small(layer: Labels) -> bool:
+    """Say whether a label image can be searched without a pause that a person would notice."""
+    return math.prod(pixels_of(layer).shape) <= BLOCK_SIZE
+
+
+def census_of(layer: Labels, framed: bool) -> Census:
+    censuses = memory(layer).censuses
+    if framed not in censuses:
+        censuses[framed] = take_census(pixels_of(layer), framed)
+    return censuses[framed]
+
+
+def keys_of(layer: Layer) -> pd.MultiIndex:
+    """Return the key of each row of a layer's table."""
+    if not isinstance(layer, Labels):
+        return row_keys(len(layer.features))
+    return label_keys(layer.features, layer.ndim, lambda: ids_of(census_of(layer, False).keys), called(layer))
+
+
+def looks_like_time_lapse(layer: Layer) -> bool:
+    """Guess whether the first axis is time. Three unnamed axes are taken for a volume."""
+    if isinstance(layer, Tracks):
+        return True
+    if isinstance(layer, Labels) and key_columns(layer.features, layer.ndim)[0] is not None:
+        return True
+    return layer.ndim > 3 or (layer.ndim == 3 and str(layer.axis_labels[0]).lower() in TIME_AXES)
+
+
+def positions_of(layer: Layer) -> np.ndarray:
+    """Return a position per row, in data coordinates, for any layer but Labels."""
+    if isinstance(layer, Shapes):
+        positions = np.array([vertices.mean(axis=0) for vertices in layer.data]).reshape(-1, layer.ndim)
+    elif isinstance(layer, Surface):
+        positions = np.pad(layer.vertices, ((0, 0), (layer.ndim - layer.vertices.shape[1], 0)))
+    elif isinstance(layer, Tracks):
+        positions = layer.data[:, 1:]
+    elif isinstance(layer, Vectors):
+        positions = layer.data[:, 0]
+    else:
+        positions = layer.data
+    return np.array(positions, dtype=float)
+
+
+def transform_of(layer: Layer) -> np.ndarray:
+    """Return the layer's whole transform: a row per data axis, and then the origin."""
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    return np.array([*(layer.data_to_world(step) - origin for step in np.eye(layer.ndim)), origin])
+
+
+def to_world(positions: np.ndarray, transform: np.ndarray) -> np.ndarray:
+    return positions @ transform[:-1] + transform[-1]
+
+
+def spacing_of(transform: np.ndarray) -> np.ndarray:
+    """Return the length, in world units, of one step along each data axis."""
+    return np.linalg.norm(transform[:-1], axis=1)
+
+
+def can_locate(layer: Layer) -> bool:
+    """Say whether `locate` answers at once."""
+    return not isinstance(layer, Labels) or is_small(layer) or is_framed(keys_of(layer)) in memory(layer).censuses
+
+
+def locate(layer: Layer, keys: pd.MultiIndex) -> tuple[np.ndarray, np.ndarray]:
+    """Return the objects' centres and widths in world units. A width is 0 where objects have no size."""
+    transform = transform_of(layer)
+    if isinstance(layer, Labels):
+        centres, boxes = census_of(layer, is_framed(keys)).locate(keys)
+    else:
+        rows = ids_of(keys) - 1
+        centres = positions_of(layer)[rows]
+        boxes = np.zeros_like(centres)
+        if isinstance(layer, Points):
+            boxes += layer.size[rows, None]
+        elif isinstance(layer, Shapes):
+            shapes = layer.data
+            boxes += np.array([np.ptp(shapes[row], axis=0) for row in rows]).reshape(boxes.shape)
+    return to_world(centres, transform), (boxes * spacing_of(transform))[:, -2:].max(axis=1)

@@ -1,0 +1,109 @@
+"""Colour layers by cluster."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import napari
+import numpy as np
+import pandas as pd
+from napari.layers import Labels, Layer, Points, Shapes, Surface, Tracks
+from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps.standardize_color import transform_color
+
+from scap_napari._layers.colors import COLORS, NO_CLUSTER, colors_of, store_colors
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
+from scap_napari._layers.keys import NO_OBJECT, frames_of, ids_of
+from scap_napari._layers.known import in_order, shown_names
+from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import keys_of, unwrapped
+
+
+def paint(layers: Sequence[Layer], colors: dict[str, str] | None = None) -> None:
+    """Colour the layers as their tables say, starting from `colors`, or else from the colours in use."""
+    tables = [layer.features for layer in layers]
+    names = in_order(np.concatenate([shown_names(table) for table in tables]), tables, CLUSTER)
+    store_colors(layers, colors_of(layers) if colors is None else colors, names)
+    for layer in layers:
+        memory(layer).classes |= set(text_column(layer.features, ASSIGNED)) - {""}
+        _paint_layer(layer)
+
+
+def colors_by_row(layer: Layer) -> np.ndarray:
+    codes, names = pd.factorize(shown_names(layer.features))
+    colors = layer.metadata.get(COLORS, {})
+    return np.array([transform_color(colors.get(name, NO_CLUSTER))[0] for name in names]).reshape(-1, 4)[codes]
+
+
+def _paint_layer(layer: Layer) -> None:
+    remembered = memory(layer)
+    if not (shown_names(layer.features) != "").any():
+        _restore(layer)
+        return
+    colors = colors_by_row(layer)
+    painted: dict[str, Any]
+    if isinstance(layer, Labels):
+        painted = {"colormap": _label_colormap(layer, colors)}
+    elif isinstance(layer, Shapes):  # A box that was see-through stays so.
+        painted = {"edge_color": colors, "face_color": np.column_stack([colors[:, :3], layer.face_color[:, 3]])}
+    else:
+        kinds = {Points: "face_color", Surface: "vertex_colors", Tracks: "track_colors"}
+        painted = {next((name for kind, name in kinds.items() if isinstance(layer, kind)), "edge_color"): colors}
+    if remembered.own_colors is None:
+        own = {name: getattr(layer, name) for name in painted}
+        remembered.own_colors = {
+            name: np.copy(old) if isinstance(old, np.ndarray) else old for name, old in own.items()
+        }
+    for name, value in painted.items():
+        setattr(layer, name, value)
+
+
+def _restore(layer: Layer) -> None:
+    """Give a layer its own colours back, once its last name has been taken back."""
+    remembered = memory(layer)
+    for name, old in (remembered.own_colors or {}).items():
+        setattr(layer, name, NO_CLUSTER if isinstance(old, np.ndarray) and len(old) != len(layer.features) else old)
+    remembered.own_colors = remembered.painted_frame = None
+
+
+def _label_colormap(layer: Labels, colors: np.ndarray) -> DirectLabelColormap:
+    keys = keys_of(layer)
+    ids = ids_of(keys)
+    shown = ids != NO_OBJECT
+    memory(layer).painted_frame = None
+    if pd.Index(ids[shown]).has_duplicates:  # An id has one colour at a time, so the colours follow the time slider.
+        memory(layer).painted_frame = _follow_frames(layer)
+        shown &= frames_of(keys) == memory(layer).painted_frame
+    colormap = DirectLabelColormap(
+        color_dict={None: NO_CLUSTER, NO_OBJECT: "transparent"},
+        use_selection=layer.show_selected_label,
+        selection=layer.selected_label,
+    )
+    # The constructor would parse each colour on its own, which takes seconds for 100,000 objects.
+    colormap.color_dict.update(zip(ids[shown].tolist(), colors[shown], strict=True))
+    return colormap
+
+
+def _follow_frames(layer: Labels) -> int:
+    """Repaint the layer whenever its viewer moves to another frame, and return the frame that is shown now."""
+    viewer = unwrapped(napari.current_viewer())
+    if viewer is None or layer not in viewer.layers:
+        return 0
+    if not memory(layer).follows_frames:
+        memory(layer).follows_frames = True
+        reference = weakref.ref(layer)
+
+        def on_step(event: Any) -> None:
+            followed = reference()
+            if followed is not None and memory(followed).painted_frame not in (None, frame_at(followed, event.value)):
+                _paint_layer(followed)
+
+        viewer.dims.events.point.connect(on_step)
+    return frame_at(layer, viewer.dims.point)
+
+
+def frame_at(layer: Layer, point: Sequence[float]) -> int:
+    """Return the frame of a time-lapse in which a point of the world lies."""
+    return int(np.round(layer.world_to_data(point)[0]))

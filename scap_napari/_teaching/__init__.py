@@ -1,0 +1,1 @@
+"""Assignments, undo, and what to name next."""

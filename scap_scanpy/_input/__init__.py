@@ -1,0 +1,1 @@
+"""From an AnnData and the arguments to the core's input."""

@@ -1,0 +1,99 @@
+"""Choose the cells' features as `sc.pp.neighbors` does, without changing the AnnData."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scanpy as sc
+from anndata import AnnData
+
+from scap_scanpy._input.lookup import require
+
+PCA_KEYS = ("X_pca", "pca")  # The second is the default of scanpy 2.
+
+
+@dataclass(frozen=True)
+class Representation:
+    table: Any
+    name: str
+
+
+def choose_representation(adata: AnnData, use_rep: str | None, n_pcs: int | None) -> Representation:
+    """Return what the arguments ask for. Where scanpy would compute a PCA first, so does this."""
+    if n_pcs is not None and (isinstance(n_pcs, bool) or not isinstance(n_pcs, numbers.Integral) or n_pcs < 0):
+        raise ValueError(f"`n_pcs` is {n_pcs!r}. Pass a whole number of components, or None for all.")
+    if use_rep is not None:
+        require("use_rep", use_rep, ["X", *adata.obsm], "'X' and the keys of `adata.obsm`")
+    key = use_rep or _default_key(adata, n_pcs)
+    if key is None:
+        return _fresh_pca(adata, n_pcs)
+    if key in adata.obsm and (n_pcs or 0) > adata.obsm[key].shape[1]:
+        raise ValueError(f"`n_pcs` is {n_pcs}, but obsm[{key!r}] has {adata.obsm[key].shape[1]} columns. Pass fewer.")
+    found = _stored(adata, key, n_pcs)
+    if found is None:
+        raise ValueError(
+            "`adata` has no values in `X` to cluster by. Pass `use_rep` with a key of `adata.obsm` "
+            f"({list(adata.obsm)}), or `obsp` with a graph in `adata.obsp` ({list(adata.obsp)})."
+        )
+    return found
+
+
+def recorded_representation(adata: AnnData, recipe: Mapping[str, Any]) -> Representation | None:
+    """Return what a graph with these `params` was built from, or None if that is no longer there."""
+    layer, use_rep, n_pcs = (recorded(recipe, name) for name in ("layer", "use_rep", "n_pcs"))
+    if layer is not None:
+        return Representation(adata.layers[layer], f"layers[{layer!r}]") if layer in adata.layers else None
+    key = use_rep or _default_key(adata, n_pcs)
+    return _stored(adata, key, n_pcs) if isinstance(key, str) else None
+
+
+def recorded(recipe: Mapping[str, Any], name: str) -> Any:
+    """Return one of a graph's `params`. Old files hold each in an array of one."""
+    value = recipe.get(name)
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        return value.item()
+    return value if isinstance(value, str | int) or callable(value) else None
+
+
+def _default_key(adata: AnnData, n_pcs: int | None) -> str | None:
+    if n_pcs == 0 or (0 < adata.n_vars <= sc.settings.N_PCS and adata.X is not None):
+        return "X"
+    no_pca_to_compute = not adata.n_vars or adata.X is None
+    return next((key for key in PCA_KEYS if key in adata.obsm), "X" if no_pca_to_compute else None)
+
+
+def _stored(adata: AnnData, key: str, n_pcs: int | None) -> Representation | None:
+    if key in adata.obsm:
+        table = adata.obsm[key]
+        if n_pcs and n_pcs < table.shape[1]:
+            return Representation(getattr(table, "iloc", table)[:, :n_pcs], f"obsm[{key!r}][:, :{n_pcs}]")
+        return Representation(table, f"obsm[{key!r}]")
+    if key == "X" and adata.n_vars and adata.X is not None:
+        return Representation(_loaded_x(adata), "X")
+    return None
+
+
+def _fresh_pca(adata: AnnData, n_pcs: int | None) -> Representation:
+    if adata.n_obs < 3:
+        return Representation(_loaded_x(adata), "X")
+    warnings.warn(
+        f"`adata` has {adata.n_vars} variables and no PCA, so one is computed for this call and not stored. "
+        "Run `sc.pp.pca(adata)` first, or pass use_rep='X' to cluster by every variable.",
+        stacklevel=5,
+    )
+    bare = AnnData(_loaded_x(adata), var=adata.var.filter(["highly_variable"]).copy())
+    n_used = bare.var["highly_variable"].sum() if "highly_variable" in bare.var else bare.n_vars
+    n_components = int(min(n_pcs or sc.settings.N_PCS, bare.n_obs - 1, n_used - 1))
+    sc.pp.pca(bare, n_comps=n_components)
+    return Representation(next(iter(bare.obsm.values())), f"{n_components} principal components of X")
+
+
+def _loaded_x(adata: AnnData) -> Any:
+    """Read a backed `X` from its file. Any other passes through, a Dask array too."""
+    table = adata.X
+    return table[:] if adata.isbacked or hasattr(table, "to_memory") else table

@@ -1,0 +1,1 @@
+"""Results into an AnnData, and back out."""

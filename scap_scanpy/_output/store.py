@@ -1,0 +1,159 @@
+"""Write a `Result` into an AnnData, in a form that h5ad and zarr keep whole, and read it back."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scanpy as sc
+import scipy.sparse as sp
+from anndata import AnnData
+
+from scap_core import Result
+from scap_scanpy._input.cells import Cells, SomeCells
+from scap_scanpy._input.graph import neighbor_records
+from scap_scanpy._input.lookup import require
+from scap_scanpy._output.colors import colors_in, completed
+
+FORMAT_VERSION = 1  # Raise it when a stored field changes its meaning. Adding a field does not.
+DENSE_BYTES = 100_000_000  # Larger tables of probabilities stay sparse: they would outweigh the graph.
+N_SUGGESTIONS = 1000  # More than anyone labels between two runs.
+
+
+def check_destination(adata: AnnData, key: Any, labels: Any, copy: bool) -> None:
+    """Refuse now what could not be written later, or would cost the user their data."""
+    if not isinstance(key, str) or not key or "/" in key:
+        raise ValueError(f"`key_added` is {key!r}, which h5ad and zarr cannot store. Pass a name without '/'.")
+    column = _column_of(adata, labels)
+    if column in (key, f"{key}_confidence", f"{key}_exemplar"):
+        raise ValueError(
+            f"`key_added` is {key!r}, so the result would overwrite `labels` in obs[{column!r}]. "
+            "Pass another `key_added`."
+        )
+    if key in neighbor_records(adata):
+        raise ValueError(f"`key_added` is {key!r}, where `adata.uns` describes a graph. Pass another `key_added`.")
+    if adata.isbacked and (copy or adata.is_view):
+        cause = "`copy` is True" if copy else "it is a view"
+        raise ValueError(f"`adata` is backed and {cause}, so the result has no place. Pass `adata.to_memory()`.")
+    if not adata.obs_names.is_unique:
+        warnings.warn(
+            f"`adata.obs_names` has duplicates, so a name in obs['{key}_exemplar'] may fit several cells. "
+            "Call `adata.obs_names_make_unique()` first.",
+            stacklevel=3,
+        )
+
+
+def store(adata: AnnData, key: str, result: Result, cells: Cells, source: str, labels: Any) -> None:
+    clusters = cells.named(result.cluster_names)
+    column = cells.column(result.labels, clusters)
+    names = cells.rows_of(adata.obs_names)
+    record = _record(result, clusters, names) | {"source": source}
+    if (labels_key := _column_of(adata, labels)) is not None:
+        record["labels"] = labels_key
+    colors = _inherited_colors(adata, key, result, clusters, cells, labels_key)
+    changed = key not in adata.obs or not _same_groups(adata.obs[key].array, column)
+
+    adata.obs[key] = column  # First, because this is what turns a view into an AnnData of its own.
+    adata.obs[f"{key}_confidence"] = cells.spread(result.confidence, np.nan)
+    adata.obs[f"{key}_exemplar"] = _exemplar_column(result.exemplars, names, cells)
+    adata.obsm[f"{key}_probabilities"] = _as_stored(cells.spread_rows(result.sparse_probabilities))
+    adata.uns[key] = record
+    if changed:
+        _drop_stale(adata, key)
+    if colors:
+        adata.uns[f"{key}_colors"] = completed(colors_in(adata, key) | colors, list(column.categories))
+
+
+def read_record(adata: AnnData, key: str) -> Mapping[str, Any]:
+    """Return what `store` left in `uns`."""
+    runs = [name for name, entry in adata.uns.items() if isinstance(entry, Mapping) and "representatives" in entry]
+    if not runs:
+        raise ValueError("`adata` holds no SCAP result. Run `sc.tl.scap(adata)` first.")
+    require("key", key, runs, "the SCAP results in `adata.uns`")
+    if (version := adata.uns[key]["format_version"]) > FORMAT_VERSION:
+        raise ValueError(
+            f"`key` names a result of format version {version}, and this SCAP reads up to {FORMAT_VERSION}. "
+            "Update SCAP, or run `sc.tl.scap` again."
+        )
+    return adata.uns[key]
+
+
+def _record(result: Result, clusters: list[str], names: pd.Index) -> dict[str, Any]:
+    """Names are values, never keys, where "/" would split them. None is left out: older anndata cannot read it."""
+    record = {
+        "format_version": FORMAT_VERSION,
+        "params": {name: value for name, value in result.params.to_dict().items() if value is not None},
+        "clusters": np.array(clusters, object),
+        "known": np.array([name is not None for name in result.names]),
+        "representatives": np.array(names[result.representatives], object),
+        "worth_labelling": np.array(names[result.worth_labelling(N_SUGGESTIONS)], object),
+        "energy": result.energy,
+        "penalty": result.penalty,
+        "converged": result.converged,
+        "n_iter": int(result.n_iter),
+    }
+    return record if result.scan is None else record | {"scan": result.scan}
+
+
+def _exemplar_column(exemplars: np.ndarray, names: pd.Index, cells: Cells) -> pd.Categorical:
+    chosen = np.bincount(exemplars, minlength=len(names)) > 0
+    codes, categories = (np.cumsum(chosen) - 1)[exemplars], names[chosen].rename(None)
+    if not categories.is_unique:
+        merged, categories = categories.factorize()
+        codes = merged[codes]
+    return pd.Categorical.from_codes(cells.spread(codes, -1), categories)
+
+
+def _as_stored(probabilities: sp.csr_array) -> np.ndarray | sp.csr_matrix:
+    n_cells, n_clusters = probabilities.shape
+    small = n_cells * n_clusters * probabilities.dtype.itemsize <= DENSE_BYTES
+    return probabilities.toarray() if small else sp.csr_matrix(probabilities)
+
+
+def _column_of(adata: AnnData, labels: Any) -> str | None:
+    """Return the `obs` column that `labels` names or is."""
+    if isinstance(labels, pd.Series) and isinstance(labels.name, str) and labels.name in adata.obs:
+        return labels.name if labels.equals(adata.obs[labels.name]) else None
+    return labels if isinstance(labels, str) else None
+
+
+def _inherited_colors(
+    adata: AnnData, key: str, result: Result, clusters: list[str], cells: Cells, labels_key: str | None
+) -> dict[str, str]:
+    """A known type has its colour in the labels, or else in the last run. Groups that were not split keep theirs."""
+    of_labels, of_last_run = colors_in(adata, labels_key), colors_in(adata, key)
+    colors = {
+        cluster: color
+        for cluster, name in zip(clusters, result.names, strict=True)
+        if name is not None and (color := of_labels.get(str(name), of_last_run.get(cluster)))
+    }
+    if isinstance(cells, SomeCells):
+        colors |= {name: color for name, color in colors_in(adata, cells.key).items() if name in cells.kept}
+    return colors
+
+
+def _same_groups(old: Any, new: pd.Categorical) -> bool:
+    return (
+        isinstance(old, pd.Categorical)
+        and list(old.categories) == list(new.categories)
+        and np.array_equal(old.codes, new.codes)
+    )
+
+
+def _drop_stale(adata: AnnData, key: str) -> None:
+    """Remove what scanpy remakes by itself. Analyses that the user ran are theirs to redo."""
+    adata.uns.pop(f"{key}_colors", None)
+    for name, entry in list(adata.uns.items()):
+        if not isinstance(entry, Mapping):
+            continue
+        if "linkage" in entry and key in np.ravel(entry.get("groupby", [])).tolist():
+            del adata.uns[name]
+        elif _grouped_by(entry, "groups", key) or _grouped_by(entry.get("params"), "groupby", key):
+            sc.logging.warning(f"uns[{name!r}] describes the clusters that obs[{key!r}] held before. Compute it again.")
+
+
+def _grouped_by(entry: Any, field: str, key: str) -> bool:
+    return isinstance(entry, Mapping) and isinstance(entry.get(field), str) and entry[field] == key

@@ -1,0 +1,87 @@
+"""Each step of the walk affinity against a plain computation of the same thing."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.linalg import expm
+
+from scap_core import Params
+from scap_core._input.matrices import check_graph
+from scap_core._labels.classes import FAR_SHARE, RESTART, ClassScorer
+from scap_core._neighbors.graph import neighbor_weights, sharpen
+from scap_core._runtime.progress import Progress
+from scap_core._tree.choose import exactly
+from scap_core._tree.isolation import Chance
+from scap_core._tree.ladder import Walks
+from scap_core._tree.metacells import shrink
+from scap_core._tree.tree import grow_tree
+
+CHANCE = Chance(overlap=0.5, degree=6, strength=3)
+
+
+@pytest.fixture
+def graph():
+    """A random graph on a ring, with one hub."""
+    weights = sp.random_array((200, 200), density=0.01, random_state=0).toarray() + np.eye(200, k=1)
+    weights[50] = 0.3
+    return check_graph(sp.csr_array(weights), "graph")
+
+
+def test_neighbour_weights_start_at_one_and_sum_to_log2_k():
+    weights = neighbor_weights(np.sort(np.random.default_rng(0).random((50, 14), np.float32)))
+    assert np.all(weights[:, 0] == 1)
+    np.testing.assert_allclose(weights.sum(axis=1), np.log2(15), rtol=1e-3)
+
+
+def test_sharpening_multiplies_by_the_squared_overlap(graph):
+    near = (graph.toarray() > 0) + np.eye(200)
+    overlap = near @ near / np.sqrt(np.outer(near.sum(axis=1), near.sum(axis=1)))
+    sharpened, mean = sharpen(graph, 2, Progress())
+    np.testing.assert_allclose(sharpened.toarray(), graph.toarray() * overlap**2, rtol=1e-5, atol=1e-8)
+    assert mean == pytest.approx(np.average(overlap, weights=graph.toarray()), rel=1e-5)
+
+
+def test_metacells_sum_the_graph(graph):
+    cells = shrink(graph, 12, CHANCE, Params(), Progress())
+    members = np.eye(12)[cells.of_point]
+    summed = members.T @ graph @ members
+    np.testing.assert_allclose(cells.volumes, summed.sum(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(cells.graph.toarray(), summed - np.diag(np.diag(summed)), rtol=1e-5)
+
+
+def test_a_grid_of_ties_does_not_chain_into_one_metacell():
+    line = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(60, 60))
+    cells = shrink(check_graph(sp.kronsum(line, line), "graph"), 300, CHANCE, Params(), Progress())
+    assert cells.sizes.max() < 100
+
+
+def test_walk_similarity_is_the_log_odds_of_the_walk(graph):
+    cells = shrink(graph, 12, CHANCE, Params(), Progress())
+    links = cells.graph.toarray()
+    arrivals = expm(3 * (links - np.diag(links.sum(axis=1))) / cells.volumes[:, None])
+    expected = cells.sizes[:, None] * np.log(arrivals / cells.volumes * cells.volumes.sum())
+    found = Walks.on(cells, CHANCE).similarities(3).values.reshape(12, 12)
+    others = ~np.eye(12, dtype=bool)
+    np.testing.assert_allclose(found[others], expected[others], atol=0.01)
+
+
+def test_visits_are_those_of_a_restarting_walk(graph):
+    scorer = ClassScorer(graph, shrink(graph, 200, CHANCE, Params(), Progress()), None, 1)
+    members, weights = np.eye(200, dtype=np.float32)[:, [3, 120]], graph.toarray()
+    exact = np.linalg.solve(np.diag(weights.sum(axis=1)) - (1 - RESTART) * weights, members)
+    np.testing.assert_allclose(scorer._visits(members, Progress()), (1 + FAR_SHARE) * exact, rtol=0.05)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
+def test_the_chosen_nodes_are_the_best_of_all_disjoint_sets(graph, count):
+    rng = np.random.default_rng(count)
+    together = rng.random((8, 8)) / 2
+    tree = grow_tree(shrink(graph, 8, CHANCE, Params(), Progress()), together + together.T, CHANCE, None)
+    worth, leaves = rng.random(15), tree.summed(np.eye(8))
+    disjoint = (
+        list(nodes) for nodes in itertools.combinations(range(15), count) if leaves[list(nodes)].sum(axis=0).max() == 1
+    )
+    chosen = np.unique(exactly(tree, worth, np.zeros(15), count))
+    assert worth[chosen[chosen >= 0]].sum() == pytest.approx(max(worth[nodes].sum() for nodes in disjoint))
