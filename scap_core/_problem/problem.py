@@ -1,4 +1,4 @@
-"""Everything that a call was given, checked, with exact copies of a row folded into one point."""
+"""Everything that a call was given, checked. Without a given graph, exact copies of a row become one point."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
-from scap_core._engine.clusters import best_of_each, membership, renumbered
+from scap_core._engine.clusters import best_of_each, renumbered
 from scap_core._input.labels import Known, check_labels
 from scap_core._input.matrices import check_graph, check_similarities
 from scap_core._input.params import Params
+from scap_core._problem.authority import features_beside
 from scap_core._runtime.dask import worker_map
 from scap_core._runtime.limits import refuse_if_too_large
 from scap_core._runtime.progress import Progress
@@ -73,7 +73,7 @@ def check_problem(X: Any, labels: Any, graph: Any, unlabeled: Any, params: Param
         refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_rows * known.n_classes, remedy)
     everyone = np.arange(n_rows)
     problem = Problem(params, features, matrix, known, everyone, everyone, known.given)
-    return _fold_copies(problem, features, progress) if features else problem
+    return _fold_copies(problem, features, progress) if features and matrix is None else problem
 
 
 def _check_data(X: Any, graph: Any, params: Params, progress: Progress) -> tuple[Features | None, Any]:
@@ -90,27 +90,23 @@ def _check_data(X: Any, graph: Any, params: Params, progress: Progress) -> tuple
             raise ValueError("`graph` is given, and metric='precomputed' makes `X` a graph too. Pass only one of them.")
         return None, check_graph(X, "X") if params.affinity == "walk" else check_similarities(X)
     features = check_features(X, params.metric, progress)
-    graph = None if graph is None else check_graph(graph, "graph")
-    if graph is not None and graph.shape[0] != features.n_rows:
+    if graph is None:
+        return features, None
+    graph = check_graph(graph, "graph")
+    if graph.shape[0] != features.n_rows:
         raise ValueError(f"`graph` has {graph.shape[0]} rows and `X` has {features.n_rows}. Pass the graph of `X`.")
-    return features, graph
+    return features_beside(graph, features), graph
 
 
 def _fold_copies(problem: Problem, features: Features, progress: Progress) -> Problem:
     """Copies would pick each other and nobody else. A labelled copy stands for the rest, unless labels differ."""
     first, group = features.distinct(progress)
-    known, graph = problem.known, problem.matrix
-    if len(first) == features.n_rows or (len(first) == 1 and graph is not None):
+    known = problem.known
+    if len(first) == features.n_rows:
         return problem
     codes = np.where(known.given, known.codes, known.codes[best_of_each(group, known.given)][group])
     kind = np.unique(group.astype(np.int64) * (known.n_classes + 1) + codes + 1, return_inverse=True)[1]
     stand_in = best_of_each(kind, known.given)[kind]
     rows, point_of_row = np.unique(stand_in), renumbered(stand_in)
-    if graph is not None:
-        folding = membership(point_of_row, weights=np.ones(len(kind), np.float32))
-        folded = sp.csr_array(folding.T @ graph @ folding)
-        graph = check_graph(folded.minimum(graph.data.max(initial=0)), "graph")
     known = Known(known.codes[rows], known.names)
-    return replace(
-        problem, features=features.take(rows), matrix=graph, known=known, rows=rows, point_of_row=point_of_row
-    )
+    return replace(problem, features=features.take(rows), known=known, rows=rows, point_of_row=point_of_row)

@@ -1,10 +1,13 @@
 """Known labels as users really bring them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from scap_core import cluster
+from scap_core._input.labels import check_labels
 from tests.core.invariants import assert_sound, same_clusters
 from tests.core.samples import blobs
 
@@ -115,5 +118,83 @@ def test_a_class_that_is_named_like_a_new_cluster_does_not_clash(affinity, name,
     assert result.cluster_names == texts
 
 
-def test_classes_with_the_same_text_get_distinct_texts():
-    assert cluster(X, column(1, "1", None), discover=False).cluster_names == ["1", "1'"]
+@pytest.mark.parametrize(
+    ("one", "other"), [(1, "1"), ("1", 1.0), (2, "2.0"), (0.5, "0.5"), (True, "True"), ("T", b"T")]
+)
+def test_a_value_and_its_text_are_one_class(one, other):
+    labels = column(one, "B", None)
+    labels[8] = other
+    result = cluster(X, labels, discover=False)
+    assert result.names == [one, "B"]
+    assert np.array_equal(result.labels, TRUTH)
+
+
+@pytest.mark.parametrize(
+    ("filler", "named"), [(0, "0"), ("0", 0), (9.0, "9"), ("-1", -1), ("nan", np.nan), (b"?", "?")]
+)
+def test_unlabeled_names_a_value_or_its_text(filler, named):
+    assert cluster(X, column("T", "B", filler), unlabeled=named, discover=False).names == ["T", "B"]
+
+
+def test_an_unlabeled_value_that_is_not_there_brings_a_warning_with_the_nearest():
+    with pytest.warns(UserWarning, match="`unlabeled` names 'DOUBLET'.*Did you mean 'doublets'"):
+        check_labels(["T", "doublets", "?"], ["?", "DOUBLET"], 3)
+    with pytest.warns(UserWarning, match="`unlabeled`.*no `labels`"):
+        check_labels(None, "?", 3)
+    assert check_labels(pd.Categorical(["T"], ["T", "?"]), ["?", "", -1], 1).names == ("T",)
+
+
+@pytest.mark.parametrize(
+    "filler",
+    [
+        *["??", "--", "\u2014", ".", " ", "#N/A", "#REF!", "n.d.", "(blank)", "NULL", "t.b.d.", "-1.0", "-999", -99, 0],
+        *["Not assigned", "no_label", "UNDEFINED", "unknown cells", "to be determined", b"Unknown"],
+    ],
+)
+def test_placeholders_of_every_style_are_pointed_out(filler):
+    with pytest.warns(UserWarning, match=re.escape(f"unlabeled={[filler]}")):
+        assert check_labels(["T", filler], None, 2).n_classes == 2
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        *[("B cell", other) for other in ("B cells", "B-cell", "b_cell", "Bcell", "B cel", "B", "B CELLS")],
+        *[("Monocyte", other) for other in ("Monocytte", "Moncyte", "Monoctye", "Monocite")],
+        *[("DC", "DCs"), ("naïve", "naive"), ("3", "3.0"), ("CD4 T", "CD4-T")],
+    ],
+    ids="/".join,
+)
+def test_two_spellings_of_a_name_are_pointed_out(pair):
+    with pytest.warns(UserWarning, match=re.escape(str(list(pair)))):
+        assert check_labels([pair[0], "NK", pair[1]], None, 3).n_classes == 3
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["T cell", "B cell", "NK cell", "NKT cell", "Pre-B", "Pro-B", "pDC", "cDC", "mature", "immature"],
+        ["CD4 T", "CD8 T", "CD4+ T", "CD4- T", "CD4 TCM", "CD4 TEM", "Th1", "Th17", "Type I", "Type II", "Type III"],
+        ["1.1", "1.10", "11", "classA", "classB", "+", "++", "Unipolar", "Nanog", "巨噬细胞", "干细胞"],
+        list(range(100)),
+        [f"type {k}" for k in range(100)],
+    ],
+)
+def test_names_that_are_alike_on_purpose_pass_in_silence(names):
+    assert check_labels(names + [None] * 200, None, len(names) + 200).names == tuple(names)
+
+
+@pytest.mark.parametrize("recast", [np.float32, list, pd.Categorical, lambda values: np.where(GIVEN, np.nan, values)])
+def test_measurements_are_refused_as_labels(recast):
+    with pytest.raises(ValueError, match=r"`labels` has \d+ different values.*measurements.*ranges"):
+        cluster(X, recast(X[:, 0]))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [np.arange(900) % 90 + 400, np.arange(900) % 40 / 10, [f"point{k}" for k in range(900)]],
+    ids=["counts", "rounded", "identifiers"],
+)
+def test_what_may_be_measurements_or_identifiers_brings_a_warning(values):
+    with pytest.warns(UserWarning, match="`labels`.*measurements or identifiers"):
+        assert check_labels(values, None, 900).given.all()
