@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 import os
 
+from scap_core._runtime.cgroups import memory_limit
+
 LONGEST_HOURS = 24
 
 
 def machine_memory() -> float:
-    """Return the bytes of physical memory, or infinity where the system does not say."""
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
+    """Return the bytes of memory that this process may use, or infinity where the system does not say."""
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
+    return min(physical, memory_limit())
 
 
 def refuse_if_too_large(name: str, n_bytes: float, remedy: str) -> None:
     if n_bytes > machine_memory():
         raise ValueError(
-            f"`{name}` needs about {n_bytes / 1e9:,.0f} GB of memory, and this machine has "
-            f"{machine_memory() / 1e9:,.0f} GB. {remedy}"
+            f"`{name}` needs about {n_bytes / 1e9:,.1f} GB of memory, and this process may use "
+            f"{machine_memory() / 1e9:,.1f} GB. {remedy}"
         )
 
 

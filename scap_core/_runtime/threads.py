@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from scap_core._runtime.cgroups import cpu_quota
 from scap_core._runtime.progress import Progress
 
 Piece = TypeVar("Piece")
@@ -16,8 +18,9 @@ POLL_SECONDS = 0.1  # How often the caller's thread looks up, to report and to n
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """Read `n_jobs`: None and -1 mean all cores, -2 all but one, and so on."""
+    """Read `n_jobs`: None and -1 mean all the cores that this process may use, -2 all but one, and so on."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = math.ceil(min(cores, cpu_quota()))
     if n_jobs is None:
         return cores
     return n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs)
