@@ -12,9 +12,10 @@ if _find_spec("scanpy") is None:
 import scanpy as _scanpy
 
 from scap_scanpy import pl, tl
+from scap_scanpy._probabilities import probabilities
 from scap_scanpy._worth_labelling import worth_labelling
 
-__all__ = ["pl", "tl", "worth_labelling"]
+__all__ = ["pl", "probabilities", "tl", "worth_labelling"]
 
 vars(_scanpy.tl).update(scap=tl.scap)
 vars(_scanpy.pl).update(scap_exemplars=pl.scap_exemplars, scap_scan=pl.scap_scan)

@@ -7,13 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scanpy as sc
 from anndata import AnnData
 
-from scap_core import Params, cluster, takes_params
+from scap_core import Params, Result, cluster, takes_params
 from scap_scanpy._input.cells import choose_cells
 from scap_scanpy._input.labels import read_labels
-from scap_scanpy._input.source import choose_source
+from scap_scanpy._input.leiden import graph_key, result_key, without_unused
+from scap_scanpy._input.lookup import is_mudata
+from scap_scanpy._input.source import Source, choose_source
 from scap_scanpy._output.store import check_destination, store
 
 
@@ -25,7 +28,7 @@ def scap(
     labels: Any = None,
     unlabeled: Any = None,
     restrict_to: tuple[str, Sequence[str]] | None = None,
-    key_added: str = "scap",
+    key_added: str | None = "scap",
     adjacency: Any = None,
     neighbors_key: str | None = None,
     obsp: str | None = None,
@@ -34,8 +37,15 @@ def scap(
     rng: Any = None,
     progress: Callable[[float, str], object] | bool | None = None,
     copy: bool = False,
+    use_weights: bool = True,
+    use: Any = None,
+    out: Any = False,
+    flavor: str | None = None,
+    n_iterations: int | None = None,
+    directed: bool | None = None,
+    partition_type: Any = None,
     **params: Any,
-) -> AnnData | None:
+) -> AnnData | pd.Categorical | None:
     """Cluster cells by soft-constraint affinity propagation, and name them from as many labels as there are.
 
     It uses the graph that `sc.pp.neighbors` left. With `use_rep` or `n_pcs`, or with no graph, it builds its own.
@@ -43,10 +53,10 @@ def scap(
 
     Parameters
     ----------
-    adata : AnnData
-        The cells.
-    labels : str, array or Series, optional
-        The known labels: a partly filled `obs` column, one value per cell, or a Series indexed by obs names.
+    adata : AnnData or MuData
+        The cells. A MuData needs a joint graph or embedding.
+    labels : str, array, Series or dict, optional
+        The known labels: a partly filled `obs` column, one value per cell, or a Series or dict keyed by obs names.
     unlabeled : value or list of values, optional
         Values of `labels` that mean no label, beside missing values, "" and -1.
     restrict_to : (obs key, list of its categories), optional
@@ -69,11 +79,25 @@ def scap(
         As in `scap_core.cluster`: it reports, and cancels by returning False.
     copy : bool, default False
         Return a copy, and leave `adata` as it is.
+    use_weights : bool, default True
+        If False, every edge of the stored graph or `adjacency` counts the same.
+    use : accessor, optional
+        Newer scanpy's form of `obsp`: `A.obsp[key]`.
+    out : accessor or bool, default False
+        Newer scanpy's form of `key_added`: `A.obs[key]`. If True, return the clusters and store nothing.
+    flavor : str, optional
+        Unused. It is accepted so that a call written for Leiden runs, as are the keywords of Leiden's back ends.
+    n_iterations : int, optional
+        Unused, like `flavor`.
+    directed : bool, optional
+        Unused, like `flavor`. A directed graph is averaged with its reverse.
+    partition_type : type, optional
+        Unused, like `flavor`.
     {params}
 
     Returns
     -------
-    None, or the copy. It sets these fields, with `key_added` in place of "scap":
+    None, the copy, or with `out=True` the clusters. It sets these fields, with `key_added` in place of "scap":
 
     `obs["scap"]`
         The cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ...
@@ -83,15 +107,20 @@ def scap(
         The obs name of the cell that this cell chose.
     `obsm["scap_probabilities"]`
         Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
+        `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
         The parameters, the energy and convergence, each cluster's representative, and the scan.
     """
-    if not isinstance(adata, AnnData):
+    if not (isinstance(adata, AnnData) or is_mudata(adata)):
         raise TypeError(f"`adata` is a {type(adata).__name__}. Pass an AnnData, or use `scap_core.cluster` for arrays.")
+    params = without_unused(
+        params, flavor=flavor, n_iterations=n_iterations, directed=directed, partition_type=partition_type
+    )
     settings = _settings(resolution, rng, params)
     cells = choose_cells(adata, restrict_to)
-    key = "scap_R" if restrict_to is not None and key_added == "scap" else key_added
-    check_destination(adata, key, labels, copy)
+    key = result_key(out, key_added, restrict_to is not None, copy)
+    if out is not True:
+        check_destination(adata, key, labels, copy)
     known = read_labels(adata, labels)
 
     start = sc.logging.info("running SCAP clustering")
@@ -102,19 +131,15 @@ def scap(
         metric_given="metric" in params,
         adjacency=adjacency,
         neighbors_key=neighbors_key,
-        obsp=obsp,
+        obsp=graph_key(use, obsp),
         use_rep=use_rep,
         n_pcs=n_pcs,
+        use_weights=use_weights,
     )
-    sc.logging.info(f"    using {source.description}")
-    result = cluster(
-        source.X,
-        cells.rows_of(known),
-        graph=source.graph,
-        unlabeled=unlabeled,
-        progress=progress,
-        **replace(settings, metric=source.metric).to_dict(),
-    )
+    source, result = _cluster(source, settings, cells.rows_of(known), unlabeled=unlabeled, progress=progress)
+    if out is True:
+        sc.logging.info("    finished", time=start)
+        return cells.column(result.labels, cells.named(result.cluster_names))
 
     adata = adata.copy() if copy else adata
     store(adata, key, result, cells, source.description, labels)
@@ -127,6 +152,19 @@ def scap(
         f"    {key!r}, the parameters, representatives and scan (adata.uns)",
     )
     return adata if copy else None
+
+
+def _cluster(source: Source, settings: Params, known: Any, **arguments: Any) -> tuple[Source, Result]:
+    """What the adapter only inferred must not stop a run. The core refuses features before any long work."""
+    sc.logging.info(f"    using {source.description}")
+    arguments |= replace(settings, metric=source.metric).to_dict()
+    try:
+        return source, cluster(source.X, known, graph=source.graph, **arguments)
+    except (TypeError, ValueError) as error:
+        if source.fallback is None or "`X`" not in str(error):
+            raise
+        sc.logging.warning(f"using {source.fallback.description} with metric={source.fallback.metric!r}: {error}")
+    return _cluster(source.fallback, settings, known, **arguments)
 
 
 def _settings(resolution: float | None, rng: Any, params: dict[str, Any]) -> Params:

@@ -4,6 +4,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import pandas as pd
 from anndata import AnnData
 
 __all__ = ["scap"]
@@ -15,7 +16,7 @@ def scap(
     labels: Any = None,
     unlabeled: Any = None,
     restrict_to: tuple[str, Sequence[str]] | None = None,
-    key_added: str = "scap",
+    key_added: str | None = "scap",
     adjacency: Any = None,
     neighbors_key: str | None = None,
     obsp: str | None = None,
@@ -24,6 +25,13 @@ def scap(
     rng: Any = None,
     progress: Callable[[float, str], object] | bool | None = None,
     copy: bool = False,
+    use_weights: bool = True,
+    use: Any = None,
+    out: Any = False,
+    flavor: str | None = None,
+    n_iterations: int | None = None,
+    directed: bool | None = None,
+    partition_type: Any = None,
     affinity: str = "walk",
     metric: str = "euclidean",
     n_clusters: int | None = None,
@@ -38,7 +46,7 @@ def scap(
     convergence_iter: int = 10,
     random_state: int | None = 0,
     n_jobs: int | None = None,
-) -> AnnData | None:
+) -> AnnData | pd.Categorical | None:
     """Cluster cells by soft-constraint affinity propagation, and name them from as many labels as there are.
 
     It uses the graph that `sc.pp.neighbors` left. With `use_rep` or `n_pcs`, or with no graph, it builds its own.
@@ -46,10 +54,10 @@ def scap(
 
     Parameters
     ----------
-    adata : AnnData
-        The cells.
-    labels : str, array or Series, optional
-        The known labels: a partly filled `obs` column, one value per cell, or a Series indexed by obs names.
+    adata : AnnData or MuData
+        The cells. A MuData needs a joint graph or embedding.
+    labels : str, array, Series or dict, optional
+        The known labels: a partly filled `obs` column, one value per cell, or a Series or dict keyed by obs names.
     unlabeled : value or list of values, optional
         Values of `labels` that mean no label, beside missing values, "" and -1.
     restrict_to : (obs key, list of its categories), optional
@@ -72,6 +80,20 @@ def scap(
         As in `scap_core.cluster`: it reports, and cancels by returning False.
     copy : bool, default False
         Return a copy, and leave `adata` as it is.
+    use_weights : bool, default True
+        If False, every edge of the stored graph or `adjacency` counts the same.
+    use : accessor, optional
+        Newer scanpy's form of `obsp`: `A.obsp[key]`.
+    out : accessor or bool, default False
+        Newer scanpy's form of `key_added`: `A.obs[key]`. If True, return the clusters and store nothing.
+    flavor : str, optional
+        Unused. It is accepted so that a call written for Leiden runs, as are the keywords of Leiden's back ends.
+    n_iterations : int, optional
+        Unused, like `flavor`.
+    directed : bool, optional
+        Unused, like `flavor`. A directed graph is averaged with its reverse.
+    partition_type : type, optional
+        Unused, like `flavor`.
     affinity : {'walk', 'direct'}, default 'walk'
         'walk' compares points by random walks on a neighbour graph; 'direct' by minus their distance.
     metric : {'euclidean', 'sqeuclidean', 'manhattan', 'cosine', 'correlation', 'spearman', 'precomputed'}, default 'euclidean'
@@ -105,7 +127,7 @@ def scap(
 
     Returns
     -------
-    None, or the copy. It sets these fields, with `key_added` in place of "scap":
+    None, the copy, or with `out=True` the clusters. It sets these fields, with `key_added` in place of "scap":
 
     `obs["scap"]`
         The cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ...
@@ -115,6 +137,7 @@ def scap(
         The obs name of the cell that this cell chose.
     `obsm["scap_probabilities"]`
         Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
+        `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
         The parameters, the energy and convergence, each cluster's representative, and the scan.
     """

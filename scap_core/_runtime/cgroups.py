@@ -32,7 +32,7 @@ def _cpu_quota(root: Path) -> float:
 @cache
 def _folders(root: Path, controller: str) -> list[Path]:
     """Return the folder of this process's group and of each above it, since their limits hold too."""
-    groups = {}
+    groups: dict[str, PurePosixPath] = {}
     for line in _text(root / "proc/self/cgroup").splitlines():
         controllers, _, group = line.partition(":")[2].partition(":")
         groups |= dict.fromkeys(controllers.split(","), PurePosixPath(group))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scap_scanpy._input.align import aligned
 from scap_scanpy._input.lookup import require
 
 
@@ -21,31 +24,34 @@ def read_labels(adata: AnnData, labels: Any) -> Any:
         labels = adata.obs[labels]
     if isinstance(labels, pd.DataFrame) and labels.shape[1] == 1:
         labels = labels.iloc[:, 0]
+    if isinstance(labels, Mapping):
+        _warn_if_keyed_by_groups(adata, labels)
+        labels = pd.Series(dict(labels), dtype=object)
     if isinstance(labels, pd.Series):
-        return _aligned(labels, adata.obs_names)
+        with suppress(TypeError):  # The core explains a value that cannot name a class.
+            labels = labels.astype("category")  # Before gaps are added, which would turn whole numbers into floats.
+        return aligned("labels", labels, adata.obs_names).array
     values = labels if isinstance(labels, np.ndarray | pd.Categorical) else np.asarray(labels, object)
     if values.ndim == 0:
         raise TypeError(
             f"`labels` is a {type(labels).__name__}. "
-            "Pass the name of an `obs` column, one value per cell, or a Series indexed by obs names."
+            "Pass the name of an `obs` column, one value per cell, or a Series or dict keyed by obs names."
         )
     if len(values) != adata.n_obs:
         raise ValueError(
             f"`labels` has {len(values)} entries, but there are {adata.n_obs} cells. "
-            "Give one per cell, with None where the label is unknown, or a Series indexed by obs names."
+            "Give one per cell, with None where the label is unknown, or a Series or dict keyed by obs names."
         )
     return values
 
 
-def _aligned(labels: pd.Series, names: pd.Index) -> Any:
-    with suppress(TypeError):  # The core explains a value that cannot name a class.
-        labels = labels.astype("category")
-    if labels.index.equals(names):
-        return labels.array
-    remedy = "Index it by `adata.obs_names`, or pass `labels.to_numpy()` if it is in the order of the cells."
-    if not (labels.index.is_unique and names.is_unique):
-        raise ValueError(f"`labels` cannot be aligned, because its index or the obs names have duplicates. {remedy}")
-    rows = labels.index.get_indexer(names)
-    if (rows < 0).all():
-        raise ValueError(f"`labels` is a Series whose index has none of the obs names. {remedy}")
-    return labels.array.take(rows, allow_fill=True)
+def _warn_if_keyed_by_groups(adata: AnnData, labels: Mapping[Any, Any]) -> None:
+    """Clusters are called "0", "1", ..., and so are cells that were never named."""
+    for key, dtype in adata.obs.dtypes.items():
+        groups = getattr(dtype, "categories", ())
+        if 0 < len(groups) == len(labels) < adata.n_obs and set(groups) == set(labels):
+            warnings.warn(
+                f"The keys of `labels` are read as obs names, but they are the groups of obs[{key!r}]. "
+                f"To name those groups, pass `adata.obs[{key!r}].map(labels)`.",
+                stacklevel=4,
+            )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,11 @@ import pandas as pd
 from anndata import AnnData
 
 LISTED = 30  # More names than this would bury the message.
+
+
+def is_mudata(data: Any) -> bool:
+    """Whoever has a MuData has imported mudata, so it need not be installed here."""
+    return isinstance(data, getattr(sys.modules.get("mudata"), "MuData", ()))
 
 
 def require(argument: str, name: Any, present: Iterable[Any], where: str) -> None:

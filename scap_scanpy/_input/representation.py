@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import scanpy as sc
 from anndata import AnnData
 
-from scap_scanpy._input.lookup import require
+from scap_scanpy._input.graph import Graph
+from scap_scanpy._input.lookup import is_mudata, require
 
 PCA_KEYS = ("X_pca", "pca")  # The second is the default of scanpy 2.
 
@@ -21,13 +20,26 @@ PCA_KEYS = ("X_pca", "pca")  # The second is the default of scanpy 2.
 class Representation:
     table: Any
     name: str
+    key: str | None = None  # the same for any number of its columns
+
+
+def check_n_pcs(n_pcs: Any) -> None:
+    if n_pcs is not None and (isinstance(n_pcs, bool) or not isinstance(n_pcs, numbers.Integral) or n_pcs < 0):
+        raise ValueError(f"`n_pcs` is {n_pcs!r}. Pass a whole number of components, or None for all.")
 
 
 def choose_representation(adata: AnnData, use_rep: str | None, n_pcs: int | None) -> Representation:
     """Return what the arguments ask for. Where scanpy would compute a PCA first, so does this."""
-    if n_pcs is not None and (isinstance(n_pcs, bool) or not isinstance(n_pcs, numbers.Integral) or n_pcs < 0):
-        raise ValueError(f"`n_pcs` is {n_pcs!r}. Pass a whole number of components, or None for all.")
-    if use_rep is not None:
+    if is_mudata(adata):
+        joint = [key for key in adata.obsm if key not in adata.mod]  # The others say which cells a modality has.
+        if use_rep is not None:
+            require("use_rep", use_rep, joint, "the joint embeddings in `adata.obsm`")
+        elif not set(joint) & set(PCA_KEYS) or n_pcs == 0:
+            raise ValueError(
+                f"`adata` is a MuData, which has no features of its own. Pass `obsp` with a joint graph "
+                f"({list(adata.obsp)}), `use_rep` with a joint embedding ({joint}), or one modality as `adata`."
+            )
+    elif use_rep is not None:
         require("use_rep", use_rep, ["X", *adata.obsm], "'X' and the keys of `adata.obsm`")
     key = use_rep or _default_key(adata, n_pcs)
     if key is None:
@@ -43,21 +55,19 @@ def choose_representation(adata: AnnData, use_rep: str | None, n_pcs: int | None
     return found
 
 
-def recorded_representation(adata: AnnData, recipe: Mapping[str, Any]) -> Representation | None:
-    """Return what a graph with these `params` was built from, or None if that is no longer there."""
-    layer, use_rep, n_pcs = (recorded(recipe, name) for name in ("layer", "use_rep", "n_pcs"))
-    if layer is not None:
-        return Representation(adata.layers[layer], f"layers[{layer!r}]") if layer in adata.layers else None
-    key = use_rep or _default_key(adata, n_pcs)
-    return _stored(adata, key, n_pcs) if isinstance(key, str) else None
-
-
-def recorded(recipe: Mapping[str, Any], name: str) -> Any:
-    """Return one of a graph's `params`. Old files hold each in an array of one."""
-    value = recipe.get(name)
-    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-        return value.item()
-    return value if isinstance(value, str | int) or callable(value) else None
+def recorded_representation(adata: AnnData, graph: Graph, n_pcs: int | None = None) -> Representation | None:
+    """Return what the graph seems to have been built from, if that is still there. `n_pcs` overrides the record's."""
+    layer, use_rep, built_with = map(graph.recorded, ("layer", "use_rep", "n_pcs"))
+    if not graph.is_of_features or not isinstance(use_rep, str | None) or not isinstance(built_with, int | None):
+        return None  # A joint graph records these for each modality.
+    if isinstance(layer, str):
+        name = f"layers[{layer!r}]"
+        return Representation(adata.layers[layer], name, name) if layer in (adata.layers or ()) else None
+    key = use_rep or _default_key(adata, built_with)
+    if key == "X" and not use_rep and built_with != 0:
+        # A PCA with more components than there are variables is older than a subset of those, as the graph may be.
+        key = next((pca for pca in PCA_KEYS if pca in adata.obsm and adata.obsm[pca].shape[1] > adata.n_vars), key)
+    return _stored(adata, key, n_pcs or built_with) if key else None
 
 
 def _default_key(adata: AnnData, n_pcs: int | None) -> str | None:
@@ -70,11 +80,11 @@ def _default_key(adata: AnnData, n_pcs: int | None) -> str | None:
 def _stored(adata: AnnData, key: str, n_pcs: int | None) -> Representation | None:
     if key in adata.obsm:
         table = adata.obsm[key]
-        if n_pcs and n_pcs < table.shape[1]:
-            return Representation(getattr(table, "iloc", table)[:, :n_pcs], f"obsm[{key!r}][:, :{n_pcs}]")
-        return Representation(table, f"obsm[{key!r}]")
+        if n_pcs and table.ndim == 2 and n_pcs < table.shape[1]:
+            return Representation(getattr(table, "iloc", table)[:, :n_pcs], f"obsm[{key!r}][:, :{n_pcs}]", key)
+        return Representation(table, f"obsm[{key!r}]", key)
     if key == "X" and adata.n_vars and adata.X is not None:
-        return Representation(_loaded_x(adata), "X")
+        return Representation(_loaded_x(adata), "X", key)
     return None
 
 
@@ -84,7 +94,7 @@ def _fresh_pca(adata: AnnData, n_pcs: int | None) -> Representation:
     warnings.warn(
         f"`adata` has {adata.n_vars} variables and no PCA, so one is computed for this call and not stored. "
         "Run `sc.pp.pca(adata)` first, or pass use_rep='X' to cluster by every variable.",
-        stacklevel=5,
+        stacklevel=6,
     )
     bare = AnnData(_loaded_x(adata), var=adata.var.filter(["highly_variable"]).copy())
     n_used = bare.var["highly_variable"].sum() if "highly_variable" in bare.var else bare.n_vars

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,17 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_core import Params
-from scap_scanpy._input.cells import Cells, SomeCells
-from scap_scanpy._input.graph import Graph, find_graph
-from scap_scanpy._input.representation import Representation, choose_representation, recorded, recorded_representation
+from scap_scanpy._input.cells import Cells
+from scap_scanpy._input.cuts import warn_if_cut
+from scap_scanpy._input.graph import Graph, find_graph, graph_keys
+from scap_scanpy._input.representation import (
+    Representation,
+    check_n_pcs,
+    choose_representation,
+    recorded_representation,
+)
 
-METRIC_OF_GRAPH = {
-    None: "euclidean",
-    "l2": "euclidean",
-    "l1": "manhattan",
-    "cityblock": "manhattan",
-    "angular": "cosine",
-    "spearmanr": "spearman",
-} | {name: name for spec in Params.schema() if spec.name == "metric" for name in spec.choices or ()}
-del METRIC_OF_GRAPH["precomputed"]
+DEFAULTS = Params()
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class Source:
     graph: Any
     metric: str
     description: str
+    fallback: Source | None = None  # without what was only inferred, for when the core refuses `X`
 
 
 def choose_source(
@@ -47,69 +46,135 @@ def choose_source(
     obsp: str | None,
     use_rep: str | None,
     n_pcs: int | None,
+    use_weights: bool,
 ) -> Source:
+    check_n_pcs(n_pcs)
     graph = find_graph(adata, adjacency, neighbors_key, obsp)
     names_matrix = adjacency is not None or obsp is not None
     names_table = use_rep is not None or n_pcs is not None
+    walks = params.affinity == "walk"
     if params.metric == "precomputed":
-        return _precomputed(graph, cells, names_table)
-    if params.affinity == "direct" and names_matrix:
+        graph = _precomputed(graph, names_table)
+    elif names_matrix and not walks:
         raise ValueError(
             f"`{'obsp' if obsp else 'adjacency'}` names a matrix, but affinity='direct' compares cells by `metric`. "
             "Pass metric='precomputed' to read the matrix as similarities."
         )
-    if names_table and not names_matrix and neighbors_key is None:
-        graph = None
-
-    representation, metric = _origin(adata, graph) if graph and not names_table else (None, params.metric)
-    if graph is None or params.affinity == "direct":
-        representation = representation or choose_representation(adata, use_rep, n_pcs)
-        how = "distances in" if params.affinity == "direct" else "a new graph of"
-        metric = params.metric if metric_given else metric
-        return Source(cells.rows_of(representation.table), None, metric, f"{how} {representation.name}")
-
-    if names_table:
-        representation = choose_representation(adata, use_rep, n_pcs)
-    elif params.n_neighbors != Params().n_neighbors or (metric_given and params.metric != metric):
+    uses_graph = walks and graph is not None and (names_matrix or neighbors_key is not None or not names_table)
+    if not use_weights and not uses_graph:
         warnings.warn(
-            f"`n_neighbors` and `metric` do not change the graph in {graph.name}. Pass `use_rep` to build a new one.",
+            "`use_weights` applies only to a stored graph or `adjacency`, under affinity='walk'.", stacklevel=3
+        )
+    if graph and not walks and params.metric == "precomputed":
+        return Source(cells.graph_of(graph.matrix), None, "precomputed", f"the matrix in {graph.name}")
+
+    metric = params.metric if metric_given else None
+    if graph is None or not uses_graph:
+        return _of_features(adata, cells, graph, use_rep, n_pcs, metric, "a new graph of" if walks else "distances in")
+
+    matrix, description = cells.graph_of(graph.matrix), f"the graph in {graph.name}"
+    warn_if_cut(matrix, graph, cells)
+    if not use_weights:
+        matrix, description = _unweighted(matrix), f"{description}, without its weights"
+    if metric == "precomputed":
+        return Source(matrix, None, metric, description)
+    alone = Source(None, matrix, graph.metric or DEFAULTS.metric, description)
+    metric_ignored = metric not in (None, alone.metric) and (graph.is_of_features or not names_table)
+    if metric_ignored or params.n_neighbors != DEFAULTS.n_neighbors:
+        warnings.warn(
+            f"`n_neighbors` and `metric` do not change the graph in {graph.name}. "
+            "Pass `use_rep`, and name no graph, to build a new one.",
             stacklevel=3,
         )
-    matrix = cells.graph_of(graph.matrix)
-    _warn_of_lone_cells(matrix, graph.name, cells)
-    if representation is None:
-        return Source(None, matrix, metric, f"the graph in {graph.name}")
-    description = f"the graph in {graph.name}, built from {representation.name}"
-    return Source(cells.rows_of(representation.table), matrix, metric, description)
+    return _with_features(adata, cells, graph, use_rep, n_pcs, metric, alone)
 
 
-def _precomputed(graph: Graph | None, cells: Cells, names_table: bool) -> Source:
+def _of_features(
+    adata: AnnData,
+    cells: Cells,
+    graph: Graph | None,
+    use_rep: str | None,
+    n_pcs: int | None,
+    metric: str | None,
+    how: str,
+) -> Source:
+    """No graph is used. A stored one still suggests the features, and its metric goes with them."""
+    origin = recorded_representation(adata, graph) if graph else None
+    names_table = use_rep is not None or n_pcs is not None
+    table = origin if origin and not names_table else choose_representation(adata, use_rep, n_pcs)
+    if use_rep is None and (passed_over := _passed_over(adata, graph, origin, table, metric)):
+        warnings.warn(
+            f"The cells are compared in {table.name}, {passed_over}, or pass `use_rep` to choose the features.",
+            stacklevel=4,
+        )
+    source = Source(cells.rows_of(table.table), None, metric or DEFAULTS.metric, f"{how} {table.name}")
+    if metric is None and graph and origin and origin.key == table.key:
+        return (
+            _in_metric(source, graph.metric) if names_table else replace(source, metric=graph.metric or source.metric)
+        )
+    return source
+
+
+def _with_features(
+    adata: AnnData,
+    cells: Cells,
+    graph: Graph,
+    use_rep: str | None,
+    n_pcs: int | None,
+    metric: str | None,
+    alone: Source,
+) -> Source:
+    """Offer features beside the graph. The core leaves them out unless they agree with it."""
+
+    def beside(table: Representation) -> Source:
+        description = f"{alone.description}, and {table.name} if that agrees with it"
+        return replace(alone, X=cells.rows_of(table.table), description=description)
+
+    if use_rep is None and n_pcs != 0 and graph.metric and (origin := recorded_representation(adata, graph, n_pcs)):
+        return replace(beside(origin), fallback=alone)
+    if use_rep is None and n_pcs is None:
+        return alone
+    source = replace(beside(choose_representation(adata, use_rep, n_pcs)), metric=metric or DEFAULTS.metric)
+    return source if metric else _in_metric(source, graph.metric)
+
+
+def _in_metric(source: Source, metric: str | None) -> Source:
+    """scanpy takes rows that have no angle, which the core refuses."""
+    return source if metric in (None, source.metric) else replace(source, metric=str(metric), fallback=source)
+
+
+def _precomputed(graph: Graph | None, names_table: bool) -> Graph:
     remedy = "Pass a matrix of cells by cells as `obsp` or `adjacency`, or choose another `metric`."
     if names_table:
         raise ValueError(f"`use_rep` and `n_pcs` choose features, but `metric` is 'precomputed'. {remedy}")
     if graph is None:
         raise ValueError(f"`metric` is 'precomputed', but `adata` has no graph. {remedy}")
-    return Source(cells.graph_of(graph.matrix), None, "precomputed", f"the matrix in {graph.name}")
+    return graph
 
 
-def _origin(adata: AnnData, graph: Graph) -> tuple[Representation | None, str]:
-    """Return the representation and metric that the graph was built from, if both are known and the core has them."""
-    if graph.recipe is not None and (metric := METRIC_OF_GRAPH.get(recorded(graph.recipe, "metric"))):
-        return recorded_representation(adata, graph.recipe), metric
-    return None, Params().metric
+def _passed_over(
+    adata: AnnData, graph: Graph | None, origin: Representation | None, table: Representation, metric: str | None
+) -> str | None:
+    """Say what a stored graph knows that these features do not, such as a correction for batches, and how to use it."""
+    if graph is None:
+        keys = graph_keys(adata)
+        return f"and not by the graphs {keys} in `adata.obsp`. Pass `obsp` to use one" if keys else None
+    if origin is None:
+        how = "may have been built from something else"
+    elif origin.key != table.key:
+        how = f"was built from {origin.name}"
+    elif "bbknn" in graph.recipe:
+        how = "corrects for batches"
+    elif graph.metric is None and metric is None:
+        how = f"was built with a metric that SCAP lacks, {graph.recorded('metric')!r}"
+    else:
+        return None
+    return f"but the graph in {graph.name} {how}. Leave out `n_pcs` and `affinity` to use that graph"
 
 
-def _warn_of_lone_cells(graph: Any, name: str, cells: Cells) -> None:
-    graph = graph if sp.issparse(graph) else np.asarray(graph)
-    lone = np.ravel(graph.sum(axis=1)) == 0
-    if len(lone) < 2 or not lone.any():
-        return
-    if n_lone := np.count_nonzero(lone & (np.ravel(graph.sum(axis=0)) == 0)):
-        cause, remedy = (
-            ("`restrict_to` cut it", "Pass `use_rep` to build a graph of these cells alone.")
-            if isinstance(cells, SomeCells)
-            else ("taking a subset cuts it", "Rebuild the graph with `sc.pp.neighbors`, or pass `use_rep`.")
-        )
-        warnings.warn(
-            f"{n_lone} of {len(lone)} cells have no neighbour in the graph in {name}: {cause}. {remedy}", stacklevel=4
-        )
+def _unweighted(matrix: Any) -> sp.csr_array:
+    """An edge in either direction counts in full. Weights that are no weights stay, for the core to refuse."""
+    edges = sp.csr_array(matrix, dtype=np.float32, copy=True)
+    if not (np.isfinite(edges.data) & (edges.data >= 0)).all():
+        return edges
+    return sp.csr_array((edges + edges.T) > 0, dtype=np.float32)

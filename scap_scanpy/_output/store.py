@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
+import zlib
 from collections.abc import Mapping
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -50,7 +52,9 @@ def store(adata: AnnData, key: str, result: Result, cells: Cells, source: str, l
     clusters = cells.named(result.cluster_names)
     column = cells.column(result.labels, clusters)
     names = cells.rows_of(adata.obs_names)
-    record = _record(result, clusters, names) | {"source": source}
+    exemplars = _exemplar_column(result.exemplars, names, cells)
+    record = _record(result, clusters, names)
+    record |= {"source": source, "checksums": checksums(cells.rows_of(exemplars), result.labels)}
     if (labels_key := _column_of(adata, labels)) is not None:
         record["labels"] = labels_key
     colors = _inherited_colors(adata, key, result, clusters, cells, labels_key)
@@ -58,7 +62,7 @@ def store(adata: AnnData, key: str, result: Result, cells: Cells, source: str, l
 
     adata.obs[key] = column  # First, because this is what turns a view into an AnnData of its own.
     adata.obs[f"{key}_confidence"] = cells.spread(result.confidence, np.nan)
-    adata.obs[f"{key}_exemplar"] = _exemplar_column(result.exemplars, names, cells)
+    adata.obs[f"{key}_exemplar"] = exemplars
     adata.obsm[f"{key}_probabilities"] = _as_stored(cells.spread_rows(result.sparse_probabilities))
     adata.uns[key] = record
     if changed:
@@ -67,9 +71,22 @@ def store(adata: AnnData, key: str, result: Result, cells: Cells, source: str, l
         adata.uns[f"{key}_colors"] = completed(colors_in(adata, key) | colors, list(column.categories))
 
 
+def checksums(exemplars: pd.Categorical, clusters: np.ndarray) -> np.ndarray:
+    """Return a number for each pairing of an exemplar and a cluster. They tell one run's rows from another's."""
+    names, chosen = np.append(exemplars.categories.to_numpy(object), ""), exemplars.codes.astype(np.int64) + 1
+    width = int(clusters.max(initial=0)) + 1
+    codes, numbers = np.divmod(np.unique(chosen * width + clusters), width)
+    pairs = zip(names[codes - 1], numbers.tolist(), strict=True)
+    return np.array([zlib.crc32(str(name).encode(errors="replace"), number) for name, number in pairs], np.uint32)
+
+
+def is_record(entry: Any) -> bool:
+    return isinstance(entry, Mapping) and {"format_version", "clusters", "representatives"} <= entry.keys()
+
+
 def read_record(adata: AnnData, key: str) -> Mapping[str, Any]:
     """Return what `store` left in `uns`."""
-    runs = [name for name, entry in adata.uns.items() if isinstance(entry, Mapping) and "representatives" in entry]
+    runs = [name for name, entry in adata.uns.items() if is_record(entry)]
     if not runs:
         raise ValueError("`adata` holds no SCAP result. Run `sc.tl.scap(adata)` first.")
     require("key", key, runs, "the SCAP results in `adata.uns`")
@@ -85,6 +102,7 @@ def _record(result: Result, clusters: list[str], names: pd.Index) -> dict[str, A
     """Names are values, never keys, where "/" would split them. None is left out: older anndata cannot read it."""
     record = {
         "format_version": FORMAT_VERSION,
+        "version": _version(),
         "params": {name: value for name, value in result.params.to_dict().items() if value is not None},
         "clusters": np.array(clusters, object),
         "known": np.array([name is not None for name in result.names]),
@@ -96,6 +114,13 @@ def _record(result: Result, clusters: list[str], names: pd.Index) -> dict[str, A
         "n_iter": int(result.n_iter),
     }
     return record if result.scan is None else record | {"scan": result.scan}
+
+
+def _version() -> str:
+    try:
+        return metadata.version("scap-clustering")
+    except metadata.PackageNotFoundError:  # Run from a folder of source.
+        return "unknown"
 
 
 def _exemplar_column(exemplars: np.ndarray, names: pd.Index, cells: Cells) -> pd.Categorical:

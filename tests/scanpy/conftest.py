@@ -1,3 +1,5 @@
+import io
+
 import matplotlib.pyplot as plt
 import pytest
 import scanpy as sc
@@ -38,6 +40,13 @@ def settings():
     yield sc.settings
     for name, value in before.items():
         setattr(sc.settings, name, value)
+
+
+@pytest.fixture
+def log(settings):
+    text = io.StringIO()
+    settings.logfile, settings.verbosity = text, 3
+    return text
 
 
 @pytest.fixture(autouse=True)

@@ -1,9 +1,9 @@
 """`sc.tl.scap` stands where `sc.tl.leiden` stood."""
 
 import inspect
-import io
 import subprocess
 import sys
+from importlib import metadata
 
 import numpy as np
 import pandas as pd
@@ -51,6 +51,11 @@ def test_what_is_stored_is_the_result_of_the_core(adata):
     assert list(record["representatives"]) == list(adata.obs_names[result.representatives])
     assert (record["energy"], record["converged"]) == (result.energy, result.converged)
     assert np.array_equal(record["scan"]["counts"], result.scan["counts"])
+
+
+def test_the_version_of_the_package_is_recorded(adata):
+    sc.tl.scap(adata)
+    assert adata.uns["scap"]["version"] == metadata.version("scap-clustering")
 
 
 def test_the_input_is_never_written_to(adata):
@@ -120,16 +125,9 @@ def test_equal_generators_give_equal_seeds(adata, make):
     assert seeds[0] == seeds[1] != seeds[2]
 
 
-@pytest.fixture
-def log(settings):
-    text = io.StringIO()
-    settings.logfile, settings.verbosity = text, 3
-    return text
-
-
 def test_the_log_says_which_graph_was_used(adata, log):
     sc.tl.scap(adata)
-    assert "using the graph in obsp['connectivities'], built from X" in log.getvalue()
+    assert "using the graph in obsp['connectivities'], and X if that agrees" in log.getvalue()
     assert "found 3 clusters" in log.getvalue()
 
 

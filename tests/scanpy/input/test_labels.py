@@ -54,10 +54,33 @@ def test_known_classes_keep_the_order_of_their_categories(adata):
     assert categories(adata) == ["T", "B", "new_0"]
 
 
-def test_a_series_is_aligned_by_obs_name_and_may_be_short(adata):
-    sc.tl.scap(adata, labels=pd.Series({"cell140": "NK", "elsewhere": "mast", "cell5": "B"}))
+@pytest.mark.parametrize("form", [dict, pd.Series, lambda named: pd.Series(named).to_frame()])
+def test_labels_are_aligned_by_obs_name_and_those_of_no_cell_are_counted(adata, form):
+    named = {"cell140": "NK", "cell7-1": "mast", "cell8-1": None, "cell5": "B"}
+    with pytest.warns(UserWarning, match="1 of the 3 entries of `labels` match no cell.*'cell7-1'") as caught:
+        sc.tl.scap(adata, labels=form(named))
+    assert caught[0].filename == __file__
     assert names_by_kind(adata) == ["B", "new_0", "NK"]
     assert "mast" not in categories(adata)
+
+
+def test_a_column_of_the_whole_serves_a_subset_in_silence(adata):
+    subset = adata[60:].copy()
+    with no_warning():
+        sc.tl.scap(subset, labels=adata.obs["known"])
+    assert categories(subset)[0] == "T"
+
+
+def test_a_dict_keeps_whole_numbers_and_joins_them_with_their_text(adata):
+    sc.tl.scap(adata, labels={"cell0": 1, "cell1": "1", "cell60": 2, "cell61": None})
+    assert names_by_kind(adata) == categories(adata) == ["1", "2", "new_0"]
+
+
+def test_a_dict_that_names_clusters_is_not_quietly_read_as_naming_cells(adata):
+    adata.obs_names = list(map(str, range(150)))
+    adata.obs["leiden"] = adata.obs["kind"].cat.rename_categories(["0", "1", "2"])
+    with pytest.warns(UserWarning, match=r"obs\['leiden'\]\.map"):
+        sc.tl.scap(adata, labels={"0": "B", "1": "T", "2": "NK"})
 
 
 def test_a_given_label_stays_where_its_neighbours_disagree(adata):
@@ -135,7 +158,10 @@ def test_known_types_keep_the_colours_of_the_last_run(adata):
         (["B"] * 7, "7 entries.*150 cells"),
         (pd.Series(KINDS), r"none of the obs names.*to_numpy"),
         (pd.Series(["B", "T"], ["cell0", "cell0"]), "duplicates"),
-        ({"cell0": "B"}, "`labels` is a dict"),
+        ({"B": ["cell0", "cell1"]}, "none of the obs names: it has 'B'.*'cell0'"),
+        ({"cell0": ["B", "T"]}, "cannot name a class"),
+        ({"B", "T"}, "`labels` is a set"),
+        (np.linspace(0, 1, 150), "`labels`.*measurements"),
     ],
 )
 def test_labels_that_do_not_fit_the_cells_are_refused(adata, labels, message):

@@ -38,7 +38,8 @@ def test_copies_share_the_cluster_of_their_kind(bare):
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_missing_value_is_located(adata, value):
     adata.X[4, 2] = value
-    assert_refused(adata, "row 4.*column 2")
+    assert_refused(adata, "row 4.*column 2", use_rep="X")
+    assert_refused(adata, "row 4.*column 2", use_rep="X", obsp="connectivities")
 
 
 @pytest.mark.parametrize(("metric", "value"), [("cosine", 0), ("correlation", 3)])
