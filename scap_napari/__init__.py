@@ -10,6 +10,7 @@ if _find_spec("napari") is None:
     )
 
 from scap_napari._cluster_layer import cluster_layer
-from scap_napari._files.table_files import export_table, load_table
+from scap_napari._files.exporting import export_table
+from scap_napari._files.loading import load_table
 
 __all__ = ["cluster_layer", "export_table", "load_table"]

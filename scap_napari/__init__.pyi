@@ -7,7 +7,8 @@ from typing import Any
 from napari.layers import Layer
 
 from scap_core import Result
-from scap_napari._files.table_files import export_table, load_table
+from scap_napari._files.exporting import export_table
+from scap_napari._files.loading import load_table
 
 __all__ = ["cluster_layer", "export_table", "load_table"]
 
@@ -49,7 +50,7 @@ def cluster_layer(
         What to cluster. It need not be in a viewer.
     features : list of str, optional
         The columns to cluster by. By default every measurement: no ids, positions or earlier results.
-        Columns with text, gaps or only one value are left out, and named in a warning.
+        Columns with text, mostly gaps or only one value are left out, and other gaps are estimated, with a warning.
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
@@ -57,8 +58,9 @@ def cluster_layer(
         Also cluster by position, in world units. By default only if there are no features.
     standardize : bool, default True
         Give each feature the same weight.
-    intensity_image : Image layer or array, or a list with one per layer, optional
-        The image in which to measure the intensities of a Labels layer that has no measurements.
+    intensity_image : Image layer or array, or a list of them, optional
+        Where to measure a Labels layer that has no measurements. It may have an axis of channels, and another
+        resolution if the scales say so. For one layer a list holds channels; for several, an entry per layer.
     time_lapse : bool, optional
         Whether the first axis is time: frames are then measured one by one, and time is not a coordinate.
         By default it is for Tracks, four axes, a first axis labelled "t" or "time", or a Labels table with frames.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from napari.layers import Image, Layer
 from scap_core import Cancelled, Params, Result, cluster, takes_params
 from scap_napari._clustering.run import Request, Run
 from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
+from scap_napari._layers.keeping import outdated, settle
 from scap_napari._layers.objects import as_layers
 
 
@@ -38,7 +40,7 @@ def cluster_layer(
         What to cluster. It need not be in a viewer.
     features : list of str, optional
         The columns to cluster by. By default every measurement: no ids, positions or earlier results.
-        Columns with text, gaps or only one value are left out, and named in a warning.
+        Columns with text, mostly gaps or only one value are left out, and other gaps are estimated, with a warning.
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
@@ -46,8 +48,9 @@ def cluster_layer(
         Also cluster by position, in world units. By default only if there are no features.
     standardize : bool, default True
         Give each feature the same weight.
-    intensity_image : Image layer or array, or a list with one per layer, optional
-        The image in which to measure the intensities of a Labels layer that has no measurements.
+    intensity_image : Image layer or array, or a list of them, optional
+        Where to measure a Labels layer that has no measurements. It may have an axis of channels, and another
+        resolution if the scales say so. For one layer a list holds channels; for several, an entry per layer.
     time_lapse : bool, optional
         Whether the first axis is time: frames are then measured one by one, and time is not a coordinate.
         By default it is for Tracks, four axes, a first axis labelled "t" or "time", or a Labels table with frames.
@@ -67,6 +70,8 @@ def cluster_layer(
         features = [features] if isinstance(features, str) else list(features)
     request = Request(Params.from_dict(params), features, coordinates, standardize, labels, unlabeled)
     images = _one_image_each(intensity_image, len(layers))
+    for message in settle(layers) + [text for one in layers for text in outdated(one)]:
+        warnings.warn(message, UserWarning, stacklevel=3)
     snapshots = [
         Snapshot(one, intensity=image, time_lapse=time_lapse) for one, image in zip(layers, images, strict=True)
     ]
@@ -83,10 +88,19 @@ def cluster_layer(
 
 
 def _one_image_each(intensity_image: Any, n_layers: int) -> list[Any]:
-    images = list(intensity_image) if isinstance(intensity_image, list | tuple) else [intensity_image] * n_layers
-    if len(images) != n_layers:
-        raise ValueError(f"`intensity_image` lists {len(images)} images for {n_layers} layers. Pass one per layer.")
-    for image in images:
-        if not (image is None or isinstance(image, Image) or hasattr(image, "shape")):
-            raise TypeError(f"`intensity_image` is of type {type(image).__name__}. Pass an Image layer or an array.")
-    return [AS_BEFORE if image is None else image for image in images]
+    listed = isinstance(intensity_image, list | tuple) and n_layers > 1
+    entries = list(intensity_image) if listed else [intensity_image] * n_layers
+    if len(entries) != n_layers:
+        raise ValueError(
+            f"`intensity_image` lists {len(entries)} images for {n_layers} layers. "
+            "Pass an image, or a list of channels, per layer."
+        )
+    return [_channels(entry) or AS_BEFORE for entry in entries]
+
+
+def _channels(entry: Any) -> list[Any]:
+    if isinstance(entry, list | tuple):
+        return [image for part in entry for image in _channels(part)]
+    if not (entry is None or isinstance(entry, Image) or hasattr(entry, "shape")):
+        raise TypeError(f"`intensity_image` is of type {type(entry).__name__}. Pass an Image layer or an array.")
+    return [] if entry is None else [entry]

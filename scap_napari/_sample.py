@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from scap_napari._layers.census import take_census
+from scap_napari._measure.channels import Channels
 from scap_napari._measure.regions import measure
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -57,7 +58,7 @@ def nuclei() -> list[LayerData]:
         labels[box][mask] = label
         image[box][mask] = kind.brightness * rng.lognormal(0, 0.11) * (1 + kind.texture * grain[box][mask])
     image = np.clip(gaussian_filter(image, 0.7) + rng.normal(0, 3, image.shape), 0, 255).astype(np.uint8)
-    table = measure(labels, image, np.ones(2), take_census(labels, framed=False))
+    table = measure(labels, [Channels(image, None, (1, 1), (0, 0))], np.ones(2), take_census(labels, framed=False))
     table.insert(0, "index", table["label"])
     table[TRUTH] = pd.Categorical([kinds[row].name for row in np.argsort(ids)])
     return [

@@ -11,6 +11,8 @@ import pandas as pd
 from scap_napari._layers.columns import as_numbers, counted, listed
 
 ROUNDING = 1e-13  # A column that varies by less than this share of its size is constant but for rounding.
+MOST_MISSING = 0.5  # A column with a larger share of gaps would be mostly guesswork.
+RIDGE = 0.05  # Keeps the estimate of a missing value steady when features repeat each other.
 
 
 def build_matrix(
@@ -18,7 +20,7 @@ def build_matrix(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the matrix, and which of the tables' rows, one table after the other, are in it.
 
-    Whatever is left out is named in a warning.
+    Whatever is left out or estimated is named in a warning.
     """
     columns, text = _numeric_columns(tables, features)
     used = np.ones(sum(map(len, tables)), dtype=bool)
@@ -31,7 +33,8 @@ def build_matrix(
 
     columns = {name: values[used] for name, values in columns.items()}
     gaps = {name: count for name, values in columns.items() if (count := int((~np.isfinite(values)).sum()))}
-    complete = {name: values for name, values in columns.items() if name not in gaps}
+    estimated = {name: gaps.pop(name) for name in list(gaps) if gaps[name] <= MOST_MISSING * used.sum()}
+    complete = _filled({name: values for name, values in columns.items() if name not in gaps})
     varying = {name: values for name, values in complete.items() if np.ptp(values) > ROUNDING * np.abs(values).max()}
     reasons = [f"{listed(text)} (not numbers)"] if text else []
     reasons += [f"'{name}' ({counted(count, 'value')} missing or infinite)" for name, count in gaps.items()]
@@ -45,6 +48,13 @@ def build_matrix(
         reasons.append(f"{counted(int((~used).sum()), 'object')} with no values or no position")
     if reasons:
         warnings.warn(f"Left out of the clustering: {'; '.join(reasons)}.", UserWarning, stacklevel=2)
+    if estimated:
+        warnings.warn(
+            f"{counted(sum(estimated.values()), 'value')} missing or infinite in {listed(estimated)}: "
+            "estimated from the objects' other features, for the clustering only.",
+            UserWarning,
+            stacklevel=2,
+        )
 
     parts = [(values - values.mean()) / values.std() if standardize else values for values in varying.values()]
     if positions is not None:
@@ -63,6 +73,28 @@ def _numeric_columns(
         else:
             text.append(name)
     return columns, text
+
+
+def _filled(columns: dict[Hashable, np.ndarray]) -> dict[Hashable, np.ndarray]:
+    """Fill each column's gaps by regression on the others, so that a gap does not move an object to the middle."""
+    if all(np.isfinite(values).all() for values in columns.values()):
+        return columns
+    values = np.column_stack(list(columns.values()))
+    gaps = ~np.isfinite(values)
+    values[gaps] = np.nan
+    mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    scores = np.nan_to_num((values - mean) / np.where(spread > 0, spread, 1))
+    products = scores.T @ scores
+    for column in np.flatnonzero(gaps.any(axis=0)):
+        lacking, others = scores[gaps[:, column]], np.arange(len(mean)) != column
+        among_others = (products - lacking.T @ lacking)[np.ix_(others, others)] + RIDGE * len(scores) * np.eye(
+            others.sum()
+        )
+        guess = mean[column] + spread[column] * lacking[:, others] @ np.linalg.solve(
+            among_others, products[others, column]
+        )
+        values[gaps[:, column], column] = guess.clip(np.nanmin(values[:, column]), np.nanmax(values[:, column]))
+    return dict(zip(columns, values.T, strict=True))
 
 
 def _comparable(positions: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +43,7 @@ class Request:
     standardize: bool = True
     labels: Hashable | None = None
     unlabeled: Any = None
+    unticked: Collection[Hashable] = ()  # Stay out of the features that the layers decide on.
 
     def __post_init__(self) -> None:
         if self.params.metric == "precomputed":
@@ -180,10 +181,18 @@ class Run:
 
 
 def _usual_features(tables: list[pd.DataFrame], request: Request) -> list[Hashable]:
-    features = [name for name in measurement_columns(tables) if name != request.labels]
+    features = [name for name in measurement_columns(tables) if name not in (request.labels, *request.unticked)]
     if features:  # Text goes along, to be named among what is left out.
-        return features + [name for name in text_columns(tables) if describes_objects(name) and name != request.labels]
-    if not request.coordinates and any(set(measurement_columns([table])) - {request.labels} for table in tables):
+        return features + [
+            name
+            for name in text_columns(tables)
+            if describes_objects(name) and name not in (request.labels, *request.unticked)
+        ]
+    if (
+        not request.coordinates
+        and not request.unticked
+        and any(set(measurement_columns([table])) - {request.labels} for table in tables)
+    ):
         raise ValueError(
             "The layers have no measurement in common. Give them the same feature columns, or use `coordinates`."
         )

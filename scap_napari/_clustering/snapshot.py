@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Labels, Layer
+from napari.layers import Labels, Layer
 
-from scap_napari._layers.census import Census, Report, silent, take_census
-from scap_napari._layers.columns import measurement_columns
-from scap_napari._layers.keys import ids_of, is_framed, key_columns, label_keys, row_keys
-from scap_napari._layers.memory import Measured, memory
+from scap_napari._layers.census import Census, Report, checksum, silent, take_census
+from scap_napari._layers.columns import ASSIGNED, counted, listed, measurement_columns
+from scap_napari._layers.frames import reframed
+from scap_napari._layers.keeping import names_in
+from scap_napari._layers.keys import (
+    find_rows,
+    frame_column,
+    id_columns,
+    ids_of,
+    is_framed,
+    key_columns,
+    label_keys,
+    row_keys,
+)
+from scap_napari._layers.memory import Measured, memory, our_measurements
 from scap_napari._layers.objects import (
     called,
     looks_like_time_lapse,
@@ -25,9 +39,11 @@ from scap_napari._layers.objects import (
     unwrapped,
 )
 from scap_napari._layers.tables import with_ids, write_table
-from scap_napari._measure.regions import check_measurable, measure, with_measurements
+from scap_napari._measure.channels import require_channels
+from scap_napari._measure.regions import check_measurable, is_from_image, measure
 
-AS_BEFORE: Any = object()  # For `intensity`: the image that the layer was last measured with, if any.
+MAX_CHECKED_PIXELS = 2**30  # Reading more takes minutes, which is too long just to check a file.
+AS_BEFORE: Any = object()  # For `intensity`: the images that the layer was last measured with, if any.
 
 
 @dataclass(frozen=True)
@@ -40,9 +56,12 @@ class Table:
 
 
 class Snapshot:
-    """Made on the thread that owns the layer. After that only `is_current` and `adopt` touch the layer."""
+    """Made on the thread that owns the layer. After that only `is_current` and `adopt` touch the layer.
 
-    def __init__(self, layer: Layer, *, intensity: Any = AS_BEFORE, time_lapse: bool | None = None) -> None:
+    `intensity` lists Image layers or arrays. None says that the table's intensities have no image at hand.
+    """
+
+    def __init__(self, layer: Layer, *, intensity: Any = (), time_lapse: bool | None = None) -> None:
         remembered = memory(layer)
         self.layer = layer
         self.name: str = layer.name
@@ -54,24 +73,31 @@ class Snapshot:
         self.positions = None if isinstance(layer, Labels) else positions_of(layer)
         self.time_lapse = looks_like_time_lapse(layer) if time_lapse is None else time_lapse and layer.ndim > 2
         self._edits, self._censuses = remembered.edits, remembered.censuses
-        self._measured = our_measurements(layer)
+        self.measured = our_measurements(layer)
+        self._by_frame = dict(remembered.by_frame)
         if intensity is AS_BEFORE:
-            intensity = self._measured.intensity if self._measured else None
-        intensity = unwrapped(intensity)
-        self.intensity = pixels_of(intensity) if isinstance(intensity, Image) else intensity
+            intensity = self.measured.images if self.measured else ()
+        needs_images = self.measured is not None or self.lacks_measurements
+        self._images = None if intensity is None else tuple(map(unwrapped, intensity if needs_images else ()))
+        self._channels = [require_channels(layer, image) for image in self._images or ()]
 
     @property
     def lacks_measurements(self) -> bool:
         return self.pixels is not None and not measurement_columns([self.features])
 
     @property
+    def is_worth_reading(self) -> bool:
+        return bool(self._censuses) or math.prod(self.pixels.shape) <= MAX_CHECKED_PIXELS
+
+    @property
     def has_old_measurements(self) -> bool:
-        """Whether we measured this layer, and the pixels, the image or the scale have changed since."""
-        then = self._measured
-        return then is not None and (
-            (then.edits, then.framed, then.spacing) != (self._edits, self.time_lapse, self._spacing)
-            or then.intensity is not self.intensity
-        )
+        """Whether we measured this layer, and the pixels, the images or the scale have changed since."""
+        return self.measured is not None and self.measured.state != self._state
+
+    @cached_property
+    def _state(self) -> object:
+        images = [(id(one.array), checksum(one.array), one.zoom, one.shift) for one in self._channels]
+        return self._edits, self.time_lapse, self._spacing, images
 
     @property
     def _spacing(self) -> tuple[float, ...]:
@@ -91,21 +117,53 @@ class Snapshot:
 
     def measured_table(self, report: Report = silent) -> Table:
         """Return the table with fresh measurements. Columns that we did not measure are never replaced."""
-        check_measurable(self.pixels, self.intensity, self.time_lapse, self.owner)
-        self._censuses.clear()  # A script can change pixels without napari noticing.
+        check_measurable(self.pixels, self.time_lapse, self.owner)
+        state = self._state
+        if not isinstance(self.pixels, np.ndarray):  # A file can change without napari noticing.
+            self._censuses.clear()
         census = self.census(self.time_lapse, lambda done, message: report(0.2 * done, message))
         if not len(census.keys):
             return Table(self.features.iloc[:0], census.keys)
-        old = self.table()
-        spacing = np.array(self._spacing)
-        fresh = measure(self.pixels, self.intensity, spacing, census, lambda done, text: report(0.2 + 0.8 * done, text))
-        replaced = [*key_columns(old.values, self.ndim), *(self._measured.columns if self._measured else ())]
-        kept = old.values.drop(columns=[name for name in old.values if name in replaced or not len(old.values)])
+        old, spacing = self.table(), np.array(self._spacing)
+        fresh = measure(self.pixels, self._channels, spacing, census, lambda done, text: report(0.2 + 0.8 * done, text))
+        carried = old.values.reindex(find_rows(old.keys, census.keys)).reset_index(drop=True)
+        if ASSIGNED in carried and len(old.keys) and is_framed(old.keys) != self.time_lapse:
+            carried[ASSIGNED] = reframed(old.values, old.keys, census.keys, self._by_frame)
+        names = names_in(old.values, old.keys)
+        if len(gone := names[find_rows(census.keys, names.index) < 0]):
+            warnings.warn(
+                f"{counted(len(gone), 'name')} ({listed(gone.unique())}) can no longer be placed: the segmentation of "
+                f"{self.owner} lacks their ids, such as {gone.index[0][1]}.",
+                UserWarning,
+                stacklevel=2,
+            )
+        before = self.measured.columns if self.measured else ()
+        if self._images is None:
+            fresh = fresh.join(self._still_true(carried, fresh, [name for name in before if is_from_image(name)]))
+        replaced = [*id_columns(old.values, old.keys), frame_column(old.values, self.ndim), *before]
+        kept = carried.drop(columns=[name for name in carried if name in replaced or not len(old.values)])
         if "label" in kept and "index" not in kept:  # The user's `label` holds something other than ids.
             fresh = fresh.rename(columns={"label": "index"})
-        values = with_ids(with_measurements(kept, old.keys, fresh, census.keys), census.keys, self.ndim)
+        fresh = fresh.drop(columns=[name for name in kept if name in fresh])
+        values = with_ids(pd.concat([fresh, kept], axis=1), census.keys, self.ndim)
         ours = tuple(name for name in values if name not in kept)
-        return Table(values, census.keys, Measured(ours, self._edits, self.intensity, self.time_lapse, self._spacing))
+        arrays = tuple(one.array for one in self._channels)
+        return Table(values, census.keys, Measured(ours, self.time_lapse, self._images, state, arrays))
+
+    def _still_true(self, carried: pd.DataFrame, fresh: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
+        """Intensities that came from a file, without their image, hold for the objects that have kept their size."""
+        if not names:
+            return carried[[]]
+        ratios = carried["area"] / fresh["area"]
+        changed = ~np.isclose(ratios, ratios.median(), rtol=1e-4)
+        if changed.any():
+            warnings.warn(
+                f"{counted(int(changed.sum()), 'object')} of {self.owner} changed since the loaded intensities were "
+                "measured, so theirs were emptied. Choose the image (`intensity_image`) to measure them again.",
+                UserWarning,
+                stacklevel=2,
+            )
+        return carried[names].mask(pd.Series(changed), axis=0)
 
     def coordinates(self, keys: pd.MultiIndex, report: Report = silent) -> np.ndarray:
         """Return where the objects are in space, in world units."""
@@ -133,11 +191,5 @@ class Snapshot:
     def adopt(self, table: Table) -> None:
         """Give the layer its new measurements, if there are any."""
         if table.measured:
-            memory(self.layer).measured = table.measured
+            memory(self.layer).measured, memory(self.layer).by_frame = table.measured, self._by_frame
             write_table(self.layer, table.values.copy())
-
-
-def our_measurements(layer: Layer) -> Measured | None:
-    """Say how we measured a layer, unless its table has been replaced since."""
-    measured = memory(layer).measured
-    return measured if measured and all(name in layer.features for name in measured.columns) else None

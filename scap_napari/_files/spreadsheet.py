@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import itertools
 import locale
 import re
 import warnings
@@ -14,9 +15,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from scap_napari._files.workbook import sheets_of
 from scap_napari._layers.census import Report, silent
 
 DELIMITERS = ",;\t|"
+UNNAMED = " "  # The name of a first column that has none, as in Fiji's results.
 HEAD_ROWS = 50  # The header is looked for in this many rows.
 # A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front stops that, and one is also put
 # before text that has such an apostrophe of its own, so that reading can always take exactly one off.
@@ -65,17 +68,21 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
     The header is the first row that names one of the `landmarks`, or else the first that is as wide as the table.
     """
     try:
-        text = _decoded(path.read_bytes(), path.name)
+        raw = path.read_bytes()
     except OSError as error:
         raise OSError(f"'{path}' cannot be read ({error.strerror}). Check the file's name and place.") from error
     spellings = {_loosely(name): name for name in landmarks}
-    heads = {delimiter: _rows(text, delimiter, path.name, HEAD_ROWS) for delimiter in DELIMITERS}
-    if not all(heads.values()):
+    lines, delimiter = (_sheet_rows if raw.startswith(b"PK\x03\x04") else _text_rows)(raw, path.name, spellings)
+    if not lines:
         raise ValueError(f"'{path.name}' is empty. Choose a table that was exported from the layer.")
-    guesses = {delimiter: _find_header(list(rows.values()), spellings) for delimiter, rows in heads.items()}
-    delimiter = max(DELIMITERS, key=lambda one: guesses[one][0])
-    (_, header), *body = list(_rows(text, delimiter, path.name).items())[guesses[delimiter][1] :]
+    start = _find_header(lines, spellings)[1]
+    *above, (_, header) = list(lines.items())[: start + 1]
+    body = list(lines.items())[start + 1 :]
     names = [_restored(cell.strip()) for cell in header]
+    if above and len(kinds := above[-1][1]) == len(names) and all(kinds):  # CellProfiler names each column's objects.
+        names = [f"{kinds[index]}_{name}" if name in names[:index] else name for index, name in enumerate(names)]
+    if not names[0] and any(row[0].strip() for _, row in body):
+        names[0] = UNNAMED
     spellings = {loose: name for loose, name in spellings.items() if name not in names}
     names = [name if name in landmarks else spellings.get(_loosely(name), name) for name in names]
     if repeated := [name for name in names if name and names.count(name) > 1]:
@@ -94,14 +101,33 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
     return cells[named].set_axis([names[index] for index in named], axis=1), delimiter
 
 
+def _text_rows(raw: bytes, name: str, landmarks: Collection[str]) -> tuple[dict[int, list[str]], str]:
+    text = _decoded(raw, name)
+    heads = {delimiter: _rows(text, delimiter, name, HEAD_ROWS) for delimiter in DELIMITERS}
+    if not all(heads.values()):
+        return {}, ","
+    delimiter = max(DELIMITERS, key=lambda one: _find_header(heads[one], landmarks)[0])
+    return _rows(text, delimiter, name), delimiter
+
+
+def _sheet_rows(raw: bytes, name: str, landmarks: Collection[str]) -> tuple[dict[int, list[str]], str]:
+    sheets = sheets_of(raw, name)
+    if not sheets:
+        return {}, ","
+    title = max(sheets, key=lambda one: (_find_header(sheets[one], landmarks)[0][0] > 0, len(sheets[one])))
+    if len(sheets) > 1:
+        warnings.warn(f"'{name}' has several sheets, and '{title}' was loaded.", UserWarning, stacklevel=2)
+    return sheets[title], ","
+
+
 def _loosely(name: str) -> str:
     """Spell "Scap Label" and "scap_label" alike."""
     return name.casefold().replace(" ", "_")
 
 
 def _decoded(raw: bytes, name: str) -> str:
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"'{name}' is a workbook, not CSV text. In the spreadsheet, save it as CSV UTF-8.")
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"'{name}' is an old or a locked workbook. In the spreadsheet, save it as .xlsx or CSV.")
     encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:200]:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
@@ -142,8 +168,9 @@ def _rows(text: str, delimiter: str, name: str, limit: int | None = None) -> dic
     return rows
 
 
-def _find_header(rows: list[list[str]], landmarks: Collection[str]) -> tuple[tuple[int, int], int]:
+def _find_header(lines: dict[int, list[str]], landmarks: Collection[str]) -> tuple[tuple[int, int], int]:
     """Return how much the best row looks like a header, and which row it is."""
+    rows = list(itertools.islice(lines.values(), HEAD_ROWS))
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     marks = [sum(_loosely(_restored(cell.strip())) in landmarks for cell in row) for row in rows]
     wide = [index for index, count in enumerate(filled) if 2 * count > max(filled)]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import napari
 from napari.layers import Image, Labels, Layer, Tracks
@@ -12,7 +11,8 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from scap_napari._clustering.run import Request
-from scap_napari._clustering.snapshot import Snapshot, our_measurements
+from scap_napari._clustering.snapshot import Snapshot
+from scap_napari._gui.images import ImageList
 from scap_napari._gui.layer_list import LayerList
 from scap_napari._gui.lists import Menu, ShortList
 from scap_napari._gui.messages import plain_label
@@ -25,8 +25,9 @@ from scap_napari._layers.columns import (
     shared_columns,
     text_columns,
 )
-from scap_napari._layers.objects import looks_like_time_lapse, pixels_of
-from scap_napari._measure.regions import fits
+from scap_napari._layers.memory import our_measurements
+from scap_napari._layers.objects import looks_like_time_lapse
+from scap_napari._measure.pairing import looks_like_labels
 
 
 class Inputs(QWidget):
@@ -37,7 +38,6 @@ class Inputs(QWidget):
         self._viewer = viewer
         self._settings = settings
         self._ticks: dict[Hashable, bool] = {}  # Where the user has overruled the preselection.
-        self._images: WeakKeyDictionary[Layer, Image | None] = WeakKeyDictionary()  # As the user chose them.
         self._box_clicked: set[QCheckBox] = set()
 
         self.layer_list = LayerList(viewer)
@@ -47,7 +47,7 @@ class Inputs(QWidget):
         self.all_button, self.none_button = QPushButton("All"), QPushButton("None")
         self.all_button.setToolTip("Tick every measurement.")
         self.note = plain_label()
-        self.image_menus: list[Menu] = []
+        self.image_list = ImageList(viewer)
         self.measure_button = QPushButton("Measure")
         self.measure_button.setToolTip("Measure shapes and intensities now, to choose among them. Run does it too.")
         self.coordinates = QCheckBox("Coordinates")
@@ -65,9 +65,11 @@ class Inputs(QWidget):
         self.all_button.clicked.connect(lambda: self._tick_all(True))
         self.none_button.clicked.connect(lambda: self._tick_all(False))
         self.measure_button.clicked.connect(self.measure_asked)
+        self.image_list.chosen_changed.connect(self._measure_again)
         self.known.currentIndexChanged.connect(self.refresh)
         for box in (self.coordinates, self.time_lapse):
             box.clicked.connect(lambda _, box=box: self._box_clicked.add(box))
+        self.time_lapse.clicked.connect(self._measure_again)
         self.layer_list.chosen_changed.connect(self._box_clicked.clear)
 
     def _lay_out(self) -> None:
@@ -77,9 +79,11 @@ class Inputs(QWidget):
         form.setLabelAlignment(Qt.AlignmentFlag.AlignLeft)
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self._image_box = QWidget()
-        self._image_rows = QVBoxLayout(self._image_box)
-        self._image_rows.setContentsMargins(0, 0, 0, 0)
-        self._image_rows.addWidget(self.measure_button)
+        image_rows = QVBoxLayout(self._image_box)
+        image_rows.setContentsMargins(0, 0, 0, 0)
+        image_rows.setSpacing(4)
+        image_rows.addWidget(self.image_list)
+        image_rows.addWidget(self.measure_button)
         caption = QWidget()
         buttons = QVBoxLayout(caption)
         buttons.setContentsMargins(0, 0, 0, 0)
@@ -116,20 +120,32 @@ class Inputs(QWidget):
 
     def snapshots(self) -> list[Snapshot]:
         self.refresh()
+        measured = self.to_measure()
         return [
-            Snapshot(one, intensity=self._intensity(one), time_lapse=self.is_time_lapse(one)) for one in self.layers
+            Snapshot(
+                one,
+                intensity=self.image_list.images(one) if one in measured else (),
+                time_lapse=self.is_time_lapse(one),
+            )
+            for one in self.layers
         ]
 
     def request(self) -> Request:
         self.refresh()
         ticked = self.feature_list.ticked()
+        # Measuring may change the columns. Unless some were ticked against our advice, say only what to leave out.
+        tables = [layer.features for layer in self.layers if len(layer.features)]
+        open_ended = self.to_measure() and (
+            set(ticked) <= set(measurement_columns(tables)) if ticked else self._unmeasured()
+        )
         return Request(
             self._settings.params(),
-            features=None if self._unmeasured() and not ticked else ticked,
+            features=None if open_ended else ticked,
             coordinates=self.coordinates.isChecked(),
             standardize=self.standardize.isChecked(),
             labels=self.known.value,
             unlabeled=self.no_label_values(),
+            unticked=[name for name in (*text_columns(tables), *self.feature_list.values) if name not in ticked],
         )
 
     def no_label_values(self) -> list[str]:
@@ -155,14 +171,22 @@ class Inputs(QWidget):
         self._form.setRowVisible(
             self.time_lapse, any(one.ndim > 2 and not isinstance(one, Tracks) for one in self.layers)
         )
-        self._show_image_menus()
+        self.image_list.show_layers(self.to_measure())
+        self._form.setRowVisible(self._image_box, bool(self.to_measure()))
         self._explain([name for name in others if name in text and describes_objects(name)])
 
     def _unmeasured(self) -> bool:
         return any(not measurement_columns([layer.features]) for layer in self.to_measure())
 
     def _explain(self, text: list[Hashable]) -> None:
-        if not self.layers:
+        images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
+        has_labels = any(isinstance(layer, Labels) for layer in self._viewer.layers)
+        if not has_labels and (mask := next(filter(looks_like_labels, images), None)) is not None:
+            note = (
+                f"'{mask.name}' looks like a segmentation that was opened as an image. "
+                "Right-click it in napari's layer list, and choose Convert to Labels."
+            )
+        elif not self.layers:
             note = "Add a Labels or Points layer, or try File > Open Sample > SCAP."
         elif self._unmeasured():
             note = "No measurements yet. Run measures the objects first."
@@ -171,46 +195,8 @@ class Inputs(QWidget):
         self.note.setText(note)
         self._form.setRowVisible(self.note, bool(note))
 
-    def _show_image_menus(self) -> None:
-        layers = self.to_measure()
-        while len(self.image_menus) < len(layers):
-            menu = Menu("no image: shapes only")
-            menu.setToolTip("The image to measure intensities in. There is one menu per layer, bottom layer first.")
-            menu.currentIndexChanged.connect(lambda _, menu=menu: self._on_image(menu))
-            self._image_rows.insertWidget(len(self.image_menus), menu)
-            self.image_menus.append(menu)
-        for row, menu in enumerate(self.image_menus):
-            menu.setVisible(row < len(layers))
-            images = self._fitting_images(layers[row]) if row < len(layers) else []
-            names = [image.name if len(layers) == 1 else f"{image.name}, for {layers[row].name}" for image in images]
-            menu.fill(images, names, self._image(layers[row]) if images else None)
-        self._form.setRowVisible(self._image_box, bool(layers))
-
-    def _fitting_images(self, layer: Layer) -> list[Image]:
-        """List the images of the layer's shape, the nearest one below it first."""
-        layers = list(self._viewer.layers)
-        place = layers.index(layer)
-        nearest_first = layers[:place][::-1] + layers[place:]
-        return [one for one in nearest_first if isinstance(one, Image) and fits(pixels_of(one), pixels_of(layer))]
-
-    def _image(self, layer: Layer) -> Image | None:
-        images = self._fitting_images(layer)
-        if layer in self._images:
-            return self._images[layer] if self._images[layer] in images else None
-        if measured := our_measurements(layer):
-            return next((image for image in images if pixels_of(image) is measured.intensity), None)
-        return images[0] if images else None
-
-    def _intensity(self, layer: Layer) -> Any:
-        if layer not in self.to_measure():
-            return None
-        measured = our_measurements(layer)
-        return measured.intensity if measured and layer not in self._images else self._image(layer)
-
-    def _on_image(self, menu: Menu) -> None:
-        layer = self.to_measure()[self.image_menus.index(menu)]
-        self._images[layer] = menu.value
-        if our_measurements(layer):  # The list of features depends on the image.
+    def _measure_again(self) -> None:
+        if any(map(our_measurements, self.layers)):  # The list of features depends on the images and the axes.
             self.measure_asked.emit()
 
     def _on_tick(self, item: Any) -> None:

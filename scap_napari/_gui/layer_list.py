@@ -10,6 +10,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractItemView
 
 from scap_napari._gui.lists import ShortList
+from scap_napari._layers.keeping import watch
 from scap_napari._layers.objects import has_table
 
 
@@ -33,6 +34,8 @@ class LayerList(ShortList):
         for layer in self._viewer.layers:
             layer.events.name.connect(self._refill)
         layers = [layer for layer in reversed(self._viewer.layers) if has_table(layer)]
+        for layer in layers:
+            watch(layer)
         chosen = [layer for layer in layers if layer in self.chosen]
         chosen = chosen or [layer for layer in layers if layer in self._viewer.layers.selection] or layers[:1]
         self.fill(layers, [layer.name for layer in layers])
@@ -58,4 +61,8 @@ class LayerList(ShortList):
 
 
 def _content_events(layer: Layer) -> list[Any]:
-    return [layer.events[name] for name in ("features", "properties", "data") if name in layer.events]
+    return [
+        layer.events[name]
+        for name in ("features", "properties", "data", "visible", "scale", "translate", "affine")
+        if name in layer.events
+    ]

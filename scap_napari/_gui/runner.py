@@ -72,6 +72,21 @@ class Runner(QObject):
         """Say whether the scan still answers for the layers, as they are and as they have been taught."""
         return (shown := self.shown) is not None and not shown.run.was_taught_since()
 
+    def finer(self) -> float | None:
+        """Return the resolution of the next level with more clusters than the layers show."""
+        return self._finer_than(self._shown.result.n_clusters) if self._shown else None
+
+    def _finer_than(self, count: int) -> float | None:
+        if self.scan is None:
+            return None
+        finer = self.scan.counts > count
+        if not finer.any():
+            return None
+        fewest = self.scan.counts[finer].min()
+        ready = [resolution for resolution, result in self._levels.items() if result.n_clusters == fewest]
+        same = self.scan.resolutions[self.scan.counts == fewest]
+        return ready[0] if ready else float(same[len(same) // 2])
+
     def count_at(self, resolution: float) -> int:
         assert self.scan is not None
         if resolution in self._levels:
@@ -107,6 +122,7 @@ class Runner(QObject):
                     raise ValueError(f"The layer '{snapshot.layer.name}' was edited meanwhile. Measure it again.")
             for snapshot, table in zip(snapshots, tables, strict=True):
                 snapshot.adopt(table)
+            self.changed.emit()
             self.said.emit(f"Measured {counted(sum(len(table.keys) for table in tables), 'object')}.")
 
         self._jobs.start(lambda report: [snapshot.measured_table(report) for snapshot in snapshots], finish)
@@ -144,7 +160,11 @@ class Runner(QObject):
         new = sum(name is None for name in result.names)
         if 0 < new < result.n_clusters:
             summary += f", {new} of them new"
-        elif result.n_clusters == 1 and self.scan is not None and self.scan.counts.max(initial=1) > 1:
-            summary += ". To split them, name a few of each kind, or click a finer level in the plot"
+        elif result.n_clusters == 1 and len(result.labels) > 1:
+            summary += ": nothing sets a group clearly apart at this level"
+            if not new:
+                summary += f", so all took the name '{result.cluster_names[0]}'"
+            if self._finer_than(1):
+                summary += ". To split them, go to the finer level, or name a few objects of each kind"
         self.said.emit(f"{summary}.")
         self.changed.emit()

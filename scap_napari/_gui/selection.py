@@ -15,7 +15,7 @@ from qtpy.QtCore import QObject, Signal
 from scap_napari._gui.messages import errors_shown
 from scap_napari._layers.keys import Key, make_keys
 from scap_napari._layers.objects import can_locate, locate
-from scap_napari._layers.pick import label_key, object_at
+from scap_napari._layers.pick import label_key, layers_in_view, object_at
 from scap_napari._teaching.point_out import show_rings
 
 CLICK_SLACK = 4  # Screen pixels that the mouse may move during a click.
@@ -63,6 +63,10 @@ class Selection(QObject):
                 found[layer] = make_keys(ids, frames)
         return {layer: keys for layer, keys in found.items() if len(keys)}
 
+    def clicks(self, layer: Layer) -> dict[Key, np.ndarray]:
+        """Return where in the world the selected objects of a layer were clicked."""
+        return {key: place for key, place in self._picked.get(layer, {}).items() if place is not None}
+
     def select(self, layer: Layer | None, key: Key | None, *, add: bool = False, place: Any = None) -> None:
         """Select one object or none. With `add`, put it into the selection, or take it out."""
         self._changing = True
@@ -97,7 +101,7 @@ class Selection(QObject):
                 found = np.isfinite(sizes)
                 centres, widths = centres + list(places[found]), widths + list(sizes[found])
             else:
-                clicks = [place for place in self._picked.get(layer, {}).values() if place is not None]
+                clicks = list(self.clicks(layer).values())
                 centres, widths = centres + clicks, widths + [0.0] * len(clicks)
         show_rings(self._viewer, centres, widths)
 
@@ -133,14 +137,14 @@ class Selection(QObject):
         if not (self.listening and event.button == 1 and (active is None or active.mode in ("pan_zoom", "pick"))):
             return
         start, position, direction = np.array(event.pos), event.position, event.view_direction
-        add = "Shift" in event.modifiers
+        add, layers = "Shift" in event.modifiers, layers_in_view(self._viewer, self._layers, event.viewbox)
         yield
         while event.type == "mouse_move":
             if np.abs(event.pos - start).max() > CLICK_SLACK:
                 return
             yield
         with errors_shown():
-            for layer in reversed(self._layers):
+            for layer in layers:
                 if key := object_at(self._viewer, layer, position, direction, self._is_time_lapse(layer)):
                     self.select(layer, key, add=add, place=np.array(position) if direction is None else None)
                     return

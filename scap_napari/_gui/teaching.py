@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Hashable
 from typing import Any
 
@@ -15,18 +14,20 @@ from qtpy.QtWidgets import QComboBox, QVBoxLayout, QWidget
 from scap_napari._gui.buttons import button, row
 from scap_napari._gui.inputs import Inputs
 from scap_napari._gui.legend import Legend
-from scap_napari._gui.messages import errors_shown, plain_label
+from scap_napari._gui.messages import errors_shown, plain_label, warn
 from scap_napari._gui.runner import Runner
 from scap_napari._gui.selection import Selection
 from scap_napari._layers.columns import CLUSTER, counted, text_column
+from scap_napari._layers.keeping import settle
 from scap_napari._layers.keys import ANY_FRAME, make_keys
 from scap_napari._layers.known import in_order, known_names
 from scap_napari._layers.objects import locate
-from scap_napari._teaching.assign import Checkpoint, assign, confidence_of, name_cluster
-from scap_napari._teaching.point_out import move_to
+from scap_napari._teaching.assign import assign, confidence_of, name_cluster, note_frames
+from scap_napari._teaching.explain import what_sets_apart
+from scap_napari._teaching.point_out import move_to, show_dots
 from scap_napari._teaching.suggest import Object, next_uncertain, representative, row_of
+from scap_napari._teaching.undo import History
 
-UNDO_STEPS = 50
 HINT = "Click an object to name it. Shift-click adds more."
 
 
@@ -36,7 +37,7 @@ class Teaching(QWidget):
         self._viewer = viewer
         self._inputs = inputs
         self._runner = runner
-        self._history: deque[Checkpoint] = deque(maxlen=UNDO_STEPS)
+        self.history = History()
         self._seen: set[Object] = set()
         self.selection = Selection(viewer, inputs.is_time_lapse)
 
@@ -50,9 +51,11 @@ class Teaching(QWidget):
         assert line is not None
         line.setPlaceholderText("class name")
         self.legend = Legend()
+        self.traits = plain_label()
+        self.traits.setToolTip("The features that differ most from the other objects', with both means.")
         self.assign_button = button("Assign", "Give the selected objects this name. Run spreads it.", self._assign)
         self.unassign_button = button("Unassign", "Take the name off the selected objects.", self._unassign)
-        self.undo_button = button("Undo", "Take back the last naming.", self._undo)
+        self.undo_button = button("Undo", "Take back the last naming or loading.", self._undo)
         self.uncertain_button = button("Next uncertain", "Go to the object most worth naming.", self._next_uncertain)
         self.representative_button = button(
             "Show representative", "Go to the most typical object of the chosen cluster.", self._show_representative
@@ -66,11 +69,12 @@ class Teaching(QWidget):
         layout.addLayout(row(self.name, self.assign_button, stretch=self.name))
         layout.addLayout(row(self.uncertain_button, self.unassign_button, self.undo_button))
         layout.addWidget(self.legend)
+        layout.addWidget(self.traits)
         layout.addLayout(row(self.representative_button, self.name_button))
 
         line.returnPressed.connect(self.assign_button.click)
         self.selection.changed.connect(self._describe_selection)
-        self.legend.itemSelectionChanged.connect(self._enable_buttons)
+        self.legend.itemSelectionChanged.connect(self._describe_cluster)
         # Queued, because naming rebuilds the legend, whose editor is still open.
         self.legend.renamed.connect(self._name_cluster, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
         runner.changed.connect(self._seen.clear)
@@ -80,13 +84,14 @@ class Teaching(QWidget):
         return self._inputs.known.value, self._inputs.no_label_values()
 
     def follow_layers(self) -> None:
-        self._history.clear()
+        self.history.follow(self._inputs.layers)
         self.selection.follow(self._inputs.layers)
 
-    def remember(self, checkpoint: Checkpoint) -> None:
-        """Let Undo go back to a checkpoint."""
-        self._history.append(checkpoint)
-        self.refresh()
+    def settle(self, *, thorough: bool = True) -> None:
+        """Catch up with what others have done to the layers, and say what that did to the names."""
+        layers = self._inputs.layers
+        for message in settle(layers, thorough=thorough) + self.history.notice_losses():
+            warn(message)
 
     def refresh(self) -> None:
         tables = [layer.features for layer in self._inputs.layers]
@@ -99,13 +104,24 @@ class Teaching(QWidget):
                 self.name.addItems(classes_in_order)
                 self.name.setEditText(typed)
         self._describe_selection()
+        self._describe_cluster()
+
+    def draw_dots(self, wanted: bool) -> None:
+        with errors_shown():
+            show_dots(self._viewer, self._inputs.layers if wanted else [], *self._known)
+
+    def _describe_cluster(self) -> None:
+        cluster, features = self.legend.current, self._inputs.feature_list.ticked()
+        self.traits.setText("" if cluster is None else what_sets_apart(self._inputs.layers, cluster, features))
+        self.traits.setVisible(bool(self.traits.text()))
+        self._enable_buttons()
 
     def _enable_buttons(self) -> None:
         for control in (self.assign_button, self.unassign_button):
             control.setEnabled(bool(self.selection.objects()))
         for control in (self.representative_button, self.name_button):
             control.setEnabled(self.legend.current is not None)
-        self.undo_button.setEnabled(bool(self._history))
+        self.undo_button.setEnabled(bool(self.history))
         self.uncertain_button.setEnabled(any(CLUSTER in layer.features for layer in self._inputs.layers))
 
     def _describe_selection(self) -> None:
@@ -146,10 +162,14 @@ class Teaching(QWidget):
         self._give("")
 
     def _give(self, name: str) -> None:
-        objects, checkpoint = self.selection.objects(), Checkpoint(self._inputs.layers)
-        assign(self._inputs.layers, objects, name)
+        objects = self.selection.objects()
+        self.settle(thorough=False)
+        with self.history.step():
+            assign(self._inputs.layers, objects, name)
+            for layer in objects:
+                note_frames(layer, self.selection.clicks(layer), name)
         self.selection.clear()
-        self.remember(checkpoint)
+        self.refresh()
         count = counted(sum(map(len, objects.values())), "object")
         self._runner.said.emit(f"Named {count} '{name}'. Run to spread the name." if name else f"Unassigned {count}.")
 
@@ -159,15 +179,17 @@ class Teaching(QWidget):
 
     def _name_cluster(self, cluster: str, name: str) -> None:
         with errors_shown():
-            checkpoint = Checkpoint(self._inputs.layers)
-            name_cluster(self._inputs.layers, cluster, name, *self._known)
-            self.remember(checkpoint)
+            self.settle(thorough=False)
+            with self.history.step():
+                name_cluster(self._inputs.layers, cluster, name, *self._known)
+            self.refresh()
             self.legend.choose(name)
             self._runner.said.emit(f"Cluster '{cluster}' is now '{name}'.")
 
     def _undo(self) -> None:
         try:
-            self._history.pop().restore()
+            self.settle(thorough=False)
+            self.history.undo()
         finally:
             self.refresh()
         self._runner.said.emit("Undone.")

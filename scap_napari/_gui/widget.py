@@ -2,35 +2,35 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import napari
-import pandas as pd
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from scap_core import Result
-from scap_napari._clustering.snapshot import Snapshot
-from scap_napari._files.spreadsheet import write_csv
-from scap_napari._files.table_files import read_tables, table_to_export, write_loaded
+from scap_napari._clustering.snapshot import Snapshot, Table
+from scap_napari._files.exporting import require_rows, write_tables
+from scap_napari._files.loading import read_tables, write_loaded
 from scap_napari._gui.buttons import button, fold, row
 from scap_napari._gui.gl_guard import guard_layer_removal
 from scap_napari._gui.inputs import Inputs
 from scap_napari._gui.jobs import JobBar
-from scap_napari._gui.messages import errors_shown, plain_label
+from scap_napari._gui.messages import errors_shown, plain_label, warn
 from scap_napari._gui.plateaus import PlateauPlot
 from scap_napari._gui.runner import Runner
 from scap_napari._gui.settings import Settings
 from scap_napari._gui.teaching import Teaching
 from scap_napari._layers.census import Report
 from scap_napari._layers.columns import counted
+from scap_napari._layers.keeping import outdated
 from scap_napari._layers.objects import unwrapped
-from scap_napari._teaching.assign import Checkpoint
-from scap_napari._teaching.point_out import ARROWS, RINGS, remove_helper, show_arrows
+from scap_napari._teaching.point_out import ARROWS, DOTS, RINGS, remove_helper, show_arrows
 
 WIDTH = 360
-FILE_TYPES = "Tables (*.csv *.tsv *.txt);;All files (*)"
+FILE_TYPES = "Tables (*.csv *.tsv *.txt *.xlsx *.xls);;All files (*)"
 
 
 class ScapWidget(QScrollArea):
@@ -50,18 +50,26 @@ class ScapWidget(QScrollArea):
         self.status = plain_label()
         self.advanced = fold("Advanced", self.settings.advanced)
         self.run_button = button("Run", "Cluster the objects, and spread the names given so far.", self._run)
+        self.finer_button = button("", "Show the next level, which has more clusters.", self._go_finer)
         self.arrows = QCheckBox("Arrows to exemplars")
         self.arrows.setToolTip("Draw an arrow from each object to the one that it chose as most like itself.")
+        self.dots = QCheckBox("Dots on named")
+        self.dots.setToolTip("Put a dot on each object that you have named. The others' names are predictions.")
+        self.dots.setChecked(True)
         self.export_button = button("Export table…", "Save the table as CSV, with your assignments.", self._export)
-        self.load_button = button("Load table…", "Load a CSV file into the chosen layer.", self._load)
+        self.load_button = button("Load table…", "Load a CSV or xlsx table, ours or another tool's.", self._load)
         self._lay_out()
 
         self._soon = QTimer(self)  # One change to a layer sends several events. Answer them once.
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self._refresh)
+        self._dots_soon = QTimer(self)  # The dots are a layer, which must not come or go while napari changes its list.
+        self._dots_soon.setSingleShot(True)
+        self._dots_soon.timeout.connect(self._draw_dots)
+        self.dots.toggled.connect(self._draw_dots)
         self.inputs.layer_list.content_changed.connect(self._soon.start)
         self.inputs.layer_list.chosen_changed.connect(self._on_layers_chosen)
-        self.inputs.known.currentIndexChanged.connect(self.teaching.refresh)
+        self.inputs.known.currentIndexChanged.connect(self._refresh)
         self.inputs.measure_asked.connect(self._measure)
         self.jobs.busy_changed.connect(self._refresh)
         self.jobs.said.connect(self.status.setText)
@@ -81,10 +89,10 @@ class ScapWidget(QScrollArea):
         layout.setSpacing(5)
         for part in (self.inputs, self.advanced, self.settings.advanced):
             layout.addWidget(part)
-        for part in (self.run_button, self.jobs, self.status, rule, self.teaching):
+        for part in (self.run_button, self.jobs, self.status, self.finer_button, rule, self.teaching):
             layout.addWidget(part)
         layout.addWidget(self.plot)
-        layout.addWidget(self.arrows)
+        layout.addLayout(row(self.dots, self.arrows))
         layout.addLayout(row(self.export_button, self.load_button))
         layout.addStretch(1)
         self.setWidget(body)
@@ -99,9 +107,11 @@ class ScapWidget(QScrollArea):
     def event(self, event: Any) -> bool:
         if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
             self.teaching.selection.listening = event.type() == QEvent.Type.Show
+            self._soon.start()
         elif event.type() == QEvent.Type.ParentChange and self.parent() is None:  # napari has closed the dock.
             self.jobs.cancel()
             remove_helper(self._viewer, RINGS)
+            remove_helper(self._viewer, DOTS)
         return super().event(event)
 
     def _on_layers_chosen(self) -> None:
@@ -120,7 +130,11 @@ class ScapWidget(QScrollArea):
             self._draw_arrows()
 
     def _refresh(self) -> None:
+        if self.isVisible() and not self.jobs.busy:  # A closed widget lingers, and must not speak for an open one.
+            with suppress(ValueError):  # A table that cannot be matched to objects is reported when it is used.
+                self.teaching.settle(thorough=False)
         self._soon.stop()
+        self._dots_soon.start()
         self.inputs.refresh()
         self.teaching.refresh()
         if not self.teaching.selection.objects():
@@ -130,14 +144,27 @@ class ScapWidget(QScrollArea):
         self.run_button.setVisible(not self.jobs.busy)
         for part in (self.run_button, self.teaching, self.plot, self.export_button, self.load_button):
             part.setEnabled(ready)
+        finer = self.runner.finer()
+        self.finer_button.setVisible(ready and finer is not None)
+        if finer is not None:
+            self.finer_button.setText(f"Finer level: {self.runner.count_at(finer)} clusters")
         self.arrows.setEnabled(ready and (self.runner.scan is not None or self.arrows.isChecked()))
 
     def _run(self) -> None:
+        self.teaching.settle()
+        for layer in self.inputs.layers:
+            for message in outdated(layer):
+                warn(message)
         self.runner.run(self.inputs.snapshots(), self.inputs.request())
 
     def _measure(self) -> None:
         with errors_shown():
+            self.teaching.settle()
             self.runner.measure([one for one in self.inputs.snapshots() if one.layer in self.inputs.to_measure()])
+
+    def _go_finer(self) -> None:
+        if (finer := self.runner.finer()) is not None:
+            self._switch_level(finer)
 
     def _switch_level(self, resolution: float) -> None:
         """Show another level, and keep its number of clusters for the next run."""
@@ -152,6 +179,10 @@ class ScapWidget(QScrollArea):
                 self.settings.n_clusters.value = str(self.runner.count_at(resolution))
                 self._run()
 
+    def _draw_dots(self) -> None:
+        if self.isVisible():
+            self.teaching.draw_dots(self.dots.isChecked())
+
     def _draw_arrows(self) -> None:
         shown = self.runner.shown
         with errors_shown():
@@ -163,7 +194,8 @@ class ScapWidget(QScrollArea):
                     self.status.setText("The layer has changed. Run again to see the arrows.")
 
     def _export(self) -> None:
-        table = table_to_export(self.inputs.layers)
+        self.teaching.settle()
+        require_rows(self.inputs.layers)
         stem = "".join(letter if letter.isalnum() or letter in " -_" else "_" for letter in self.inputs.layers[0].name)
         chosen, _ = QFileDialog.getSaveFileName(self, "Export table", str(self._folder / f"{stem}.csv"), "CSV (*.csv)")
         if not chosen:
@@ -172,8 +204,11 @@ class ScapWidget(QScrollArea):
         if not path.suffix and not path.with_suffix(".csv").exists():  # The dialog only asked about the bare name.
             path = path.with_suffix(".csv")
         self._folder = path.parent
-        saved = f"Saved {counted(len(table), 'row')} to {path.name}."
-        self.jobs.start(lambda report: write_csv(table, path, report), lambda _: self.status.setText(saved))
+        snapshots = [Snapshot(layer) for layer in self.inputs.layers]
+        self.jobs.start(
+            lambda report: write_tables(snapshots, path, report),
+            lambda count: self.status.setText(f"Saved {counted(count, 'row')} to {path.name}."),
+        )
 
     def _load(self) -> None:
         chosen, _ = QFileDialog.getOpenFileName(self, "Load table", str(self._folder), FILE_TYPES)
@@ -181,18 +216,18 @@ class ScapWidget(QScrollArea):
             return
         path, layers = Path(chosen), self.inputs.layers
         self._folder = path.parent
-        snapshots = [Snapshot(layer) for layer in layers]
+        self.teaching.settle()
+        snapshots = [Snapshot(layer, time_lapse=self.inputs.is_time_lapse(layer)) for layer in layers]
 
-        def work(report: Report) -> list[pd.DataFrame]:
+        def work(report: Report) -> list[Table]:
             report(0.5, "reading the table")
             return read_tables(snapshots, path)
 
-        def finish(tables: list[pd.DataFrame]) -> None:
+        def finish(tables: list[Table]) -> None:
             self.runner.require_present(layers)
-            checkpoint = Checkpoint(layers)
-            write_loaded(snapshots, tables)
+            with self.teaching.history.step(layers, whole_table=True):
+                write_loaded(snapshots, tables)
             self.runner.forget()
-            self.teaching.remember(checkpoint)
             self.status.setText(f"Loaded {path.name}.")
 
         self.jobs.start(work, finish)

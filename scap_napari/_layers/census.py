@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -24,12 +25,17 @@ def silent(fraction: float, message: str) -> None:
 
 @dataclass(frozen=True)
 class Census:
-    """Each object's centre and bounding box, in pixels. `high` is one past the box's end."""
+    """Each object's size, centre and bounding box, in pixels. `high` is one past the box's end."""
 
     keys: pd.MultiIndex
+    sizes: np.ndarray
     centres: np.ndarray
     low: np.ndarray
     high: np.ndarray
+
+    def shapes(self) -> set[tuple[float, ...]]:
+        """Return what tells the objects apart, whatever their ids."""
+        return set(zip(self.sizes.tolist(), *self.centres.round(6).T.tolist(), strict=True))
 
     def locate(self, keys: pd.MultiIndex) -> tuple[np.ndarray, np.ndarray]:
         """Return the centres and box sizes of these objects, NaN for those that are not in the image."""
@@ -40,28 +46,46 @@ class Census:
 
 def take_census(pixels: Any, framed: bool, report: Report = silent) -> Census:
     """List the objects in a NumPy, dask or zarr array. If `framed`, each frame's objects are its own."""
-    axes = list(range(len(pixels.shape)))
-    blocks = _blocks(pixels.shape)
-    counts, sums, lows, highs = [], [], [], []
+    blocks, n_axes = _blocks(pixels.shape), len(pixels.shape)
+    parts = []
     for done, block in enumerate(blocks):
         report(done / len(blocks), "finding the objects")
         values = np.asarray(pixels[block])
-        where = np.nonzero(values)
-        coordinates = pd.DataFrame({axis: where[axis] + block[axis].start for axis in axes})
-        frames = coordinates[0].to_numpy() if framed else np.full(len(coordinates), ANY_FRAME)
-        objects = coordinates.groupby([frames, values[where].astype(np.int64)])
-        counts.append(objects.size())
-        sums.append(objects.sum())
-        lows.append(objects.min())
-        highs.append(objects.max())
-    count, total, low, high = (pd.concat(parts).groupby(level=[0, 1]) for parts in (counts, sums, lows, highs))
-    sizes = count.sum()
-    return Census(
-        keys=make_keys(sizes.index.get_level_values(1), sizes.index.get_level_values(0)),
-        centres=total.sum().to_numpy() / sizes.to_numpy()[:, None],
-        low=low.min().to_numpy(),
-        high=high.max().to_numpy() + 1,
+        begins = np.ones(values.shape, dtype=bool)  # Of runs of one value along the last axis: far fewer than pixels.
+        begins[..., 1:] = values[..., 1:] != values[..., :-1]
+        starts = np.flatnonzero(begins)
+        ids, lengths = values.ravel()[starts].astype(np.int64), np.diff(starts, append=values.size)
+        starts, lengths, ids = starts[ids != 0], lengths[ids != 0], ids[ids != 0]
+        low = np.column_stack(np.unravel_index(starts, np.maximum(values.shape, 1))) + [part.start for part in block]
+        high = low + 1
+        high[:, -1] += lengths - 1
+        sums = np.column_stack([lengths, lengths[:, None] * (low + high - 1)])
+        parts.append(_pooled(low[:, 0] if framed else np.full(len(ids), ANY_FRAME), ids, sums, low, high))
+    frames, ids, sums, low, high = _pooled(*map(np.concatenate, zip(*parts, strict=True)))
+    return Census(make_keys(ids, frames), sums[:, 0], sums[:, -n_axes:] / (2 * sums[:, :1]), low, high)
+
+
+def checksum(pixels: Any) -> int | None:
+    """Sum up an array in memory, to notice writes that napari does not announce. Files are not read for this."""
+    if type(pixels) is not np.ndarray:
+        return None
+    total = 0
+    for block in _blocks(pixels.shape):
+        total = zlib.crc32(np.ascontiguousarray(pixels[block]).data, total)
+    return total
+
+
+def _pooled(
+    frames: np.ndarray, ids: np.ndarray, sums: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Join the pieces of each object."""
+    order = np.lexsort((ids, frames))
+    frames, ids = frames[order], ids[order]
+    firsts = np.flatnonzero((np.diff(ids, prepend=0) != 0) | (np.diff(frames, prepend=ANY_FRAME) != 0))
+    joined = (
+        join.reduceat(part[order], firsts) for join, part in ((np.add, sums), (np.minimum, low), (np.maximum, high))
     )
+    return frames[firsts], ids[firsts], *joined
 
 
 def _blocks(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:

@@ -20,9 +20,15 @@ PLOTTER_CLUSTERS = re.compile(r".*_CLUSTER_ID|KMeans|HDBSCAN|Gaussian Mixture|Sp
 
 _NOT_A_MEASUREMENT = re.compile(
     r"""
-    (.*[\W_])?(ids?|index|labels?|frame)([\W_]\d*)? | id[\W_].* | .*[\W_]id[\W_].* | (?-i:.*[a-z](ID|Id))
-    | unnamed.* | level_\d | (object|image)_?number | scap(_.*)? | \s*              # other ids, and our own
-    | [txyz] | time(point)? | axis-\d+ | (.*[\W_])?(centroid|bbox|coords?|position)([\W_].*)?  # where and when
+    (.*[\W_])?(o?ids?|labels?|frame)([\W_]\d*)? | id[\W_].* | .*[\W_]id[\W_].* | (?-i:.*[a-z](ID|Id))
+    | ((row|col(umn)?|object|cell|nucleus|spot|label|roi|image|frame|track|time|slice|[txyz])[\W_]?)?index([\W_]\d*)?
+    | unnamed.* | level_\d | .*(object|image)_?number.* | scap(_.*)? | \s*          # other ids, and our own
+    | (.*_)?(parent|metadata)_.* | group_(index|number|length) | probability\ of\ .* | ch  # the tools' bookkeeping
+    | time(point|step)? | t | slice | axis-\d+                                      # when
+    | (b|feret|pos|cent(er|re)|centroid)?[xyz](m|start|min|max|pos|coord)?([\W_]+(px|pixels?|[µμun]m|microns?)\W*)?
+    | (.*[\W_])?(centroids?|bbox|bounding[\W_]?box\w*|coord(inate)?s?|position|location)([\W_].*)?   # where
+    | (.*[\W_])?(cent(er|re)\w*|pos|global|local|min|max|box)[\W_]+[xyz]([\W_].*)? | box\.[xyz]\..*
+    | [xyz][\W_](cent(er|re)|pos|min|max) | (.*[\W_])?cent(er|re)(\ of\ .*|[\W_]\d)
     | (pc|umap|t-sne)_?\d+                                                          # made from the other columns
     """,
     re.IGNORECASE | re.VERBOSE,

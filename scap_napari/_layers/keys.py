@@ -17,7 +17,8 @@ from scap_napari._layers.columns import OURS, as_numbers
 NO_OBJECT = 0  # The id of a background row, and of a row whose id is missing.
 ANY_FRAME = -1
 FRAME = "frame"
-_OTHER_FRAME_NAMES = ("frame", "t", "time", "timepoint")
+_OTHER_FRAME_NAMES = ("frame", "t", "time", "timepoint", "timestep")
+ID_NAMES = ("label", "index", "labelimage_oid", "objectnumber")  # scikit-image, napari, ilastik, CellProfiler.
 
 Key = tuple[int, int]
 
@@ -53,62 +54,70 @@ def find_rows(keys: pd.MultiIndex, wanted: pd.MultiIndex) -> np.ndarray:
     return np.append(rows, -1)[keys[rows].get_indexer(wanted)]
 
 
-def key_columns(table: pd.DataFrame, ndim: int) -> tuple[Hashable | None, Hashable | None]:
-    """Name the columns of a Labels table that hold the frame and the id, where it has them."""
-    whole = {name: _whole_numbers(table[name]) for name in table if str(name).lower() in ("index", "label")}
-    ids = {str(name).lower(): (name, values) for name, values in whole.items() if values is not None}
-    if not ids:
-        return None, None
-    # napari reads `index`, but one that only counts the rows is what pandas' `reset_index` leaves behind.
-    if "index" in ids and "label" in ids and np.array_equal(ids["index"][1], np.arange(len(table))):
-        choices = [ids["label"], ids["index"]]
-    else:
-        choices = [ids.get("index") or ids["label"]]
-    found = []
-    for name, values in choices:
-        frame = _frame_column(table, values) if ndim > 2 else None
-        found.append((frame, name))
-        if not len(_repeated(_keys_from(table, frame, name))):
-            return frame, name
-    return found[0]
+def key_columns(table: pd.DataFrame, ndim: int) -> list[Hashable]:
+    """Name the columns of a Labels table that may hold ids, the likeliest first, and then the one of frames."""
+    frame = frame_column(table, ndim)
+    return [*_id_candidates(table), *([] if frame is None else [frame])]
+
+
+def id_columns(table: pd.DataFrame, keys: pd.MultiIndex) -> list[Hashable]:
+    """Name the columns that do hold these rows' ids."""
+    return [name for name, ids in _id_candidates(table).items() if np.array_equal(ids, ids_of(keys))]
+
+
+def frame_column(table: pd.DataFrame, ndim: int) -> Hashable | None:
+    """`frame` always numbers frames. A column like `time` may be anything, so it counts only if ids repeat."""
+    if ndim <= 2 or not (candidates := _id_candidates(table)):
+        return None
+    names: list[Hashable] = [FRAME] if FRAME in table else []
+    if len(_repeated(make_keys(_likeliest(candidates)))):
+        names += [name for name in table if str(name).lower() in _OTHER_FRAME_NAMES]
+    return next((name for name in names if whole_numbers(table[name]) is not None), None)
 
 
 def label_keys(table: pd.DataFrame, ndim: int, ids_in_image: Callable[[], np.ndarray], owner: str) -> pd.MultiIndex:
-    """Return the key of each row of a Labels table. The image is read only if the table has no ids."""
+    """Return the key of each row of a Labels table. The image is read only if the table leaves doubt."""
     if not len(table):
         return make_keys([])
-    frame, name = key_columns(table, ndim)
-    if name is None:
+    if not (candidates := _id_candidates(table)):
         return make_keys(_ids_by_position(table, ids_in_image(), owner))
-    keys = _keys_from(table, frame, name)
-    if len(repeated := _repeated(keys)):
+    frame = frame_column(table, ndim)
+    frames = None if frame is None else whole_numbers(table[frame])
+    options = {name: make_keys(ids, ANY_FRAME if frames is None else frames) for name, ids in candidates.items()}
+    usable = [keys for keys in options.values() if not len(_repeated(keys))]
+    if not usable:
+        name, keys = next(iter(options.items()))
         raise ValueError(
-            f"The table of {owner} has several rows for {name} {repeated[0][1]}, so they cannot be matched to "
+            f"The table of {owner} has several rows for {name} {_repeated(keys)[0][1]}, so they cannot be matched to "
             f"objects. Keep one row per object or, in a time-lapse, add a '{FRAME}' column."
         )
-    return keys
+    if all(np.array_equal(ids_of(keys), ids_of(usable[0])) for keys in usable):
+        return usable[0]
+    present = ids_in_image()
+    return max(usable, key=lambda keys: np.isin(ids_of(keys), present).sum())
 
 
-def _keys_from(table: pd.DataFrame, frame: Hashable | None, name: Hashable) -> pd.MultiIndex:
-    ids = _whole_numbers(table[name])
-    frames = ANY_FRAME if frame is None else _whole_numbers(table[frame])
-    assert ids is not None and frames is not None
-    return make_keys(ids, frames)
+def _id_candidates(table: pd.DataFrame) -> dict[Hashable, np.ndarray]:
+    names = [name for wanted in ID_NAMES for name in table if str(name).lower() == wanted]
+    found = {name: ids for name in names if (ids := whole_numbers(table[name])) is not None}
+    # An `index` of 0 where another column has an id is what pandas' `reset_index` leaves behind.
+    if "index" in found and (found["index"] == 0).sum() == 1:
+        others = [ids for name, ids in found.items() if name != "index"]
+        if any(ids[found["index"] == 0].any() and (FRAME in table or pd.Index(ids).is_unique) for ids in others):
+            del found["index"]
+    return found
+
+
+def _likeliest(candidates: dict[Hashable, np.ndarray]) -> np.ndarray:
+    return candidates.get("index", next(iter(candidates.values())))
 
 
 def _repeated(keys: pd.MultiIndex) -> pd.MultiIndex:
     return keys[keys.duplicated() & (ids_of(keys) != NO_OBJECT)]
 
 
-def _frame_column(table: pd.DataFrame, ids: np.ndarray) -> Hashable | None:
-    """`frame` always numbers frames. A column like `time` may be anything, so it counts only if ids repeat."""
-    names: list[Hashable] = [FRAME] if FRAME in table else []
-    if len(_repeated(make_keys(ids))):
-        names += [name for name in table if str(name).lower() in _OTHER_FRAME_NAMES]
-    return next((name for name in names if _whole_numbers(table[name]) is not None), None)
-
-
-def _whole_numbers(column: pd.Series) -> np.ndarray | None:
+def whole_numbers(column: pd.Series) -> np.ndarray | None:
+    """Return a column as integers, `NO_OBJECT` where it is empty, or None if it holds anything else."""
     values = as_numbers(column)
     if values is None:
         return None

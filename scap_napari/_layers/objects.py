@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Labels, Layer, Points, Shapes, Surface, Tracks, Vectors
+from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks, Vectors
 
 from scap_napari._layers.census import BLOCK_SIZE, Census, take_census
-from scap_napari._layers.keys import ids_of, is_framed, key_columns, label_keys, row_keys
+from scap_napari._layers.keys import frame_column, ids_of, is_framed, label_keys, row_keys
 from scap_napari._layers.memory import memory
 
 HELPER = "scap_helper"  # The metadata key that marks our own rings and arrows.
@@ -38,6 +38,7 @@ def as_layers(layer: Layer | Sequence[Layer]) -> list[Layer]:
             raise TypeError(
                 f"`layer` is of type {type(one).__name__}, which has no feature table. "
                 "Pass a Points, Labels, Shapes, Tracks, Vectors or Surface layer, or a list of them."
+                + (" If it is a segmentation, open it as Labels." if isinstance(one, Image) else "")
             )
     return list(dict.fromkeys(layers))
 
@@ -53,7 +54,7 @@ def pixels_of(layer: Layer) -> Any:
 
 def is_small(layer: Labels) -> bool:
     """Say whether a label image can be searched without a pause that a person would notice."""
-    return math.prod(pixels_of(layer).shape) <= BLOCK_SIZE
+    return math.prod(pixels_of(layer).shape) <= 4 * BLOCK_SIZE
 
 
 def census_of(layer: Labels, framed: bool) -> Census:
@@ -74,7 +75,7 @@ def looks_like_time_lapse(layer: Layer) -> bool:
     """Guess whether the first axis is time. Three unnamed axes are taken for a volume."""
     if isinstance(layer, Tracks):
         return True
-    if isinstance(layer, Labels) and key_columns(layer.features, layer.ndim)[0] is not None:
+    if isinstance(layer, Labels) and frame_column(layer.features, layer.ndim) is not None:
         return True
     return layer.ndim > 3 or (layer.ndim == 3 and str(layer.axis_labels[0]).lower() in TIME_AXES)
 
@@ -102,6 +103,10 @@ def transform_of(layer: Layer) -> np.ndarray:
 
 def to_world(positions: np.ndarray, transform: np.ndarray) -> np.ndarray:
     return positions @ transform[:-1] + transform[-1]
+
+
+def to_data(positions: np.ndarray, transform: np.ndarray) -> np.ndarray:
+    return (positions - transform[-1]) @ np.linalg.pinv(transform[:-1])
 
 
 def spacing_of(transform: np.ndarray) -> np.ndarray:

@@ -20,6 +20,8 @@ from scap_napari._layers.known import in_order, shown_names
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import keys_of, unwrapped
 
+OUTLINE = 1  # napari's `contour`. Outlines keep touching objects apart, and leave the stain in view.
+
 
 def paint(layers: Sequence[Layer], colors: dict[str, str] | None = None) -> None:
     """Colour the layers as their tables say, starting from `colors`, or else from the colours in use."""
@@ -46,6 +48,8 @@ def _paint_layer(layer: Layer) -> None:
     painted: dict[str, Any]
     if isinstance(layer, Labels):
         painted = {"colormap": _label_colormap(layer, colors)}
+        if remembered.own_colors is None and not layer.contour and not _is_seen_in_3d(layer):
+            painted["contour"] = OUTLINE  # Only once, so that a person can have the objects filled again.
     elif isinstance(layer, Shapes):  # A box that was see-through stays so.
         painted = {"edge_color": colors, "face_color": np.column_stack([colors[:, :3], layer.face_color[:, 3]])}
     else:
@@ -57,7 +61,18 @@ def _paint_layer(layer: Layer) -> None:
             name: np.copy(old) if isinstance(old, np.ndarray) else old for name, old in own.items()
         }
     for name, value in painted.items():
-        setattr(layer, name, value)
+        if not _is_same(getattr(layer, name), value):  # napari redraws every object, however few have changed.
+            setattr(layer, name, value)
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    return np.shape(old) == new.shape and np.allclose(old, new) if isinstance(new, np.ndarray) else old is new
+
+
+def _is_seen_in_3d(layer: Labels) -> bool:
+    """There napari draws no outlines, and complains."""
+    viewer = napari.current_viewer()
+    return layer.ndim > 2 and viewer is not None and viewer.dims.ndisplay == 3
 
 
 def _restore(layer: Layer) -> None:
@@ -76,6 +91,9 @@ def _label_colormap(layer: Labels, colors: np.ndarray) -> DirectLabelColormap:
     if pd.Index(ids[shown]).has_duplicates:  # An id has one colour at a time, so the colours follow the time slider.
         memory(layer).painted_frame = _follow_frames(layer)
         shown &= frames_of(keys) == memory(layer).painted_frame
+    wanted, last = (ids[shown].tobytes(), colors[shown].tobytes()), memory(layer).painted
+    if last and last[0] is layer.colormap and last[1] == wanted:
+        return layer.colormap
     colormap = DirectLabelColormap(
         color_dict={None: NO_CLUSTER, NO_OBJECT: "transparent"},
         use_selection=layer.show_selected_label,
@@ -83,6 +101,7 @@ def _label_colormap(layer: Labels, colors: np.ndarray) -> DirectLabelColormap:
     )
     # The constructor would parse each colour on its own, which takes seconds for 100,000 objects.
     colormap.color_dict.update(zip(ids[shown].tolist(), colors[shown], strict=True))
+    memory(layer).painted = colormap, wanted
     return colormap
 
 

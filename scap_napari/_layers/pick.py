@@ -15,6 +15,13 @@ from scap_napari._layers.paint import frame_at
 REACH = 15  # Screen pixels from a click within which a vertex or the foot of a vector is hit.
 
 
+def layers_in_view(viewer: ViewerModel, layers: Sequence[Layer], viewbox: tuple[int, int]) -> list[Layer]:
+    """List the layers that a click can hit, top first. In grid view those are the ones in the clicked tile."""
+    stack, grid = list(viewer.layers), viewer.canvas.grid
+    tile = [stack[index] for index in grid.contents_at(viewbox, viewer.layers)] if grid.enabled else stack
+    return [layer for layer in reversed(tile) if layer in layers]
+
+
 def object_at(
     viewer: ViewerModel, layer: Layer, position: Sequence[float], direction: np.ndarray | None, time_lapse: bool
 ) -> Key | None:

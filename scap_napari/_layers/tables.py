@@ -9,7 +9,16 @@ import pandas as pd
 from napari.layers import Labels, Layer, Points, Shapes, Tracks, Vectors
 
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, CONFIDENCE, NUMBER, text_column
-from scap_napari._layers.keys import FRAME, find_rows, frames_of, ids_of, is_framed, key_columns
+from scap_napari._layers.keys import (
+    FRAME,
+    find_rows,
+    frame_column,
+    frames_of,
+    id_columns,
+    ids_of,
+    is_framed,
+    key_columns,
+)
 
 _BLANK = {CLUSTER: np.nan, CONFIDENCE: np.nan, NUMBER: 0, ASSIGNED: ""}
 
@@ -17,12 +26,11 @@ _BLANK = {CLUSTER: np.nan, CONFIDENCE: np.nan, NUMBER: 0, ASSIGNED: ""}
 def with_ids(table: pd.DataFrame, keys: pd.MultiIndex, ndim: int) -> pd.DataFrame:
     """Return a copy of a Labels table that states its ids, so that napari's status bar finds the right row too."""
     table = table.copy()
-    frame, name = key_columns(table, ndim)
-    ids = ids_of(keys)
-    if is_framed(keys) and frame is None:
+    ids, stated = ids_of(keys), id_columns(table, keys)
+    if is_framed(keys) and FRAME not in table and frame_column(table, ndim) is None:
         table.insert(0, FRAME, frames_of(keys))
     napari_agrees = is_framed(keys) or np.array_equal(ids, np.arange(len(ids)))
-    if "index" not in table and (name is None or not napari_agrees):
+    if "index" not in table and not (stated and napari_agrees):
         table.insert(0, "index", ids)
     return table
 
@@ -32,17 +40,16 @@ def with_rows(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return a copy of a Labels table that has a row for each wanted object, and those rows."""
     if not len(table):
-        table = table.drop(columns=[name for name in key_columns(table, ndim) if name is not None])
+        table = table.drop(columns=key_columns(table, ndim))
         return with_ids(table.reindex(range(len(wanted))), wanted, ndim), np.arange(len(wanted))
     table = with_ids(table, keys, ndim)
     rows = find_rows(keys, wanted)
     new = wanted[rows < 0]
     if len(new):
         rows[rows < 0] = len(table) + np.arange(len(new))
-        frame, name = key_columns(table, ndim)
-        twins = [other for other in ("index", "label") if other in table and table[other].equals(table[name])]
+        frame, stated = frame_column(table, ndim), id_columns(table, keys)
         table = table.reindex(range(len(table) + len(new)))
-        for column in {name, *twins}:
+        for column in stated:
             table[column] = np.append(ids_of(keys), ids_of(new))
         if frame is not None:
             table[frame] = np.append(frames_of(keys), frames_of(new))
@@ -56,6 +63,13 @@ def set_clusters(table: pd.DataFrame, names: np.ndarray, order: list[str]) -> No
     table[NUMBER] = pd.Categorical.from_codes(codes + 1, range(len(order) + 1))
 
 
+def clear_clusters(table: pd.DataFrame, rows: np.ndarray) -> None:
+    """Take these rows out of their clusters."""
+    for name in (CLUSTER, CONFIDENCE, NUMBER):
+        if name in table and rows.any():
+            table[name] = table[name].mask(rows)
+
+
 def write_table(layer: Layer, table: pd.DataFrame) -> None:
     """Make `table` the layer's features."""
     if ASSIGNED in table:
@@ -64,6 +78,7 @@ def write_table(layer: Layer, table: pd.DataFrame) -> None:
         table[NUMBER] = table[NUMBER].fillna(0)
     if isinstance(layer, Tracks):
         # Its setter sorts the rows as it once sorted the data, which would shuffle rows that are sorted already.
+        layer.features.drop(columns=[name for name in layer.features if name not in table], inplace=True)
         for name in table:
             layer.features[name] = table[name]
         layer.events.properties()
@@ -80,11 +95,14 @@ def write_table(layer: Layer, table: pd.DataFrame) -> None:
         layer.features = table
 
 
-def table_with_rows(layer: Layer, keys: pd.MultiIndex, wanted: pd.MultiIndex) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return a copy of any layer's table, ready to be filled in, and the rows of the wanted objects."""
+def table_with_rows(
+    layer: Layer, keys: pd.MultiIndex, wanted: pd.MultiIndex, table: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return a copy of any layer's table, or of `table`, ready to be filled in, and the wanted objects' rows."""
+    table = layer.features if table is None else table
     if isinstance(layer, Labels):
-        return with_rows(layer.features, keys, wanted, layer.ndim)
-    return layer.features.copy(), ids_of(wanted) - 1
+        return with_rows(table, keys, wanted, layer.ndim)
+    return table.copy(), ids_of(wanted) - 1
 
 
 def _blank_defaults(layer: Layer) -> None:

@@ -1,92 +1,96 @@
-"""Measure the objects of a label image with scikit-image's regionprops."""
+"""Measure the objects of a label image, tile by tile, so that its size does not matter."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from skimage.measure import regionprops
 
 from scap_napari._layers.census import Census, Report, silent
-from scap_napari._layers.keys import ANY_FRAME, FRAME, find_rows, is_framed
+from scap_napari._layers.keys import FRAME, frames_of, ids_of, is_framed
+from scap_napari._measure.channels import Channels
+from scap_napari._measure.intensities import INTENSITY, RING, RING_WIDTH, TEXTURE, Footprints
+from scap_napari._measure.shapes import SHAPE_2D, SHAPE_3D, measure_shapes
 
-SHAPE_2D = ("area", "perimeter", "axis_major_length", "axis_minor_length", "eccentricity", "solidity")
-SHAPE_3D = ("area", "equivalent_diameter_area", "axis_major_length", "axis_minor_length", "extent")
-INTENSITY = ("intensity_mean", "intensity_std", "intensity_min", "intensity_max")
-MAX_CHANNELS = 4  # RGB and RGBA images have one axis more than their labels.
-LOAD_WHOLE = 2**27  # Pixels. A lazy frame up to this size is read once; a larger one object by object.
-
-
-def fits(intensity: Any, pixels: Any) -> bool:
-    """Say whether an image has one value, or one colour, for each pixel of a label image."""
-    shape, wanted = tuple(intensity.shape), tuple(pixels.shape)
-    return shape == wanted or (shape[:-1] == wanted and shape[-1] <= MAX_CHANNELS)
+TILE = 2**20  # Pixels of the finest image that are measured at once: some tenths of a second.
 
 
-def check_measurable(pixels: Any, intensity: Any, framed: bool, owner: str) -> None:
+def is_from_image(name: Hashable) -> bool:
+    """Say whether a column is named as our measurements of a channel are."""
+    stem, dash, channel = str(name).partition("-")
+    return stem in INTENSITY + TEXTURE + RING and (not dash or channel.isdigit())
+
+
+def columns_like_ours(table: pd.DataFrame) -> list[Hashable]:
+    """List the columns that we could have measured, if the table has a full set of our shapes."""
+    for shapes in (SHAPE_2D, SHAPE_3D):
+        if set(shapes) - {"perimeter"} <= set(table):
+            return [name for name in table if name in shapes or is_from_image(name)]
+    return []
+
+
+def check_measurable(pixels: Any, framed: bool, owner: str) -> None:
     if len(pixels.shape) - framed not in (2, 3):
         raise ValueError(
             f"{owner} has {len(pixels.shape) - framed} axes in space, and objects are measured in 2 or 3. "
             "Say whether its first axis is time (`time_lapse`), or give the layer a feature table."
         )
-    if intensity is not None and not fits(intensity, pixels):
-        raise ValueError(
-            f"`intensity_image` has the shape {tuple(intensity.shape)}, but {owner} has {tuple(pixels.shape)}. "
-            "Choose the image that was segmented, or none."
-        )
 
 
-def measure(pixels: Any, intensity: Any, spacing: np.ndarray, census: Census, report: Report = silent) -> pd.DataFrame:
-    """Return a row per object of the census. `spacing` is a pixel's size along every axis."""
-    first = int(is_framed(census.keys))
-    spacing = spacing[first:]
-    names: tuple[str, ...] = SHAPE_2D if len(spacing) == 2 else SHAPE_3D
-    if np.allclose(spacing, spacing[0], rtol=1e-6, atol=0):
-        spacing = np.full(len(spacing), spacing[0])
-    else:
-        names = tuple(name for name in names if name != "perimeter")  # regionprops needs square pixels for it.
-    rows, loaded = [], None
-    for row, (frame, label) in enumerate(census.keys):
-        report(row / len(census.keys), "measuring the objects")
-        if frame != loaded:
-            loaded, labels, image = frame, _frame(pixels, frame), _frame(intensity, frame)
-        box = tuple(map(slice, census.low[row, first:], census.high[row, first:]))
-        mask = (np.asarray(labels[box]) == label).astype(np.uint8)
-        values = None if image is None else np.asarray(image[box], dtype=float)
-        regions = regionprops(mask, values, spacing=tuple(spacing))  # None, if it has just been painted over.
-        measured = _properties(regions[0], names + (() if image is None else INTENSITY)) if regions else {}
-        rows.append(({FRAME: frame} if first else {}) | {"label": label} | measured)
-    return pd.DataFrame(rows)
-
-
-def with_measurements(
-    table: pd.DataFrame, keys: pd.MultiIndex, measured: pd.DataFrame, measured_keys: pd.MultiIndex
+def measure(
+    pixels: Any, images: Sequence[Channels], spacing: np.ndarray, census: Census, report: Report = silent
 ) -> pd.DataFrame:
-    """Return the measured rows, with what the old table's other columns say about the same objects."""
-    kept = table.reindex(find_rows(keys, measured_keys)).reset_index(drop=True)
-    return pd.concat([measured.drop(columns=[name for name in kept if name in measured]), kept], axis=1)
+    """Return a row per object of the census. `spacing` is a pixel's size along every axis."""
+    first, frames, ids = int(is_framed(census.keys)), frames_of(census.keys), ids_of(census.keys)
+    zooms = np.abs([(1.0,) * len(spacing), *(image.zoom for image in images)])
+    sides = np.maximum(TILE ** (1 / (len(spacing) - first)) // zooms.max(axis=0), 1)
+    margin = np.ceil(2 * RING_WIDTH / zooms.min(axis=0)).astype(int)  # A ring, and whoever competes for it.
+    sides[:first], margin[:first] = 1, 0
+    tiles = pd.DataFrame(census.low // sides).groupby(list(range(len(spacing)))).indices.values()
+    parts, done = [], 0
+    for rows in tiles:
+        report(done / len(ids), "measuring the objects")
+        done += len(rows)
+        start = np.maximum(census.low[rows].min(axis=0) - margin, 0)
+        box = tuple(map(slice, start, np.minimum(census.high[rows].max(axis=0) + margin, pixels.shape)))
+        owners = _numbered(np.asarray(pixels[box]), ids[rows])
+        low, high = (census.low[rows] - start)[:, first:], (census.high[rows] - start)[:, first:]
+        with np.errstate(divide="ignore", invalid="ignore"):  # What has no pixels has no value.
+            shapes = measure_shapes(owners[0] if first else owners, low, high, spacing[first:])
+            parts.append(pd.DataFrame(shapes | _in_images(images, box, owners, len(rows), spacing, first), index=rows))
+    table = pd.concat(parts).sort_index()
+    table.insert(0, "label", ids)
+    if first:
+        table.insert(0, FRAME, frames)
+    return table
 
 
-def _frame(array: Any, frame: int) -> Any:
-    if array is None:
-        return None
-    array = array if frame == ANY_FRAME else array[frame]
-    return np.asarray(array) if math.prod(array.shape) <= LOAD_WHOLE else array
+def _numbered(labels: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """Number these objects from 1, and give all others the next number."""
+    owners, filled = np.zeros(labels.shape, dtype=np.int32), labels != 0
+    owners[filled] = pd.Index(ids).get_indexer(labels[filled].astype(np.int64)) % (len(ids) + 1) + 1
+    return owners
 
 
-def _properties(region: Any, names: tuple[str, ...]) -> dict[str, float]:
-    values: dict[str, float] = {}
-    for name in names:
-        try:
-            value = region[name]
-        except ValueError:
-            if name != "axis_minor_length":
-                raise
-            value = 0.0  # Rounding has put a flat object's squared thickness just below zero.
-        if np.ndim(value):
-            values |= {f"{name}-{channel}": float(part) for channel, part in enumerate(value)}
-        else:
-            values[name] = float(value)
-    return values
+def _in_images(
+    images: Sequence[Channels], box: tuple[slice, ...], owners: np.ndarray, count: int, spacing: np.ndarray, first: int
+) -> dict[str, np.ndarray]:
+    channels: list[dict[str, np.ndarray]] = []
+    footprints: dict[object, Footprints] = {}  # Images on one grid share theirs.
+    for image in images:
+        values, places = image.under(box)
+        if first:
+            if len(places[0]) != 1:
+                raise ValueError("`intensity_image` has other frames than the labels. Give both the same time axis.")
+            values = values[:, 0]
+        if (grid := (image.zoom, image.shift, values.shape[1:])) not in footprints:
+            resampled = owners[np.ix_(*places)].reshape(values.shape[1:])
+            footprints[grid] = Footprints(resampled, count, (spacing / np.abs(image.zoom))[first:])
+        channels += map(footprints[grid].measure, values)
+    return {
+        name if len(channels) == 1 else f"{name}-{number}": channel[name]
+        for name in INTENSITY + TEXTURE + RING
+        for number, channel in enumerate(channels)
+    }

@@ -1,8 +1,8 @@
-"""Point things out in a viewer: the camera, rings around objects, arrows to exemplars."""
+"""Point things out in a viewer: the camera, rings around objects, dots on named ones, arrows to exemplars."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,16 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Points, Vectors
 
 from scap_napari._layers.keys import find_rows
-from scap_napari._layers.objects import HELPER, keys_of, locate
+from scap_napari._layers.known import known_names
+from scap_napari._layers.objects import HELPER, can_locate, keys_of, locate
 from scap_napari._layers.paint import colors_by_row
 from scap_napari._teaching.suggest import Shown
 
 RINGS = "SCAP selection"
 ARROWS = "SCAP exemplars"
+DOTS = "SCAP named"
+DOT_SIZE = 0.35  # Of its object's width.
+DOT_PIXELS = (5, 14)  # On screen, so that a dot neither vanishes nor hides the stain.
 LEGIBLE = 24  # Screen pixels. The camera comes closer to an object that is smaller, and no ring is.
 RING_MARGIN = 1.6  # A ring's width over its object's.
 ARROW_WIDTH = 0.06  # Of the median arrow's length, or of the objects' spacing if that is less.
@@ -47,6 +51,33 @@ def show_rings(viewer: ViewerModel, centres: Sequence[np.ndarray], widths: Seque
         rings = _add(viewer, Points(points, name=RINGS, blending="translucent_no_depth", **style), RINGS)
     rings.data = points
     rings.size = np.maximum(RING_MARGIN * np.asarray(widths), LEGIBLE / viewer.scene.camera.zoom)
+
+
+def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | None, unlabeled: Any) -> None:
+    """Put a dot on each object that a person has named, to tell it from those that SCAP has."""
+    centres, sizes, colors = [], [], []
+    for layer in layers:
+        names = known_names(layer.features, labels, unlabeled)
+        if layer.visible and (named := names != "").any() and can_locate(layer):
+            places, widths = locate(layer, keys_of(layer)[named])
+            there = np.isfinite(widths)
+            centres.append(_in_viewer(viewer, places[there]))
+            sizes.append(np.maximum(DOT_SIZE * widths[there], 1e-9))
+            colors.append(colors_by_row(layer)[named][there])
+    dots = helper(viewer, DOTS)
+    if not sum(map(len, centres)):
+        remove_helper(viewer, DOTS)
+        return
+    points, faces = np.vstack(centres), np.vstack(colors)
+    for axis in viewer.dims.not_displayed:
+        points[:, axis] = _nearest_step(points[:, axis], viewer.dims.range[axis])
+    if dots is None or dots.ndim != points.shape[1]:
+        style = {"border_color": "white", "border_width": 0.2, "canvas_size_limits": DOT_PIXELS}
+        dots = _add(viewer, Points(points, name=DOTS, blending="translucent_no_depth", **style), DOTS)
+    elif np.array_equal(dots.data, points) and np.allclose(dots.face_color, faces):
+        return
+    dots.data = points
+    dots.size, dots.face_color, dots.selected_data = np.concatenate(sizes), faces, set()
 
 
 def show_arrows(viewer: ViewerModel, shown: Shown) -> None:

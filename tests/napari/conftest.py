@@ -98,6 +98,7 @@ def _window(request):
 def viewer(_window):
     yield _window
     _window.dims.ndisplay = 2
+    _window.canvas.grid.enabled = False
     _window.layers.clear()
 
 

@@ -119,8 +119,9 @@ def test_a_name_is_never_a_formula_and_comes_back_unchanged(name, tmp_path):
 
 def test_a_partial_file_changes_only_its_own_rows_and_columns(labels, blobs, tmp_path):
     labels.features = labels.features.assign(scap_label="old", kind=pd.Categorical(["u", "v"] * 60))
-    table = loaded(tmp_path, "label,scap_label,kind\n3,new,w\n1,,v\n", labels)
-    assert list(table["scap_label"][:4]) == ["", "old", "new", "old"]
+    with pytest.warns(UserWarning, match="changed the name of 1 object, from 'old'"):
+        table = loaded(tmp_path, "label,scap_label,kind\n3,new,w\n1,,v\n", labels)
+    assert list(table["scap_label"][:4]) == ["old", "old", "new", "old"]
     assert list(table["kind"][:4]) == ["v", "v", "w", "v"] and table["kind"].dtype == "category"
     pd.testing.assert_frame_equal(table[["a", "b", "c"]], blobs)
 

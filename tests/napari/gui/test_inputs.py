@@ -25,13 +25,22 @@ def test_a_layer_and_run_are_enough(user, points):
     np.testing.assert_allclose(swatch.getRgbF(), points.face_color[50], atol=1e-3)
 
 
-def test_the_canvas_shows_the_clusters(user, labels, grid):
-    user.add(labels).opacity = 1
-    user.run()
+def test_the_canvas_outlines_touching_objects_and_leaves_the_stain_visible(user, blobs, grid):
+    touching = np.arange(1, 121).reshape(10, 12).repeat(10, axis=0).repeat(10, axis=1)
+    layer = user.add(Image(np.ones((100, 120)), contrast_limits=(0, 1)), Labels(touching, features=blobs, opacity=1))
+    user.run(clusters=3)
     picture, camera = user.viewer.screenshot(flash=False), user.viewer.scene.camera
-    for row in (0, 60, 119):
-        y, x = ((grid[row] - camera.center[-2:]) * camera.zoom + np.array(picture.shape[:2]) / 2).astype(int)
-        np.testing.assert_allclose(picture[y, x] / 255, labels.get_color(row + 1), atol=0.02)
+
+    def seen(place):
+        y, x = ((place - camera.center[-2:]) * camera.zoom + np.array(picture.shape[:2]) / 2).astype(int)
+        return picture[y, x] / 255
+
+    for row in (13, 62, 100):
+        np.testing.assert_allclose(seen(grid[row]), 1, atol=0.02)
+        np.testing.assert_allclose(seen(grid[row] + (0, 4)), layer.get_color(row + 1), atol=0.02)
+    layer.contour = 0
+    user.run(clusters=2)
+    assert layer.contour == 0
 
 
 def test_a_typed_number_of_clusters_leaves_nothing_stale(user, points):
@@ -75,20 +84,56 @@ def test_left_out_columns_are_named_at_every_run(user, points, blobs):
     user.add(points).features = blobs.assign(flat=1, gappy=[np.nan, *range(119)])
     for _ in range(2):
         user.run()
-        (message,) = user.warnings()
-        assert "'flat'" in message and "'gappy'" in message
+        left_out, estimated = user.warnings()
+        assert "'flat'" in left_out and "'gappy'" in estimated
 
 
 def test_a_bare_label_image_is_measured_with_the_image_below_it(user, draw, stain, groups, same_partition):
     layer = user.add(Image(np.zeros((3, 3))), Image(stain(), name="dna"), Labels(draw()))
-    (menu,) = user.inputs.image_menus
-    assert [menu.itemText(row) for row in range(menu.count())] == ["no image: shapes only", "dna"]
+    assert [item.text() for item in user.inputs.image_list.entries()] == ["dna"]
     user.run(clusters=3)
     assert same_partition(layer.features["scap"], groups)
     np.testing.assert_allclose(layer.features["intensity_mean"], 100 * (groups + 1), atol=10)
-    menu.setCurrentIndex(0)
+    user.inputs.image_list.item(0).setCheckState(Qt.CheckState.Unchecked)
     user.wait()
     assert "area" in user.inputs.feature_list.ticked() and "intensity_mean" not in layer.features
+
+
+def test_each_channel_is_measured_and_numbered(user, draw, stain):
+    layer = user.add(Image(stain(), name="dna"), Image(-stain(), name="actin"), Labels(draw()))
+    user.press(user.inputs.measure_button)
+    assert [item.text() for item in user.inputs.image_list.entries()] == ["0: dna", "1: actin"]
+    np.testing.assert_allclose(layer.features["intensity_mean-0"], -layer.features["intensity_mean-1"])
+    assert {"texture_contrast-1", "ring_mean-0"} <= set(user.inputs.feature_list.ticked())
+
+
+@pytest.mark.parametrize("order", ["i0 l0 i1 l1", "i0 i1 l0 l1"])
+def test_two_fields_are_each_measured_in_their_own_image(order, user, draw, stain):
+    layers = {f"i{n}": Image(stain() + 1000 * n) for n in (0, 1)} | {f"l{n}": Labels(draw()) for n in (0, 1)}
+    user.add(*(layers[name] for name in order.split()))
+    user.click_row(user.inputs.layer_list, layers["l1"].name, control=True)
+    user.press(user.inputs.measure_button)
+    np.testing.assert_allclose(layers["l1"].features["intensity_mean"], layers["l0"].features["intensity_mean"] + 1000)
+
+
+def test_a_label_image_that_was_opened_as_an_image_gets_a_hint(user, draw, stain):
+    user.add(Image(stain().clip(0).astype(np.uint16), name="dna"))
+    assert "Convert to Labels" not in user.inputs.note.text()
+    user.add(Image(draw(), name="mask"))
+    assert user.inputs.note.isVisible() and "'mask' looks like a segmentation" in user.inputs.note.text()
+
+
+def test_time_can_be_ticked_after_a_run_and_a_name_stays_in_its_frame(user, draw, grid, groups):
+    layer = user.add(Labels(np.stack([draw(), draw(sizes=groups[::-1])])))
+    user.viewer.dims.set_point(0, 1)
+    user.click_canvas(grid[14])
+    user.assign("grown")
+    user.run()
+    for frames, named in ((2, [134]), (1, [14]), (2, [134])):
+        user.press(user.inputs.time_lapse)
+        user.run()
+        assert layer.features["scap"].notna().sum() == 120 * frames
+        assert list(np.flatnonzero(layer.features["scap_label"] == "grown")) == named
 
 
 def test_measure_fills_the_list_of_features_without_clustering(user, draw):

@@ -148,10 +148,17 @@ def test_an_empty_layer_is_a_notification(make, user):
     assert "no objects" in user.errors()[0]
 
 
-def test_a_single_cluster_comes_with_advice(user, nested):
+def test_a_single_cluster_is_put_in_words_and_the_next_level_is_offered(user, nested):
     user.add(nested)
     user.run(clusters=1)
-    assert "120 objects in 1 cluster. To split them" in user.widget.status.text()
+    assert "120 objects in 1 cluster: nothing sets a group clearly apart" in user.widget.status.text()
+    nested.selected_data = {0, 1, 2}
+    user.assign("x")
+    user.run()
+    assert "all took the name 'x'" in user.widget.status.text()
+    offer = user.widget.finer_button.text()
+    user.press(user.widget.finer_button)
+    assert len(user.legend()) > 1 and offer == f"Finer level: {len(user.legend())} clusters"
 
 
 def test_one_object_is_one_cluster(user):

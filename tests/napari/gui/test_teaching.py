@@ -112,12 +112,95 @@ def test_assignments_can_be_taken_back(user, points):
     assert not user.teaching.undo_button.isEnabled()
 
 
-def test_undo_never_names_the_wrong_point(user, points):
-    user.add(points).selected_data = {5}
-    user.assign("x")
+def test_undo_finds_a_point_whose_row_has_shifted(user, points):
+    user.add(points)
+    for name in "xy":
+        points.selected_data = {5}
+        user.assign(name)
     points.remove([0])
     user.press(user.teaching.undo_button)
-    assert "Unassign" in user.errors()[0] and assigned(points) == {4: "x"}
+    assert assigned(points) == {4: "x"}
+
+
+def test_names_come_back_at_once_when_another_tool_sets_the_table(user, labels, grid):
+    theirs = labels.features[::-1].copy()
+    user.add(labels)
+    user.click_canvas(grid[100])
+    user.assign("x")
+    labels.features = theirs
+    user.wait()
+    assert assigned(labels) == {19: "x"} and user.legend() == {"x": (1, 1)}
+
+
+def test_undo_brings_back_names_that_an_old_copy_of_the_table_lacks(user, points):
+    user.add(points).selected_data = {1}
+    user.assign("x")
+    copy = points.features.copy()
+    points.selected_data = {2}
+    user.assign("y")
+    points.features = copy.assign(UMAP0=0.5)
+    user.wait()
+    assert "removed 1 name" in user.warnings()[0]
+    user.press(user.teaching.undo_button)
+    assert assigned(points) == {1: "x", 2: "y"} and "UMAP0" in points.features
+
+
+def test_undo_follows_objects_into_a_new_segmentation(user, draw, grid):
+    layer = user.add(Labels(draw()))
+    for name in "xy":
+        user.click_canvas(grid[100])
+        user.assign(name)
+    layer.data = draw(range(120, 0, -1))
+    user.wait()
+    assert "1 name went to the objects at the same places" in user.warnings()[0]
+    user.press(user.teaching.undo_button)
+    assert list(layer.features.query("scap_label != ''")[["index", "scap_label"]].itertuples(False)) == [(20, "x")]
+
+
+@pytest.mark.parametrize("has_table", [True, False])
+def test_undo_takes_back_a_load(has_table, user, labels, tmp_path, monkeypatch):
+    (tmp_path / "theirs.csv").write_text("label,a,extra,scap_label\n1,-5,1,x\n2,-6,2,\n")
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "theirs.csv"), ""))
+    layer = user.add(labels if has_table else Labels(labels.data))
+    before = layer.features.copy()
+    user.press(user.widget.load_button)
+    assert layer.features["a"][0] == -5 and user.legend() == {"x": (1, 1)}
+    user.press(user.teaching.undo_button)
+    assert layer.features.to_dict() == before.to_dict() and user.legend() == {} and layer.contour == 0
+
+
+def test_named_objects_get_a_dot_and_predicted_ones_none(user, labels, grid):
+    user.add(labels)
+    user.click_canvas(grid[100])
+    user.assign("x")
+    user.run(clusters=3)
+    user.wait()
+    dots = user.viewer.layers["SCAP named"]
+    np.testing.assert_allclose(dots.data, grid[[100]])
+    np.testing.assert_allclose(dots.face_color[0], labels.get_color(101))
+    user.press(user.widget.dots)
+    assert dots not in user.viewer.layers
+
+
+def test_the_chosen_cluster_is_described_by_what_sets_it_apart(user, points, blobs):
+    user.add(points).features = blobs.assign(c=np.tile([0.0, 0.1], 60))
+    user.press(user.inputs.standardize)
+    user.run(clusters=3)
+    user.click_row(user.teaching.legend, points.features["scap"][119])
+    traits = user.teaching.traits.text().splitlines()[1:]
+    assert [line.split(":")[0].strip() for line in traits] == ["higher b", "lower a"]
+
+
+def test_in_grid_view_a_click_picks_the_layer_of_its_tile(user, labels, draw, blobs):
+    other = user.add(labels, Labels(np.ones((100, 120), dtype=int), name="top"))
+    labels.data = 2 * other.data
+    user.click_row(user.inputs.layer_list, "top", control=True)
+    user.viewer.canvas.grid.shape, user.viewer.canvas.grid.enabled = (1, 2), True
+    user.viewer.reset_view()
+    user.qtbot.wait(100)
+    camera = user.viewer.scene.camera
+    user.click_canvas(np.add(camera.center[-2:], (0, -user.viewer.canvas.size[1] / 4 / camera.zoom)))
+    assert list(user.teaching.selection.objects()) == [labels]
 
 
 def test_a_cluster_is_named_in_one_step_and_keeps_name_and_colour(user, points):

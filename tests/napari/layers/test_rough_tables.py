@@ -16,9 +16,21 @@ def test_gaps_constants_and_text_are_left_out_and_named(points, blobs, groups, s
     with pytest.warns(UserWarning, match="Left out") as caught:
         cluster_layer(points)
     message = str(caught[0].message)
-    assert "'note' (not numbers)" in message and "'gappy' (2 values missing or infinite)" in message
+    assert "'note' (not numbers)" in message
+    assert "2 values missing or infinite in 'gappy': estimated" in str(caught[1].message)
     assert "'void' (120 values" in message and "'flat', 'level' (the same for every object)" in message
     assert same_partition(points.features["scap"], groups)
+
+
+def test_a_gap_in_every_column_costs_neither_a_column_nor_an_object(points, blobs, groups, same_partition):
+    table = blobs.assign(d=blobs["a"] + blobs["b"], e=blobs["a"] - blobs["c"])
+    for column, row in enumerate([3, 60, 100, 101, 61]):
+        table.iloc[row, column] = np.nan
+    points.features = table
+    with pytest.warns(UserWarning, match="5 values missing"):
+        cluster_layer(points, n_clusters=3)
+    assert same_partition(points.features["scap"], groups)
+    pd.testing.assert_frame_equal(points.features[list(table)], table)
 
 
 def test_a_row_without_any_value_is_left_out_rather_than_every_column(points, blobs):
@@ -31,7 +43,7 @@ def test_a_row_without_any_value_is_left_out_rather_than_every_column(points, bl
 
 
 def test_with_no_usable_column_the_error_names_each(points):
-    points.features = {"note": ["x"] * 120, "a": [np.nan, *range(119)], "b": [*range(119), np.nan]}
+    points.features = {"note": ["x"] * 120, "a": np.nan, "b": np.inf}
     with pytest.raises(ValueError, match=r"`features`.*'note'.*'a'.*'b'.*Choose other"):
         cluster_layer(points, ["note", "a", "b"])
     assert "scap" not in points.features
@@ -66,7 +78,43 @@ def test_ids_positions_and_earlier_results_are_not_measurements():
         "PC1",
         "t-SNE0",
     ]
-    kept = ["area", "solidity", "width", "lipid", "identity_score", "axis_major_length", "intensity_mean-0", "lifetime"]
+    rejected += [
+        "XM",
+        "YM",
+        "BX",
+        "BY",
+        "FeretX",
+        "XStart",
+        "Slice",
+        "Location_Center_X",
+        "Location_MaxIntensity_Y_DNA",
+        "AreaShape_Center_X",
+        "AreaShape_BoundingBoxMinimum_X",
+        "Number_Object_Number",
+        "Parent_Cells",
+        "Metadata_Well",
+        "Centroid X µm",
+        "x_um",
+        "pos_x",
+        "Center of the object_0",
+        "Bounding Box Minimum_1",
+        "labelimage_oid",
+        "timestep",
+        "POSITION_X",
+        "cell index",
+        "Box.X.Min",
+    ]
+    kept = ["mitotic index", "shape_index", "Max", "Feret", "Intensity_MassDisplacement_DNA", "Size in pixels"]
+    kept += [
+        "area",
+        "solidity",
+        "width",
+        "lipid",
+        "identity_score",
+        "axis_major_length",
+        "intensity_mean-0",
+        "lifetime",
+    ]
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(30, len(rejected + kept))), columns=rejected + kept)
     assert measurement_columns([table.assign(nr=range(1, 31), kind=pd.Categorical([1, 2] * 15))]) == kept
 

@@ -10,7 +10,7 @@ from skimage.measure import regionprops_table
 
 from scap_napari import cluster_layer
 from scap_napari._layers import census
-from scap_napari._measure import regions
+from scap_napari._measure import intensities, shapes
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out of the clustering")  # Squares have some constant measures.
 
@@ -81,18 +81,24 @@ def test_measurements_are_those_of_regionprops(wrap, draw, stain, groups, same_p
     image = stain()
     layer = Labels(wrap(draw(IDS["billions"], np.uint64)), scale=(0.5, 0.5), rotate=30, translate=(7, 9))
     cluster_layer(layer, ["area", "intensity_mean"], intensity_image=Image(wrap(image)), n_clusters=3)
-    names = regions.SHAPE_2D + regions.INTENSITY
+    names = shapes.SHAPE_2D + intensities.INTENSITY
     expected = pd.DataFrame(regionprops_table(draw(), image, properties=names, spacing=(0.5, 0.5)))
     pd.testing.assert_frame_equal(layer.features[list(names)], expected, atol=1e-6)
     assert list(layer.features["label"]) == list(IDS["billions"])
     assert same_partition(colours(layer, IDS["billions"]), groups)
 
 
-def test_an_image_too_large_to_load_is_measured_object_by_object(draw, groups, monkeypatch):
-    monkeypatch.setattr(regions, "LOAD_WHOLE", 10)
-    layer = Labels(da.from_array(draw(), chunks=50))
-    cluster_layer(layer)
-    assert list(layer.features["area"]) == list((2 * groups + 3) ** 2)
+@pytest.mark.parametrize("shuffle", [lambda table: table.sample(frac=1, random_state=0), lambda table: table[1:]])
+def test_an_index_left_by_sorting_or_filtering_yields_to_label(shuffle, blobs, draw, groups, same_partition):
+    layer = Labels(draw(IDS["gaps"]), features=shuffle(blobs.assign(label=IDS["gaps"])).reset_index())
+    cluster_layer(layer, n_clusters=3)
+    assert same_partition(colours(layer, IDS["gaps"][1:]), groups[1:])
+
+
+def test_an_index_that_holds_the_ids_outranks_other_numbers_under_label(blobs, draw, groups, same_partition):
+    layer = Labels(draw(), features=blobs.assign(index=range(1, 121), label=range(1000, 1120)))
+    cluster_layer(layer, n_clusters=3)
+    assert same_partition(colours(layer, range(1, 121)), groups)
 
 
 def test_a_volume_is_measured_in_world_units(draw, groups):

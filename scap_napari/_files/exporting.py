@@ -1,0 +1,74 @@
+"""Save layers' tables as CSV, with enough about each object to know it again."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels, Layer
+
+from scap_napari._clustering.snapshot import Snapshot
+from scap_napari._files.dialects import AXIS, LAYER, MEASURED, PIXELS, ROW, SAVED, is_bookkeeping
+from scap_napari._files.spreadsheet import write_csv
+from scap_napari._layers.census import Report, silent
+from scap_napari._layers.columns import ASSIGNED, listed
+from scap_napari._layers.keeping import settle
+from scap_napari._layers.keys import find_rows, is_framed
+from scap_napari._layers.objects import as_layers
+from scap_napari._layers.tables import with_ids
+
+
+def export_table(layer: Layer | Sequence[Layer], path: str | os.PathLike[str]) -> None:
+    """Save the feature table of a layer, or of several, as one CSV file, with clusters and assignments.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front, which `load_table` takes off.
+    """
+    layers = as_layers(layer)
+    for message in settle(layers):
+        warnings.warn(message, UserWarning, stacklevel=2)
+    write_tables([Snapshot(one) for one in layers], Path(path))
+
+
+def require_rows(layers: Sequence[Layer] | Sequence[Snapshot]) -> None:
+    if not any(len(layer.features) for layer in layers):
+        raise ValueError(f"There is no table to export in {listed(layer.name for layer in layers)}. Press Run first.")
+
+
+def write_tables(snapshots: Sequence[Snapshot], path: Path, report: Report = silent) -> int:
+    """Write the file, and return its number of rows. May run on any thread."""
+    require_rows(snapshots)
+    tables = []
+    for snapshot in snapshots:
+        if len(snapshot.features):
+            table = _with_bookkeeping(snapshot, report)
+            if len(snapshots) > 1:
+                table = table.astype(object)  # Or gaps would turn ids into floats.
+                table.insert(0, LAYER, snapshot.name)
+            tables.append(table)
+    write_csv(pd.concat(tables, ignore_index=True), path, report)
+    return sum(map(len, tables))
+
+
+def _with_bookkeeping(snapshot: Snapshot, report: Report) -> pd.DataFrame:
+    table = snapshot.features.drop(columns=[name for name in snapshot.features if is_bookkeeping(name)])
+    centres = snapshot.positions
+    if isinstance(snapshot.layer, Labels):
+        keys = snapshot.table(report).keys
+        table = with_ids(table, keys, snapshot.ndim)
+        if snapshot.is_worth_reading:
+            census = snapshot.census(is_framed(keys), report)
+            centres = census.locate(keys)[0].round(2)
+            table[PIXELS] = pd.Series(census.sizes, dtype="Int64").reindex(find_rows(census.keys, keys)).array
+    else:
+        table.insert(0, ROW, np.arange(len(table)))
+    for axis, values in enumerate([] if centres is None else centres.T):
+        table[f"{AXIS}{axis}"] = values
+    if snapshot.measured:
+        table[MEASURED] = True
+    if ASSIGNED in table:
+        table[SAVED] = table[ASSIGNED]
+    return table

@@ -1,0 +1,191 @@
+"""Keep a person's names on their objects, whatever else happens to the table or to the objects.
+
+napari's events only make us take notes. `settle` then puts the names where they belong, so we never write to a layer
+while another plugin is halfway through changing it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels, Layer
+
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, counted, listed, measurement_columns, text_column
+from scap_napari._layers.keys import NO_OBJECT, find_rows, id_columns, ids_of, is_framed
+from scap_napari._layers.memory import look_for_edits, our_measurements
+from scap_napari._layers.objects import called, can_locate, is_small, keys_of
+from scap_napari._layers.paint import paint
+from scap_napari._layers.sight import Sight
+from scap_napari._layers.tables import clear_clusters, table_with_rows, write_table
+
+
+@dataclass
+class _Notes:
+    """The last table whose names were on the right objects, and those objects."""
+
+    table: pd.DataFrame
+    sight: Sight
+    overtaken: bool = False  # The layer has since been given other objects, or a table without our column.
+    waiting: list[tuple[Sight, pd.Series]] = field(default_factory=list)  # Names whose objects are gone.
+    described: tuple[Sight, pd.DataFrame] | None = None  # Measurements that others made, and the objects then.
+
+
+_NOTES: WeakKeyDictionary[Layer, _Notes] = WeakKeyDictionary()
+
+
+def watch(layer: Layer) -> None:
+    """Start to take notes on a layer, if we do not yet."""
+    if layer not in _NOTES:
+        _NOTES[layer] = _Notes(layer.features, Sight(layer))
+        for name in ("data", "features", "properties"):
+            if name in layer.events:
+                layer.events[name].connect(_on_change)
+
+
+def accept(layer: Layer) -> None:
+    """Take the layer's names as right, as they are now."""
+    watch(layer)
+    notes = _NOTES[layer]
+    notes.table, notes.sight, notes.overtaken = layer.features, Sight(layer), False
+
+
+def settle(layers: Sequence[Layer], *, thorough: bool = True) -> list[str]:
+    """Put the names back on their objects, and return what the person should be told.
+
+    Unless `thorough`, a label image is read only if that is quick or it was replaced.
+    """
+    return [message for layer in layers for message in _settle(layer, thorough)]
+
+
+def _settle(layer: Layer, thorough: bool) -> list[str]:
+    watch(layer)
+    if thorough:
+        look_for_edits(layer)
+    notes, messages = _NOTES[layer], []
+    if notes.overtaken or not notes.sight.is_current(layer):
+        if not (thorough or notes.overtaken or can_locate(layer)):
+            return []
+        if notes.waiting or CLUSTER in layer.features or any(text_column(notes.table, ASSIGNED)):
+            messages = _put_back(layer, notes)
+    accept(layer)
+    if isinstance(layer, Labels) and len(layer.features):
+        if is_small(layer):  # Painting overwrites the pixels, so they have to be read before it.
+            with suppress(ValueError):  # A table that cannot be matched is reported when it is used.
+                notes.sight.census(is_framed(keys_of(layer)))
+        ours = measured.columns if (measured := our_measurements(layer)) else ()
+        theirs = [name for name in measurement_columns([layer.features]) if name not in ours]
+        values = layer.features[theirs].dropna(how="all")
+        if notes.described is None or not values.equals(notes.described[1]):
+            notes.described = notes.sight, values
+    return messages
+
+
+def outdated(layer: Layer) -> list[str]:
+    """Say so if objects of a settled layer have changed under measurements that we cannot make again."""
+    notes = _NOTES[layer]
+    if notes.described is None or notes.described[1].empty or not len(layer.features):
+        return []
+    then = notes.described[0]
+    if then.is_current(layer):
+        return []
+    if can_locate(layer):
+        old, new = (one.census(is_framed(keys_of(layer))) for one in (then, notes.sight))
+        if old.shapes() == new.shapes():
+            return []
+    return [
+        f"The segmentation of {called(layer)} has changed since its table was made, and SCAP does not measure over "
+        "columns that you brought. Make the table again, or empty it to have the objects measured."
+    ]
+
+
+def names_in(table: pd.DataFrame, keys: pd.MultiIndex) -> pd.Series:
+    """Return the assignments, by key."""
+    names = text_column(table, ASSIGNED)
+    named = (names != "") & (ids_of(keys) != NO_OBJECT)
+    return pd.Series(names[named], index=keys[named], dtype=object)
+
+
+def _on_change(event: Any) -> None:
+    layer = event.source
+    notes = _NOTES[layer]
+    if notes.overtaken:
+        return
+    if isinstance(layer, Labels):
+        in_place, sight = event.type != "data", notes.sight
+    else:
+        sight = Sight(layer)
+        if len(sight.positions) != len(layer.features):  # napari is halfway through a change.
+            return
+        in_place = notes.sight.is_current(layer) or (
+            _named_places(notes.table, notes.sight) == _named_places(layer.features, sight)
+        )
+    if in_place and (ASSIGNED in layer.features or ASSIGNED not in notes.table):
+        notes.table, notes.sight = layer.features, sight
+    else:
+        notes.table, notes.overtaken = notes.table.copy(), True
+
+
+def _named_places(table: pd.DataFrame, sight: Sight) -> list[tuple[str, bytes]]:
+    return [(name, sight.positions[row].tobytes()) for row, name in enumerate(text_column(table, ASSIGNED)) if name]
+
+
+def _put_back(layer: Layer, notes: _Notes) -> list[str]:
+    old = names_in(notes.table, notes.sight.keys_of(notes.table))
+    table = layer.features.copy()
+    keys = keys_of(layer)
+    shown = names_in(table, keys)
+    names = dict(shown[shown != old.reindex(shown.index)].items())  # Those given since, to today's objects.
+    waiting, moved, lost = [], 0, old[:0]
+    for sight, group in [(notes.sight, old), *notes.waiting]:
+        placed = np.zeros(len(group), dtype=bool)
+        if len(group) and (not len(keys) or is_framed(keys) == is_framed(group.index)):
+            now = sight.follow(group.index, layer, may_have_moved=group is old)
+            placed = ids_of(now) != NO_OBJECT
+            names = dict(zip(now[placed], group[placed], strict=True)) | names
+            moved += sum(shown.get(key) != names[key] for key in now[placed & (ids_of(now) != ids_of(group.index))])
+        waiting += [] if placed.all() else [(sight, group[~placed])]
+        lost = group[~placed] if group is old else lost
+    if isinstance(layer, Labels) and CLUSTER in table and _but_names(table).equals(_but_names(notes.table)):
+        keys = _move_rows(table, keys, notes.sight, layer)
+    if ASSIGNED in table or names:
+        table[ASSIGNED] = ""
+    if names:
+        table, rows = table_with_rows(layer, keys, pd.MultiIndex.from_tuples(list(names)), table)
+        table.loc[rows, ASSIGNED] = list(names.values())
+    notes.waiting = waiting
+    if not table.equals(layer.features):
+        write_table(layer, table)
+        paint([layer])
+    changed = f"The {'segmentation' if isinstance(layer, Labels) else 'objects'} of {called(layer)} changed"
+    messages = [f"{changed}: {counted(moved, 'name')} went to the objects at the same places."] if moved else []
+    if len(lost):
+        if notes.sight.is_current(layer):
+            changed = f"Only one of the old and the new table of {called(layer)} has frames"
+        messages.append(
+            f"{changed}, and {counted(len(lost), 'name')} can no longer be placed ({listed(lost.unique())}). "
+            "A name returns if its object does, while napari is open. Otherwise assign it again."
+        )
+    return messages
+
+
+def _but_names(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=ASSIGNED, errors="ignore")
+
+
+def _move_rows(table: pd.DataFrame, keys: pd.MultiIndex, then: Sight, layer: Labels) -> pd.MultiIndex:
+    """Let the rows of a table that we clustered follow objects that were renumbered. Returns their keys."""
+    now = then.follow(keys, layer)
+    gone = ids_of(now) == NO_OBJECT
+    clear_clusters(table, gone)
+    if (ids_of(now) == ids_of(keys))[~gone].all():
+        return keys
+    unused = gone & (find_rows(Sight(layer).census(is_framed(keys)).keys, keys) < 0)
+    for name in id_columns(table, keys):
+        table[name] = np.where(unused, ids_of(keys), ids_of(now))
+    return then.keys_of(table)

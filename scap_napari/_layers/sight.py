@@ -1,0 +1,76 @@
+"""A layer's objects at one moment, and which of today's objects they have become."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels, Layer
+
+from scap_napari._layers.census import Census, take_census
+from scap_napari._layers.keys import NO_OBJECT, find_rows, frames_of, ids_of, is_framed, label_keys, make_keys, row_keys
+from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import called, pixels_of, positions_of, to_data, to_world, transform_of
+from scap_napari._layers.places import Places, match, places_in
+
+
+class Sight:
+    """Cheap to take: a label image is kept by reference, and read only once it has to be compared."""
+
+    def __init__(self, layer: Layer) -> None:
+        self.pixels: Any = pixels_of(layer) if isinstance(layer, Labels) else None
+        self.positions = np.empty((0, 0)) if isinstance(layer, Labels) else positions_of(layer)
+        self._edits, self._censuses = memory(layer).edits, memory(layer).censuses
+        self._transform, self._owner = transform_of(layer), called(layer)
+
+    def is_current(self, layer: Layer) -> bool:
+        if self.pixels is None:
+            return np.array_equal(positions_of(layer), self.positions, equal_nan=True)
+        return memory(layer).edits == self._edits
+
+    def census(self, framed: bool) -> Census:
+        if framed not in self._censuses:
+            self._censuses[framed] = take_census(self.pixels, framed)
+        return self._censuses[framed]
+
+    def keys_of(self, table: pd.DataFrame) -> pd.MultiIndex:
+        """Return the key of each row of a table that the layer had then."""
+        if self.pixels is None:
+            return row_keys(len(table))
+        return label_keys(table, len(self.pixels.shape), lambda: ids_of(self.census(False).keys), self._owner)
+
+    def follow(self, keys: pd.MultiIndex, layer: Layer, *, may_have_moved: bool = True) -> pd.MultiIndex:
+        """Return the keys that these objects have now. One that is gone has the id `NO_OBJECT`."""
+        if not len(keys) or self.is_current(layer):
+            return keys
+        now, framed = Sight(layer), is_framed(keys)
+        if self.pixels is not None and self.pixels is now.pixels and framed not in self._censuses:
+            return keys  # It was painted in before we had read it, so ids are all that we have.
+        old, new = self._places(framed), now._places(framed)
+        found = np.full(len(old.keys), -1)
+        if self._transform.shape == now._transform.shape:
+            if self.pixels is not None and tuple(self.pixels.shape) != tuple(now.pixels.shape):
+                old = self._on_grid_of(now, old)
+            found = match(old, new)
+        if self.pixels is None and may_have_moved and len(old.keys) == len(new.keys):
+            dragged = np.flatnonzero((found < 0) & ~np.isin(np.arange(len(found)), found))
+            found[dragged] = dragged
+        then = find_rows(old.keys, keys)
+        ids = np.append(ids_of(new.keys), NO_OBJECT)[np.append(found, -1)[then]]
+        if self.pixels is not None and self.pixels is now.pixels:  # An id that is new to us was painted since.
+            ids = np.where((then < 0) & (find_rows(new.keys[found[found >= 0]], keys) < 0), ids_of(keys), ids)
+        return make_keys(ids, frames_of(keys))
+
+    def _places(self, framed: bool) -> Places:
+        if self.pixels is None:
+            return Places(row_keys(len(self.positions)), self.positions)
+        return places_in(self.census(framed))
+
+    def _on_grid_of(self, other: Sight, places: Places) -> Places:
+        """A crop or another resolution shares only world coordinates with the image that it replaced."""
+        assert places.radii is not None
+        space = np.s_[int(is_framed(places.keys)) : -1]
+        zooms = np.linalg.norm(self._transform[space], axis=1) / np.linalg.norm(other._transform[space], axis=1)
+        centres = to_data(to_world(places.centres, self._transform), other._transform)
+        return Places(places.keys, centres, places.radii * np.exp(np.log(zooms).mean()))

@@ -1,0 +1,129 @@
+"""Take back namings and loads."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+from napari.layers import Layer
+
+from scap_napari._layers.colors import colors_of
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, OURS, counted, text_column
+from scap_napari._layers.keeping import accept, names_in
+from scap_napari._layers.keys import find_rows, is_framed
+from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import called, keys_of
+from scap_napari._layers.paint import paint
+from scap_napari._layers.sight import Sight
+from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
+from scap_napari._teaching.assign import cluster_order
+
+UNDO_STEPS = 50
+
+
+class _Before:
+    """One layer at a checkpoint."""
+
+    def __init__(self, layer: Layer, whole_table: bool) -> None:
+        table, remembered = layer.features, memory(layer)
+        self.layer, self.sight, self.keys = layer, Sight(layer), keys_of(layer)
+        self.table = table[[name for name in table if whole_table or name in (ASSIGNED, CLUSTER)]].copy()
+        self.results, self.classes = remembered.results, set(remembered.classes)
+        self.measured, self.by_frame = remembered.measured, dict(remembered.by_frame)
+        self.loaded: list[Hashable] | None = None  # After a load, the columns that the layer then had.
+
+    def table_now(self, order: list[str] | None) -> pd.DataFrame:
+        """Return the layer's table with the names of then. With an `order` of clusters, with theirs too."""
+        layer, keys = self.layer, keys_of(self.layer)
+        followed = self.sight.follow(self.keys, layer)
+        same_rows = followed.equals(self.keys) and (self.sight.pixels is not None or len(keys) == len(followed))
+        if self.loaded is not None and same_rows:
+            since = layer.features[[name for name in layer.features if name not in (*self.loaded, *OURS)]]
+            return self.table.join(since.reindex(find_rows(keys, followed)).set_axis(self.table.index))
+        names = names_in(self.table, followed)
+        if len(names) and len(keys) and is_framed(keys) != is_framed(followed):
+            raise ValueError(f"The first axis of {called(layer)} was read differently then, so this cannot be undone.")
+        table = layer.features.assign(**{ASSIGNED: ""})
+        if order is not None and CLUSTER in table:
+            set_clusters(table, np.append(text_column(self.table, CLUSTER), "")[find_rows(followed, keys)], order)
+        if len(names):
+            table, rows = table_with_rows(layer, keys, names.index, table)
+            table[ASSIGNED] = text_column(table, ASSIGNED)
+            table.loc[rows, ASSIGNED] = names.to_numpy()
+        return table
+
+
+class _Checkpoint:
+    """The names in some layers, or their whole tables, to go back to."""
+
+    def __init__(self, layers: Sequence[Layer], whole_table: bool = False) -> None:
+        self.befores = [_Before(layer, whole_table) for layer in layers]
+        self._colors = colors_of(layers)
+        self._order = cluster_order(layers) if layers else []
+
+    def restore(self) -> None:
+        """Bring the assignments back, and the clusters' names too unless there has been a run since."""
+        same_run = all(memory(before.layer).results == before.results for before in self.befores)
+        tables = [before.table_now(self._order if same_run else None) for before in self.befores]
+        for before, table in zip(self.befores, tables, strict=True):
+            remembered = memory(before.layer)
+            remembered.by_frame = before.by_frame
+            if same_run:
+                remembered.classes = before.classes
+            if before.loaded is not None:
+                remembered.measured = before.measured
+            write_table(before.layer, table)
+            accept(before.layer)
+        paint([before.layer for before in self.befores], self._colors if same_run else None)
+
+
+class History:
+    """The steps that Undo can take back, since the layers were chosen."""
+
+    def __init__(self) -> None:
+        self._layers: list[Layer] = []
+        self._steps: deque[_Checkpoint] = deque(maxlen=UNDO_STEPS)
+        self._last: _Checkpoint | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self._steps)
+
+    def follow(self, layers: Sequence[Layer]) -> None:
+        self._layers, self._last = list(layers), None
+        self._steps.clear()
+
+    @contextmanager
+    def step(self, layers: Sequence[Layer] | None = None, *, whole_table: bool = False) -> Iterator[None]:
+        """Let Undo take back what is done inside, if it succeeds."""
+        checkpoint = _Checkpoint(self._layers if layers is None else layers, whole_table)
+        yield
+        for before in checkpoint.befores if whole_table else ():
+            before.loaded = list(before.layer.features)
+        self._steps.append(checkpoint)
+        self._last = None
+
+    def undo(self) -> None:
+        self._last = None
+        self._steps.pop().restore()
+
+    def notice_losses(self) -> list[str]:
+        """Let Undo take back a table from outside that has our column, but not all the names that were in it."""
+        last, messages = self._last, []
+        for before in last.befores if last else ():
+            if before.sight.is_current(before.layer) and is_framed(keys := keys_of(before.layer)) == is_framed(
+                before.keys
+            ):
+                old = names_in(before.table, before.keys)
+                if lost := int((names_in(before.layer.features, keys).reindex(old.index) != old).sum()):
+                    messages.append(
+                        f"Another tool has changed or removed {counted(lost, 'name')} in {called(before.layer)}. "
+                        "Undo brings them back."
+                    )
+        if last and messages:
+            self._steps.append(last)
+        named = any(ASSIGNED in layer.features for layer in self._layers)
+        self._last = _Checkpoint(self._layers) if named else None
+        return messages
