@@ -21,7 +21,7 @@ def run(widget) -> None:
 
 def main(path: Path) -> None:
     viewer = napari.Viewer()
-    viewer.window.resize(1440, 940)
+    viewer.window.resize(1440, 980)
     _, nuclei = viewer.open_sample("scap-clustering", "nuclei")
     _, widget = viewer.window.add_plugin_dock_widget("scap-clustering", "SCAP clustering")
     QTest.qWait(300)
@@ -33,6 +33,8 @@ def main(path: Path) -> None:
     run(widget)
     widget.teaching.name.setEditText("")
     widget.teaching.uncertain_button.click()
+    widget.teaching.legend.choose("new_0")
+    nuclei.contour = 2  # The picture is shown smaller than the window.
     viewer.reset_view()
     QTest.qWait(500)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -48,7 +48,8 @@ nuclei.features = pd.DataFrame()
 # %% [markdown]
 # ## 2. Cluster
 #
-# Press **Run**. The nuclei are measured, and the data choose the number of clusters.
+# Press **Run**. The nuclei are measured (shape, brightness, texture and a ring around each), and the data choose the
+# number of clusters. If kinds that you can tell apart share a cluster, press **Finer level**.
 
 # %%
 cluster_layer(nuclei, intensity_image=stain)
@@ -59,7 +60,8 @@ picture("clusters")
 # ## 3. Name a few
 #
 # Click a nucleus, Shift-click two more like it, type its kind and press **Assign**. Do that for three kinds, and
-# press **Run** again. Assign writes into the column `scap_label`, as `assign` does here.
+# press **Run** again. The nuclei that you named get a dot.
+# Assign writes into the column `scap_label`, as `assign` does here.
 
 
 # %%
@@ -79,8 +81,9 @@ picture("taught")
 # %% [markdown]
 # ## 4. Look at what is new
 #
-# The large, dim nuclei were not forced into one of the three classes. Choose their cluster in the legend and press
-# **Show representative**, then double-click the cluster to name it. That assigns its more confident half.
+# The large, dim nuclei were not forced into one of the three classes. Choose their cluster in the legend to read
+# what sets it apart, and press **Show representative**. Then double-click the cluster to name it. That assigns its more
+# confident half.
 
 # %%
 for name, known, row in zip(result.cluster_names, result.names, result.representatives, strict=True):

@@ -61,9 +61,9 @@ def frames_in(table: pd.DataFrame, n_frames: int | None) -> tuple[Hashable, np.n
 
 def centre_columns(table: pd.DataFrame) -> list[Hashable]:
     """List the columns that hold the objects' centres, in the order of napari's axes."""
-    if ours := [name for name in table if str(name).startswith(AXIS)]:
-        return sorted(ours, key=str)
-    numeric = [name for name in table if as_numbers(table[name]) is not None]
+    numeric = [name for name in table if table[name].notna().any() and as_numbers(table[name]) is not None]
+    if ours := [name for name in numeric if str(name).startswith(AXIS)]:
+        return sorted(ours, key=str) if len(ours) == sum(str(name).startswith(AXIS) for name in table) else []
     for pattern, axes in _CENTRES:
         found = ([name for name in numeric if re.fullmatch(pattern.format(axis), str(name), re.I)] for axis in axes)
         if len(names := [same[0] for same in found if same]) > 1:

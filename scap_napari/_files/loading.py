@@ -13,7 +13,7 @@ import pandas as pd
 from napari.layers import Layer
 
 from scap_napari._clustering.snapshot import Snapshot, Table
-from scap_napari._files.dialects import LAYER, MEASURED, PIXELS, ROW, SAVED, is_bookkeeping
+from scap_napari._files.dialects import AXIS, LAYER, MEASURED, PIXELS, ROW, SAVED, is_bookkeeping
 from scap_napari._files.matching import is_our_export, match_rows
 from scap_napari._files.numbers import non_numbers, typed
 from scap_napari._files.spreadsheet import read_cells
@@ -57,7 +57,8 @@ def load_table(layer: Layer | Sequence[Layer], path: str | os.PathLike[str]) -> 
 
 def read_tables(snapshots: Sequence[Snapshot], path: Path) -> list[Table]:
     """Return the table that each layer will have. May run on any thread."""
-    landmarks = [LAYER, ROW, "index", "label", "ObjectNumber", FRAME, SAVED, *OURS]
+    landmarks = [LAYER, ROW, "index", "label", "ObjectNumber", FRAME, SAVED, PIXELS, MEASURED, *OURS]
+    landmarks += [f"{AXIS}{axis}" for axis in range(max(one.ndim for one in snapshots))]
     cells, delimiter = read_cells(path, [*landmarks, *(str(name) for one in snapshots for name in one.features)])
     if not len(cells):
         raise ValueError(f"'{path.name}' has a header but no rows. Choose a table that was exported from the layer.")

@@ -122,7 +122,7 @@ def _sheet_rows(raw: bytes, name: str, landmarks: Collection[str]) -> tuple[dict
 
 def _loosely(name: str) -> str:
     """Spell "Scap Label" and "scap_label" alike."""
-    return name.casefold().replace(" ", "_")
+    return name.casefold().replace(" ", "_").replace("-", "_")
 
 
 def _decoded(raw: bytes, name: str) -> str:
@@ -134,7 +134,7 @@ def _decoded(raw: bytes, name: str) -> str:
     # A file without Unicode is most likely from this computer's own spreadsheet, and else from a Western one.
     for attempt in (encoding, locale.getencoding(), "cp1252", "mac-roman"):
         try:
-            text = raw.decode(attempt)
+            text = raw.removeprefix(codecs.BOM_UTF8).decode(attempt)
             break
         except UnicodeError:
             continue
@@ -172,6 +172,8 @@ def _find_header(lines: dict[int, list[str]], landmarks: Collection[str]) -> tup
     """Return how much the best row looks like a header, and which row it is."""
     rows = list(itertools.islice(lines.values(), HEAD_ROWS))
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if len(rows[0]) == 2 and not rows[0][0].strip():  # Fiji's results with one measurement.
+        filled[0] = 2
     marks = [sum(_loosely(_restored(cell.strip())) in landmarks for cell in row) for row in rows]
     wide = [index for index, count in enumerate(filled) if 2 * count > max(filled)]
     best = next((index for index in wide if marks[index]), None)

@@ -38,6 +38,7 @@ class Teaching(QWidget):
         self._inputs = inputs
         self._runner = runner
         self.history = History()
+        self._dotted = False
         self._seen: set[Object] = set()
         self.selection = Selection(viewer, inputs.is_time_lapse)
 
@@ -107,6 +108,7 @@ class Teaching(QWidget):
         self._describe_cluster()
 
     def draw_dots(self, wanted: bool) -> None:
+        self._dotted = wanted and not self._viewer.canvas.grid.enabled
         with errors_shown():
             show_dots(self._viewer, self._inputs.layers if wanted else [], *self._known)
 
@@ -165,7 +167,7 @@ class Teaching(QWidget):
         objects = self.selection.objects()
         self.settle(thorough=False)
         with self.history.step():
-            assign(self._inputs.layers, objects, name)
+            assign(self._inputs.layers, objects, name, dotted=self._dotted)
             for layer in objects:
                 note_frames(layer, self.selection.clicks(layer), name)
         self.selection.clear()

@@ -67,6 +67,7 @@ class ScapWidget(QScrollArea):
         self._dots_soon.setSingleShot(True)
         self._dots_soon.timeout.connect(self._draw_dots)
         self.dots.toggled.connect(self._draw_dots)
+        viewer.canvas.grid.events.enabled.connect(self._on_grid)
         self.inputs.layer_list.content_changed.connect(self._soon.start)
         self.inputs.layer_list.chosen_changed.connect(self._on_layers_chosen)
         self.inputs.known.currentIndexChanged.connect(self._refresh)
@@ -178,6 +179,9 @@ class ScapWidget(QScrollArea):
             else:
                 self.settings.n_clusters.value = str(self.runner.count_at(resolution))
                 self._run()
+
+    def _on_grid(self, event: Any) -> None:
+        self._soon.start()
 
     def _draw_dots(self) -> None:
         if self.isVisible():

@@ -27,7 +27,8 @@ def reframed(table: pd.DataFrame, keys: pd.MultiIndex, wanted: pd.MultiIndex, by
     found = [by_frame.get(key, "") if key[1] in placed else whole.get(key[1], "") for key in wanted]
     if spread := (pd.Series(ids_of(wanted)).value_counts().reindex(list(set(whole) - placed)) > 1).sum():
         _warn(
-            f"{counted(int(spread), 'id')} had a name before the first axis was time, and now have it in every frame. "
+            f"The names of {counted(int(spread), 'id')}, given before the first axis was time, now stand in "
+            "every frame. "
             "If an id is another object in each frame, unassign the wrong ones."
         )
     return np.array(found, dtype=object)

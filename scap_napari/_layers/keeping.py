@@ -18,7 +18,7 @@ from napari.layers import Labels, Layer
 
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, counted, listed, measurement_columns, text_column
 from scap_napari._layers.keys import NO_OBJECT, find_rows, id_columns, ids_of, is_framed
-from scap_napari._layers.memory import look_for_edits, our_measurements
+from scap_napari._layers.memory import look_for_edits, memory, our_measurements
 from scap_napari._layers.objects import called, can_locate, is_small, keys_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.sight import Sight
@@ -31,7 +31,7 @@ class _Notes:
 
     table: pd.DataFrame
     sight: Sight
-    overtaken: bool = False  # The layer has since been given other objects, or a table without our column.
+    overtaken: bool = False  # The layer has since been given other objects, or a table that lacks names.
     waiting: list[tuple[Sight, pd.Series]] = field(default_factory=list)  # Names whose objects are gone.
     described: tuple[Sight, pd.DataFrame] | None = None  # Measurements that others made, and the objects then.
 
@@ -46,13 +46,6 @@ def watch(layer: Layer) -> None:
         for name in ("data", "features", "properties"):
             if name in layer.events:
                 layer.events[name].connect(_on_change)
-
-
-def accept(layer: Layer) -> None:
-    """Take the layer's names as right, as they are now."""
-    watch(layer)
-    notes = _NOTES[layer]
-    notes.table, notes.sight, notes.overtaken = layer.features, Sight(layer), False
 
 
 def settle(layers: Sequence[Layer], *, thorough: bool = True) -> list[str]:
@@ -73,7 +66,7 @@ def _settle(layer: Layer, thorough: bool) -> list[str]:
             return []
         if notes.waiting or CLUSTER in layer.features or any(text_column(notes.table, ASSIGNED)):
             messages = _put_back(layer, notes)
-    accept(layer)
+    notes.table, notes.sight, notes.overtaken = layer.features, Sight(layer), False
     if isinstance(layer, Labels) and len(layer.features):
         if is_small(layer):  # Painting overwrites the pixels, so they have to be read before it.
             with suppress(ValueError):  # A table that cannot be matched is reported when it is used.
@@ -123,12 +116,18 @@ def _on_change(event: Any) -> None:
         if len(sight.positions) != len(layer.features):  # napari is halfway through a change.
             return
         in_place = notes.sight.is_current(layer) or (
-            _named_places(notes.table, notes.sight) == _named_places(layer.features, sight)
+            not notes.waiting and _named_places(notes.table, notes.sight) == _named_places(layer.features, sight)
         )
-    if in_place and (ASSIGNED in layer.features or ASSIGNED not in notes.table):
+    if in_place and (memory(layer).writing or not _drops_names(notes.table, layer.features)):
         notes.table, notes.sight = layer.features, sight
     else:
         notes.table, notes.overtaken = notes.table.copy(), True
+
+
+def _drops_names(old: pd.DataFrame, new: pd.DataFrame) -> bool:
+    """Tell a tool that overlooked names from a script that takes them off, which changes nothing else."""
+    fewer = (text_column(new, ASSIGNED) != "").sum() < (text_column(old, ASSIGNED) != "").sum()
+    return fewer and not (ASSIGNED in new and _but_names(new).equals(_but_names(old)))
 
 
 def _named_places(table: pd.DataFrame, sight: Sight) -> list[tuple[str, bytes]]:
@@ -164,6 +163,8 @@ def _put_back(layer: Layer, notes: _Notes) -> list[str]:
         paint([layer])
     changed = f"The {'segmentation' if isinstance(layer, Labels) else 'objects'} of {called(layer)} changed"
     messages = [f"{changed}: {counted(moved, 'name')} went to the objects at the same places."] if moved else []
+    if not moved and len(old) > len(lost) and _is_resegmented(layer, notes.sight, is_framed(old.index)):
+        messages.append(f"{changed}. Its names stay on the objects at the same places: check that they still fit.")
     if len(lost):
         if notes.sight.is_current(layer):
             changed = f"Only one of the old and the new table of {called(layer)} has frames"
@@ -172,6 +173,11 @@ def _put_back(layer: Layer, notes: _Notes) -> list[str]:
             "A name returns if its object does, while napari is open. Otherwise assign it again."
         )
     return messages
+
+
+def _is_resegmented(layer: Layer, then: Sight, framed: bool) -> bool:
+    now = Sight(layer)
+    return then.pixels is not now.pixels and then.census(framed).shapes() != now.census(framed).shapes()
 
 
 def _but_names(table: pd.DataFrame) -> pd.DataFrame:

@@ -28,6 +28,7 @@ class Memory:
     edits: int = 0  # How often a Labels layer's pixels have changed.
     undone: int = 0  # How many strokes napari could redo.
     checksum: int | None = None
+    writing: bool = False  # We are setting its table.
     results: int = 0  # How many results have been written.
     measured: Measured | None = None
     censuses: dict[bool, Census] = field(default_factory=dict)  # By whether frames are kept apart.

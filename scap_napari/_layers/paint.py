@@ -18,19 +18,24 @@ from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
 from scap_napari._layers.keys import NO_OBJECT, frames_of, ids_of
 from scap_napari._layers.known import in_order, shown_names
 from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import keys_of, unwrapped
+from scap_napari._layers.objects import can_locate, keys_of, unwrapped
 
+SLOW_TO_REDRAW = 20_000  # Objects. napari takes colours for all or none, and from here on that is a pause.
 OUTLINE = 1  # napari's `contour`. Outlines keep touching objects apart, and leave the stain in view.
 
 
-def paint(layers: Sequence[Layer], colors: dict[str, str] | None = None) -> None:
-    """Colour the layers as their tables say, starting from `colors`, or else from the colours in use."""
+def paint(layers: Sequence[Layer], colors: dict[str, str] | None = None, *, dotted: bool = False) -> None:
+    """Colour the layers as their tables say, starting from `colors`, or else from the colours in use.
+
+    `dotted` says that dots will show the change, so that a layer that is slow to redraw can wait for the next run.
+    """
     tables = [layer.features for layer in layers]
     names = in_order(np.concatenate([shown_names(table) for table in tables]), tables, CLUSTER)
     store_colors(layers, colors_of(layers) if colors is None else colors, names)
     for layer in layers:
         memory(layer).classes |= set(text_column(layer.features, ASSIGNED)) - {""}
-        _paint_layer(layer)
+        if not (dotted and len(layer.features) >= SLOW_TO_REDRAW and can_locate(layer)):
+            _paint_layer(layer)
 
 
 def colors_by_row(layer: Layer) -> np.ndarray:

@@ -19,6 +19,7 @@ from scap_napari._layers.keys import (
     is_framed,
     key_columns,
 )
+from scap_napari._layers.memory import memory
 
 _BLANK = {CLUSTER: np.nan, CONFIDENCE: np.nan, NUMBER: 0, ASSIGNED: ""}
 
@@ -72,6 +73,14 @@ def clear_clusters(table: pd.DataFrame, rows: np.ndarray) -> None:
 
 def write_table(layer: Layer, table: pd.DataFrame) -> None:
     """Make `table` the layer's features."""
+    memory(layer).writing = True
+    try:
+        _set_features(layer, table)
+    finally:
+        memory(layer).writing = False
+
+
+def _set_features(layer: Layer, table: pd.DataFrame) -> None:
     if ASSIGNED in table:
         table[ASSIGNED] = text_column(table, ASSIGNED)
     if NUMBER in table and isinstance(table[NUMBER].dtype, pd.CategoricalDtype) and table[NUMBER].hasnans:

@@ -19,7 +19,7 @@ from scap_napari._layers.paint import frame_at, paint
 from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
 
 
-def assign(layers: Sequence[Layer], objects: Mapping[Layer, pd.MultiIndex], name: str) -> None:
+def assign(layers: Sequence[Layer], objects: Mapping[Layer, pd.MultiIndex], name: str, *, dotted: bool = False) -> None:
     """Put a name on some objects of `layers`. The name "" takes theirs away."""
     tables = {}
     for layer, keys in objects.items():
@@ -29,7 +29,7 @@ def assign(layers: Sequence[Layer], objects: Mapping[Layer, pd.MultiIndex], name
         tables[layer][ASSIGNED] = names
     for layer, table in tables.items():
         write_table(layer, table)
-    paint(layers)
+    paint(layers, dotted=dotted and bool(name))
 
 
 def note_frames(layer: Layer, clicks: Mapping[Key, np.ndarray], name: str) -> None:

@@ -38,6 +38,9 @@ def move_to(viewer: ViewerModel, centre: np.ndarray, width: float) -> None:
 
 def show_rings(viewer: ViewerModel, centres: Sequence[np.ndarray], widths: Sequence[float]) -> None:
     """Ring these places, and no others."""
+    if viewer.canvas.grid.enabled:  # They would get a tile of their own, and move the others under the mouse.
+        remove_helper(viewer, RINGS)
+        return
     rings = helper(viewer, RINGS)
     if not centres:
         if rings is not None and len(rings.data):
@@ -65,7 +68,7 @@ def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | N
             sizes.append(np.maximum(DOT_SIZE * widths[there], 1e-9))
             colors.append(colors_by_row(layer)[named][there])
     dots = helper(viewer, DOTS)
-    if not sum(map(len, centres)):
+    if viewer.canvas.grid.enabled or not sum(map(len, centres)):
         remove_helper(viewer, DOTS)
         return
     points, faces = np.vstack(centres), np.vstack(colors)

@@ -12,7 +12,7 @@ from napari.layers import Layer
 
 from scap_napari._layers.colors import colors_of
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, OURS, counted, text_column
-from scap_napari._layers.keeping import accept, names_in
+from scap_napari._layers.keeping import names_in
 from scap_napari._layers.keys import find_rows, is_framed
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import called, keys_of
@@ -76,7 +76,6 @@ class _Checkpoint:
             if before.loaded is not None:
                 remembered.measured = before.measured
             write_table(before.layer, table)
-            accept(before.layer)
         paint([before.layer for before in self.befores], self._colors if same_run else None)
 
 

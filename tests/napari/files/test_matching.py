@@ -128,6 +128,11 @@ def test_a_table_without_centroids_is_checked_by_area(load):
         load(Labels(field()), facts(field(1))[["id", "area"]].to_csv(index=False))
 
 
+def test_fijis_row_numbers_serve_as_ids_where_the_areas_agree(load):
+    text = " ,Area\n" + facts(field())[["id", "area"]].to_csv(index=False, header=False)
+    assert list(load(Labels(field()), text)["index"]) == list(range(1, 31))
+
+
 def test_the_right_image_is_taken_from_a_table_of_several(load):
     second = cellprofiler(facts(field())).replace("\n1,", "\n2,").split("\n", 1)[1]
     with pytest.warns(UserWarning, match="2 images. Those with ImageNumber '2'"):

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QTextEdit
 
 from scap_napari import cluster_layer
 from scap_napari._gui.messages import warn
-from scap_napari._layers import objects
+from scap_napari._layers import objects, paint
 
 
 def assigned(layer):
@@ -138,11 +138,11 @@ def test_undo_brings_back_names_that_an_old_copy_of_the_table_lacks(user, points
     copy = points.features.copy()
     points.selected_data = {2}
     user.assign("y")
-    points.features = copy.assign(UMAP0=0.5)
+    points.features = copy
     user.wait()
     assert "removed 1 name" in user.warnings()[0]
     user.press(user.teaching.undo_button)
-    assert assigned(points) == {1: "x", 2: "y"} and "UMAP0" in points.features
+    assert assigned(points) == {1: "x", 2: "y"}
 
 
 def test_undo_follows_objects_into_a_new_segmentation(user, draw, grid):
@@ -174,12 +174,25 @@ def test_named_objects_get_a_dot_and_predicted_ones_none(user, labels, grid):
     user.click_canvas(grid[100])
     user.assign("x")
     user.run(clusters=3)
-    user.wait()
+    user.qtbot.waitUntil(lambda: "SCAP named" in user.viewer.layers)
     dots = user.viewer.layers["SCAP named"]
     np.testing.assert_allclose(dots.data, grid[[100]])
     np.testing.assert_allclose(dots.face_color[0], labels.get_color(101))
     user.press(user.widget.dots)
     assert dots not in user.viewer.layers
+
+
+def test_on_a_large_layer_assign_draws_only_the_dot(user, labels, grid, monkeypatch):
+    monkeypatch.setattr(paint, "SLOW_TO_REDRAW", 100)
+    user.add(labels)
+    user.run(clusters=3)
+    colormap = labels.colormap
+    user.click_canvas(grid[100])
+    user.assign("x")
+    user.qtbot.waitUntil(lambda: "SCAP named" in user.viewer.layers)
+    assert labels.colormap is colormap
+    user.run()
+    np.testing.assert_allclose(labels.get_color(101), user.viewer.layers["SCAP named"].face_color[0])
 
 
 def test_the_chosen_cluster_is_described_by_what_sets_it_apart(user, points, blobs):
@@ -200,7 +213,7 @@ def test_in_grid_view_a_click_picks_the_layer_of_its_tile(user, labels, draw, bl
     user.qtbot.wait(100)
     camera = user.viewer.scene.camera
     user.click_canvas(np.add(camera.center[-2:], (0, -user.viewer.canvas.size[1] / 4 / camera.zoom)))
-    assert list(user.teaching.selection.objects()) == [labels]
+    assert list(user.teaching.selection.objects()) == [labels] and len(user.viewer.layers) == 2
 
 
 def test_a_cluster_is_named_in_one_step_and_keeps_name_and_colour(user, points):

@@ -36,8 +36,14 @@ def spots(points, blobs):
 @pytest.mark.filterwarnings("error:.*name")
 @pytest.mark.parametrize(
     "table",
-    [lambda t: t[::-1], lambda t: t[:50], lambda t: t.drop(columns="label"), lambda t: pd.DataFrame()],
-    ids=["reordered", "partial", "no-ids", "empty"],
+    [
+        lambda t: t[::-1],
+        lambda t: t[:50],
+        lambda t: t.drop(columns="label"),
+        lambda t: pd.DataFrame(),
+        lambda t: t.assign(scap_label=np.nan),
+    ],
+    ids=["reordered", "partial", "no-ids", "empty", "blank"],
 )
 def test_names_outlive_another_tools_table(table, taught, blobs, tmp_path):
     for _ in range(2):
@@ -52,6 +58,21 @@ def test_names_written_in_place_or_after_the_new_table_count_too(taught, blobs):
     taught.features = blobs.assign(scap_label=[""] * 13 + ["renamed"] + [""] * 106)
     cluster_layer(taught)
     assert names(taught) == NAMES | {1: "first", 14: "renamed"}
+
+
+def test_names_outlive_an_old_copy_of_the_table_that_a_tool_has_added_to(taught):
+    copy = taught.features.copy()
+    taught.features = copy.assign(scap_label=["first", *copy["scap_label"][1:]])
+    taught.features = copy.assign(UMAP0=0.5)
+    cluster_layer(taught)
+    assert names(taught) == NAMES | {1: "first"}
+
+
+def test_a_segmentation_that_keeps_its_ids_and_places_is_still_pointed_out(taught, draw, groups):
+    taught.data = draw(sizes=groups[::-1])
+    with pytest.warns(UserWarning, match="segmentation.*names stay"):
+        cluster_layer(taught)
+    assert names(taught) == NAMES
 
 
 def test_a_script_can_still_take_names_off(taught):
@@ -134,6 +155,10 @@ def test_names_follow_points_that_were_detected_again(spots, grid):
     with pytest.warns(UserWarning, match="1 name can no longer be placed"), pytest.warns(match="2 names went"):
         cluster_layer(spots)
     assert names(spots) == {85: "small", 38: "middle"}
+    spots.data = grid
+    with pytest.warns(UserWarning, match="2 names went"):
+        cluster_layer(spots, ["a"])
+    assert names(spots) == NAMES
 
 
 @pytest.mark.filterwarnings("error:.*name")
