@@ -41,6 +41,11 @@ class Graph:
         return not {"method", "use_rep", "n_pcs"}.isdisjoint(self.recipe)
 
     @property
+    def corrects_batches(self) -> bool:
+        """Whether the record is of the bbknn package, or of scanpy's own `sc.pp.bbknn`."""
+        return not {"bbknn", "neighbors_within_batch"}.isdisjoint(self.recipe)
+
+    @property
     def metric(self) -> str | None:
         """The core's name for the metric, if it has it."""
         metric = self.recorded("metric")

@@ -14,6 +14,7 @@ from scap_core import Params
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.cuts import warn_if_cut
 from scap_scanpy._input.graph import Graph, find_graph, graph_keys
+from scap_scanpy._input.origin import joins_far_cells
 from scap_scanpy._input.representation import (
     Representation,
     check_n_pcs,
@@ -163,10 +164,12 @@ def _passed_over(
         how = "may have been built from something else"
     elif origin.key != table.key:
         how = f"was built from {origin.name}"
-    elif "bbknn" in graph.recipe:
+    elif graph.corrects_batches:
         how = "corrects for batches"
     elif graph.metric is None and metric is None:
         how = f"was built with a metric that SCAP lacks, {graph.recorded('metric')!r}"
+    elif joins_far_cells(graph, origin):
+        how = "joins cells that lie far apart there, as an integration does"
     else:
         return None
     return f"but the graph in {graph.name} {how}. Leave out `n_pcs` and `affinity` to use that graph"

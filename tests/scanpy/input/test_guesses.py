@@ -68,6 +68,8 @@ def test_n_pcs_says_that_it_passes_over_an_integration(integrated, n_pcs):
     ("record", "message"),
     [
         ({"use_rep": "X_pca", "bbknn": {"batch_key": "donor"}}, "corrects for batches"),
+        ({"use_rep": "X_pca", "batch": "donor", "neighbors_within_batch": 3}, "corrects for batches"),
+        ({"use_rep": "X_pca", "metric": "euclidean"}, "lie far apart"),
         ({"use_rep": "deleted"}, "something else"),
         ({"use_rep": "X_pca", "metric": "jaccard"}, "jaccard"),
         ({"use_rep": "X_pca", "metric": "euclidean", "metric_kwds": {"w": [1, 2]}}, "metric that SCAP lacks"),
