@@ -87,7 +87,8 @@ def _match_to_labels(loaded: pd.DataFrame, snapshot: Snapshot, name: str) -> tup
                 f"row's place in {snapshot.owner}. The places were trusted."
             )
         harmless = (by_id < 0) | (loaded[columns].isna().any(axis=1).to_numpy() & ~np.isin(by_id, rows))
-        keep = (rows >= 0) | (harmless & bool(stated) & (2 * renumbered.sum() < (rows >= 0).sum()))
+        by_its_id = 2 * renumbered.sum() < (rows >= 0).sum() if stated else (by_id >= 0) & ~renumbered.any()
+        keep = (rows >= 0) | (harmless & by_its_id)
         keys = make_keys(np.where(rows >= 0, ids_of(census.keys)[rows], ids_of(keys)), frames_of(keys))
         _report_skipped(loaded[~keep & ~(bool(stated) & (ids_of(keys) == NO_OBJECT))], snapshot, name)
         loaded, keys = loaded[keep], keys[keep]

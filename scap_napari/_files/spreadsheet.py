@@ -168,7 +168,7 @@ def _rows(text: str, delimiter: str, name: str, limit: int | None = None) -> dic
     return rows
 
 
-def _find_header(lines: dict[int, list[str]], landmarks: Collection[str]) -> tuple[tuple[int, int], int]:
+def _find_header(lines: dict[int, list[str]], landmarks: Collection[str]) -> tuple[tuple[int, int, int], int]:
     """Return how much the best row looks like a header, and which row it is."""
     rows = list(itertools.islice(lines.values(), HEAD_ROWS))
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
@@ -181,4 +181,5 @@ def _find_header(lines: dict[int, list[str]], landmarks: Collection[str]) -> tup
         best = next(
             index for index in wide if filled[index] >= max(filled) - 1 and filled[index] >= min(2, max(filled))
         )
-    return (marks[best], filled[best]), best
+    worded = sum(any(map(str.isalpha, cell)) for cell in rows[best])  # Decimal commas cut rows into many cells too.
+    return (marks[best], worded, filled[best]), best

@@ -164,7 +164,7 @@ class Runner(QObject):
             summary += ": nothing sets a group clearly apart at this level"
             if not new:
                 summary += f", so all took the name '{result.cluster_names[0]}'"
-            if self._finer_than(1):
-                summary += ". To split them, go to the finer level, or name a few objects of each kind"
+            finer = "go to the finer level, or " if self._finer_than(1) else ""
+            summary += f". To split them, {finer}name a few objects of each kind"
         self.said.emit(f"{summary}.")
         self.changed.emit()

@@ -24,8 +24,10 @@ _NOT_A_MEASUREMENT = re.compile(
     | ((row|col(umn)?|object|cell|nucleus|spot|label|roi|image|frame|track|time|slice|[txyz])[\W_]?)?index([\W_]\d*)?
     | unnamed.* | level_\d | .*(object|image)_?number.* | scap(_.*)? | \s*          # other ids, and our own
     | (.*_)?(parent|metadata)_.* | group_(index|number|length) | probability\ of\ .* | ch  # the tools' bookkeeping
+    | row | col(umn)? | well | site | field | fov | plate | roi                     # where on a plate
     | time(point|step)? | t | slice | axis-\d+                                      # when
-    | (b|feret|pos|cent(er|re)|centroid)?[xyz](m|start|min|max|pos|coord)?([\W_]+(px|pixels?|[µμun]m|microns?)\W*)?
+    | (b|c|feret|pos|cent(er|re)|centroid)?[xyz](m|start|min|max|pos|coord|cent(er|re|roid))?
+      ([\W_]+(px|pix(els?)?|[µμun]m|microns?)\W*)?
     | (.*[\W_])?(centroids?|bbox|bounding[\W_]?box\w*|coord(inate)?s?|position|location)([\W_].*)?   # where
     | (.*[\W_])?(cent(er|re)\w*|pos|global|local|min|max|box)[\W_]+[xyz]([\W_].*)? | box\.[xyz]\..*
     | [xyz][\W_](cent(er|re)|pos|min|max) | (.*[\W_])?cent(er|re)(\ of\ .*|[\W_]\d)

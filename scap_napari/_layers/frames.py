@@ -28,8 +28,7 @@ def reframed(table: pd.DataFrame, keys: pd.MultiIndex, wanted: pd.MultiIndex, by
     if spread := (pd.Series(ids_of(wanted)).value_counts().reindex(list(set(whole) - placed)) > 1).sum():
         _warn(
             f"The names of {counted(int(spread), 'id')}, given before the first axis was time, now stand in "
-            "every frame. "
-            "If an id is another object in each frame, unassign the wrong ones."
+            "every frame. If an id is another object in each frame, unassign the wrong ones."
         )
     return np.array(found, dtype=object)
 

@@ -33,7 +33,8 @@ class _Notes:
     sight: Sight
     overtaken: bool = False  # The layer has since been given other objects, or a table that lacks names.
     waiting: list[tuple[Sight, pd.Series]] = field(default_factory=list)  # Names whose objects are gone.
-    described: tuple[Sight, pd.DataFrame] | None = None  # Measurements that others made, and the objects then.
+    # When others' measurements came: the objects, those measurements, and the whole table.
+    described: tuple[Sight, pd.DataFrame, pd.DataFrame] | None = None
 
 
 _NOTES: WeakKeyDictionary[Layer, _Notes] = WeakKeyDictionary()
@@ -75,7 +76,7 @@ def _settle(layer: Layer, thorough: bool) -> list[str]:
         theirs = [name for name in measurement_columns([layer.features]) if name not in ours]
         values = layer.features[theirs].dropna(how="all")
         if notes.described is None or not values.equals(notes.described[1]):
-            notes.described = notes.sight, values
+            notes.described = notes.sight, values, layer.features.copy()
     return messages
 
 
@@ -84,12 +85,14 @@ def outdated(layer: Layer) -> list[str]:
     notes = _NOTES[layer]
     if notes.described is None or notes.described[1].empty or not len(layer.features):
         return []
-    then = notes.described[0]
+    then, values, table = notes.described
     if then.is_current(layer):
         return []
     if can_locate(layer):
-        old, new = (one.census(is_framed(keys_of(layer))) for one in (then, notes.sight))
-        if old.shapes() == new.shapes():
+        before, now = then.keys_of(table)[values.index], keys_of(layer)[values.index]
+        old, new = (one.census(is_framed(now)) for one in (then, notes.sight))
+        same_places = np.allclose(old.locate(before)[0], new.locate(now)[0], atol=1e-6, rtol=0, equal_nan=True)
+        if same_places and old.shapes() == new.shapes():
             return []
     return [
         f"The segmentation of {called(layer)} has changed since its table was made, and SCAP does not measure over "

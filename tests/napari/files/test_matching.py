@@ -240,3 +240,15 @@ def test_exports_of_the_first_release_load_whole():
     labels.data_setitem((np.array([5]), np.array([2])), 1)
     cluster_layer(labels, intensity_image=pixels)
     assert labels.features["area"][0] == 13
+
+
+def test_decimal_commas_are_not_taken_for_delimiters(load):
+    table = facts(field()).assign(area=lambda t: t.area + 0.001)[["area", "x", "y", "mean"]]
+    loaded = load(Labels(field()), table.to_csv(index=False, sep=";", decimal=","))
+    assert list(loaded["mean"]) == list(10.5 * loaded["index"])
+
+
+def test_a_row_without_its_centroid_goes_by_its_number_if_all_the_others_could(load):
+    table = facts(field()).rename(columns={"id": " "})
+    table.loc[3, "x"] = np.nan
+    assert list(load(Labels(field()), table.to_csv(index=False))["index"]) == list(range(1, 31))

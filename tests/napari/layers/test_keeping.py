@@ -212,3 +212,17 @@ def test_a_layer_whose_colours_stay_the_same_is_not_drawn_again(taught):
     colormap = taught.colormap
     cluster_layer(taught)
     assert taught.colormap is colormap
+
+
+def test_a_foreign_table_left_behind_by_new_ids_is_pointed_out(labels, draw, tmp_path):
+    export_table(labels, tmp_path / "table.csv")
+    labels.data = draw(range(120, 0, -1))
+    with pytest.warns(UserWarning, match="changed since its table was made"):
+        cluster_layer(labels)
+
+
+@pytest.mark.filterwarnings("error:.*changed since")
+def test_a_foreign_table_that_was_renumbered_with_its_objects_passes(labels, blobs, draw):
+    cluster_layer(labels)
+    labels.data, labels.features = draw(range(120, 0, -1)), blobs.assign(label=range(120, 0, -1))
+    assert len(cluster_layer(labels).labels) == 120

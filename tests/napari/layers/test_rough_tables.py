@@ -103,6 +103,10 @@ def test_ids_positions_and_earlier_results_are_not_measurements():
         "POSITION_X",
         "cell index",
         "Box.X.Min",
+        "Xcenter",
+        "CX (pix)",
+        "Well",
+        "Field",
     ]
     kept = ["mitotic index", "shape_index", "Max", "Feret", "Intensity_MassDisplacement_DNA", "Size in pixels"]
     kept += [
