@@ -15,6 +15,7 @@ from scap_napari._clustering.snapshot import Snapshot, Table
 from scap_napari._files.exporting import require_rows, write_tables
 from scap_napari._files.loading import read_tables, write_loaded
 from scap_napari._gui.buttons import button, fold, row
+from scap_napari._gui.compiling import CompilingNote
 from scap_napari._gui.gl_guard import guard_layer_removal
 from scap_napari._gui.inputs import Inputs
 from scap_napari._gui.jobs import JobBar
@@ -48,6 +49,7 @@ class ScapWidget(QScrollArea):
         self.teaching = Teaching(viewer, self.inputs, self.runner)
         self.plot = PlateauPlot()
         self.status = plain_label()
+        self.compiling = CompilingNote()
         self.advanced = fold("Advanced", self.settings.advanced)
         self.run_button = button("Run", "Cluster the objects, and spread the names given so far.", self._run)
         self.finer_button = button("", "Show the next level, which has more clusters.", self._go_finer)
@@ -90,7 +92,7 @@ class ScapWidget(QScrollArea):
         layout.setSpacing(5)
         for part in (self.inputs, self.advanced, self.settings.advanced):
             layout.addWidget(part)
-        for part in (self.run_button, self.jobs, self.status, self.finer_button, rule, self.teaching):
+        for part in (self.run_button, self.jobs, self.compiling, self.status, self.finer_button, rule, self.teaching):
             layout.addWidget(part)
         layout.addWidget(self.plot)
         layout.addLayout(row(self.dots, self.arrows))
