@@ -33,6 +33,10 @@ class Result:
     representatives : per cluster the row that best stands for it.
     confidence : per point, 0 to 1. For a labelled point, how far its surroundings agree with its label.
     probabilities : points by clusters; rows sum to 1. `sparse_probabilities` is the same as a sparse array.
+    levels : points by levels, broad to fine. Each level refines the one before, and one of them is `labels`. In
+        the others, clusters are numbered by their parent, and then largest first. Under "direct" there is only one.
+    support : per cluster, 0 to 1: how firmly the data set it apart from its nearest cluster. From 0.5 the split
+        stands by default. Under "direct" it is the mean confidence of its points.
     given : per point, whether it came with a label.
     energy, converged, n_iter, penalty : of the run that agrees best with the vote. Under "direct", `energy` is that
         of `exemplars` at `penalty`.
@@ -48,6 +52,8 @@ class Result:
     representatives: np.ndarray
     confidence: np.ndarray
     sparse_probabilities: sp.csr_array
+    levels: np.ndarray
+    support: np.ndarray
     given: np.ndarray
     energy: float
     converged: bool
@@ -84,7 +90,11 @@ class Result:
         return stamped({one.name: getattr(self, one.name) for one in fields(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(state)[0])
+        stored, version = unstamped(state)
+        if version == 1:  # It has no tree.
+            stored |= {"levels": stored["labels"][:, None].astype(np.int32)}
+            stored |= {"support": np.full(len(stored["names"]), np.nan)}
+        vars(self).update(stored)
 
     def __repr__(self) -> str:
         n_known = sum(name is not None for name in self.names)
@@ -95,7 +105,9 @@ class Result:
 
 def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -> Result:
     """Order the clusters, and give every copy of a row its point's answer."""
-    points, rows, given, n_known = problem.point_of_row, problem.rows, problem.given_rows, problem.known.n_classes
+    points, rows, given = problem.point_of_row, problem.rows, problem.given_rows
+    names = [*problem.known.names] if answer.classes is None else [problem.known.names[k] for k in answer.classes]
+    n_known = len(names)
     sizes = np.bincount(answer.labels, problem.copies)
     first_points = best_of_each(answer.labels, np.zeros(problem.n_points))
     order = np.r_[:n_known, n_known + np.lexsort((first_points[n_known:], -sizes[n_known:]))]
@@ -106,15 +118,20 @@ def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -
         (probabilities.data, number[probabilities.indices].astype(np.int32), probabilities.indptr), probabilities.shape
     )
     probabilities.sort_indices()
+    support = answer.support
+    if support is None:
+        support = np.bincount(answer.labels, answer.confidence.clip(0, 1) * problem.copies) / sizes
     if (wanted := answer.params.n_clusters) not in (None, len(order)):
         warn(f"`n_clusters` is {wanted}, but the nearest count is {len(order)}: {_why_not(problem, len(order))}")
     return Result(
         labels=labels,
-        names=[*problem.known.names, *[None] * (len(order) - n_known)],
+        names=[*names, *[None] * (len(order) - n_known)],
         exemplars=_exemplar_rows(problem, answer.exemplars),
         representatives=rows[best_of_each(answer.labels, answer.centrality)[order]],
         confidence=answer.confidence.clip(0, 1).astype(float)[points],
         sparse_probabilities=probabilities if len(rows) == len(points) else probabilities[points],
+        levels=_ordered_levels(answer, number, problem.copies)[points],
+        support=support[order],
         given=given,
         energy=float(answer.run.energy),
         converged=bool(answer.run.converged),
@@ -126,6 +143,16 @@ def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -
         scan=scan,
         _patches=answer.patches[points],
     )
+
+
+def _ordered_levels(answer: Answer, number: np.ndarray, copies: np.ndarray) -> np.ndarray:
+    levels = answer.labels[:, None].astype(np.int32) if answer.levels is None else answer.levels.copy()
+    for k, level in enumerate(levels.T):
+        sizes, parents = np.bincount(level, copies), np.zeros(level.max() + 1, int)
+        if k:
+            parents[level] = levels[:, k - 1]
+        level[:] = (number if len(sizes) == len(number) else np.argsort(np.lexsort((-sizes, parents))))[level]
+    return levels
 
 
 def _led_by(labels: np.ndarray, probabilities: sp.csr_array, certain: np.ndarray) -> sp.csr_array:

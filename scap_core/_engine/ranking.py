@@ -27,8 +27,7 @@ class Ranking:
     ) -> None:
         """Rank by value less `costs`, among columns of another group in `outside`, and of the same in `inside`."""
         costs = np.zeros(self._n_columns) if costs is None else costs
-        outside = np.arange(self._n_columns) if outside is None else outside
-        inside = np.zeros(self._n_columns) if inside is None else inside
+        outside, inside = (np.empty(0) if groups is None else groups for groups in (outside, inside))
         groups = outside.astype(np.int32), inside.astype(np.int32)
         _rank(block, costs.astype(np.float32), *groups, self.columns, self.values)
 
@@ -47,7 +46,9 @@ def _rank(
             for k in range(first, first + len(stretch)):
                 j = k - start if dense else block.columns[k]
                 value = block.values[k] - costs[j]
-                if value > values[i, last] and outside[j] != outside[i] and inside[j] == inside[i]:
+                if value <= values[i, last] or (len(outside) and outside[j] == outside[i]):
+                    continue
+                if not len(inside) or inside[j] == inside[i]:
                     place = last
                     while place > 0 and values[i, place - 1] < value:
                         values[i, place], columns[i, place] = values[i, place - 1], columns[i, place - 1]

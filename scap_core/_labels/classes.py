@@ -9,10 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._engine.clusters import membership
-from scap_core._labels.gaussians import Gaussians
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.threads import thread_map
-from scap_core._similarity.features import Features
+from scap_core._tree.gaussians import Gaussians
 from scap_core._tree.metacells import Metacells
 
 RESTART = 0.04  # Per step: walks of about 25 steps cross a cluster, and seldom leave it. 0.03 to 0.1 score alike.
@@ -29,25 +28,27 @@ TINY = np.float32(1e-30)
 class ClassScorer:
     graph: sp.csr_array
     cells: Metacells
-    features: Features | None
+    places: np.ndarray
     n_jobs: int | None
 
-    def scores(self, seeds: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray, Gaussians | None]:
+    def scores(
+        self, seeds: np.ndarray, n_classes: int, progress: Progress
+    ) -> tuple[np.ndarray, np.ndarray, Gaussians | None]:
         """From a class per seed (-1 elsewhere), return points by classes, with rows that sum to 1.
 
         Also return how far each point's surroundings agree with its seed, and the Gaussians around the seeds.
         """
-        members = np.zeros((len(seeds), seeds.max() + 1), np.float32)
+        members = np.zeros((len(seeds), n_classes), np.float32)
         seeded = np.flatnonzero(seeds >= 0)
         members[seeded, seeds[seeded]] = 1
         progress, rest = progress.part(0, 0.7), progress.part(0.7, 1)
         scores, around = _normalised(self._visits(members, progress)), None
-        if self.features:
+        if self.places.shape[1]:
             # Fit the seeds and their neighbours, then fit again to all the points as that first fit classes them.
-            around = Gaussians.fit(self.features, members + self._product(members / self._strengths, rest))
-            guess = _normalised(scores * self._step(around.probabilities(self.features, rest) + DOUBT, rest))
+            around = Gaussians.fit(self.places, members + self._product(members / self._strengths, rest))
+            guess = _normalised(scores * self._step(around.probabilities(self.places) + DOUBT, rest))
             guess[seeded] = members[seeded]
-            everywhere = Gaussians.fit(self.features, guess**2).probabilities(self.features, rest)
+            everywhere = Gaussians.fit(self.places, guess**2).probabilities(self.places)
             scores = _normalised(scores * self._smoothed(everywhere + DOUBT, rest))
         support = self._step(scores, rest)[seeded, seeds[seeded]]
         scores[seeded] = members[seeded]
@@ -68,7 +69,7 @@ class ClassScorer:
 
     def _visits(self, members: np.ndarray, progress: Progress) -> np.ndarray:
         """How often restarting walks from each class's members visit each point, over its share by chance."""
-        starts = members / members.sum(axis=0)
+        starts = members / members.sum(axis=0).clip(min=1)
         source = starts / self._strengths.clip(min=1e-12)
         visits, previous, weight, going_on = source, np.zeros_like(source), 2.0, 1 - RESTART
         for step in range(STEPS):
@@ -80,15 +81,8 @@ class ClassScorer:
             following *= weight
             following += previous
             visits, previous = following, visits
-        return visits.clip(min=0) + FAR_SHARE * self._visits_to_metacells(starts)[self.cells.of_point]
-
-    def _visits_to_metacells(self, starts: np.ndarray) -> np.ndarray:
-        cells, linked = self.cells, self.cells.linked
-        starts, staying = membership(cells.of_point).T @ starts, RESTART * cells.volumes + 1e-12
-        links = (1 - RESTART) * cells.graph[linked][:, linked].toarray().astype(float)
-        visits = starts / staying[:, None]
-        visits[linked] = np.linalg.solve(np.diag(staying[linked] + links.sum(axis=1)) - links, starts[linked])
-        return visits.clip(min=0).astype(np.float32)
+        far = far_visits(self.cells, membership(self.cells.of_point).T @ starts, RESTART)[0]
+        return visits.clip(min=0) + (FAR_SHARE * far).astype(np.float32)[self.cells.of_point]
 
     def _smoothed(self, scores: np.ndarray, progress: Progress) -> np.ndarray:
         return scores + NEIGHBORS_WEIGHT * self._step(scores, progress)
@@ -111,6 +105,16 @@ class ClassScorer:
 
         thread_map(work, range(0, len(scores), step), self.n_jobs, progress)
         return out
+
+
+def far_visits(cells: Metacells, starts: np.ndarray, restart: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the visits of restarting walks on the metacells, per volume, and those of one walk to its own start."""
+    linked, staying = cells.linked, restart * cells.volumes + 1e-12
+    links = (1 - restart) * cells.graph[linked][:, linked].toarray().astype(float)
+    visits, returns = starts / staying[:, None], 1 / staying
+    spread = np.linalg.inv(np.diag(staying[linked] + links.sum(axis=1)) - links)
+    visits[linked], returns[linked] = spread @ starts[linked], np.diag(spread)
+    return visits.clip(min=0), returns
 
 
 def _normalised(scores: np.ndarray) -> np.ndarray:

@@ -76,11 +76,12 @@ def sharpen(graph: sp.csr_array, n_jobs: int | None, progress: Progress) -> tupl
 
 def thinned(graph: sp.csr_array) -> sp.csr_array:
     """Cut a dense graph down to each point's strongest edges. A sparse one is returned as it is."""
-    if graph.nnz <= DENSE_DEGREE * graph.shape[0]:
+    n_points = graph.shape[0]
+    if graph.nnz <= min(DENSE_DEGREE, n_points / 2) * n_points:  # Beyond half, all neighbourhoods overlap alike.
         return graph
-    bars = np.zeros(graph.shape[0], np.float32)
-    for i in np.flatnonzero(np.diff(graph.indptr) > THINNED_DEGREE):
-        bars[i] = np.partition(graph.data[graph.indptr[i] : graph.indptr[i + 1]], -THINNED_DEGREE)[-THINNED_DEGREE]
+    bars, degree = np.zeros(n_points, np.float32), min(THINNED_DEGREE, n_points // 8 + 3)
+    for i in np.flatnonzero(np.diff(graph.indptr) > degree):
+        bars[i] = np.partition(graph.data[graph.indptr[i] : graph.indptr[i + 1]], -degree)[-degree]
     kept = graph.copy()
     kept.data[graph.data < np.minimum(np.repeat(bars, np.diff(graph.indptr)), bars[graph.indices])] = 0
     kept.eliminate_zeros()

@@ -28,6 +28,9 @@ class Answer:
     params: Params
     picks: np.ndarray | None = None
     pick_probabilities: np.ndarray | None = None
+    levels: np.ndarray | None = None  # points by nested partitions, of which `labels` is one
+    support: np.ndarray | None = None  # per cluster
+    classes: np.ndarray | None = None  # the known classes that have points, if a hinted one has none
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from scap_core._engine.run import Run, run
 from scap_core._input.params import Params
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
-from scap_core._tree.isolation import Chance
+from scap_core._tree.evidence import Judge
 from scap_core._tree.metacells import Metacells
 
 PENALTY_PER_POINT = 5e-4  # The length of the walks sets the scale. From 3e-4 to 3e-3 this changes little.
@@ -35,7 +35,7 @@ class Walks:
     forbidden: np.ndarray
 
     @classmethod
-    def on(cls, cells: Metacells, chance: Chance) -> Walks:
+    def on(cls, cells: Metacells, judge: Judge) -> Walks:
         linked = cells.linked
         links = cells.graph[linked][:, linked]
         weights, roots = links.toarray().astype(float), np.sqrt(cells.volumes[linked])
@@ -43,7 +43,7 @@ class Walks:
         part = connected_components(links, directed=False)[1]
         forbidden = part != part[:, None]
         # The points of a metacell that stands apart may pick among themselves.
-        np.fill_diagonal(forbidden, ~cells.stand_apart(chance)[linked])
+        np.fill_diagonal(forbidden, ~cells.stand_apart(judge)[linked])
         modes *= np.linalg.norm(roots) / roots[:, None]
         return cls(rates.clip(0), modes.astype(np.float32), cells.sizes[linked].astype(np.float32), forbidden)
 

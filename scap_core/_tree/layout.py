@@ -3,101 +3,78 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from scap_core._engine.clusters import membership
 from scap_core._engine.run import Run
-from scap_core._neighbors.graph import WEAKEST, neighbor_graph, sharpen, thinned
+from scap_core._neighbors.graph import WEAKEST, sharpen, thinned
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
-from scap_core._similarity.features import MAX_COLUMNS, Features
-from scap_core._tree.choose import at_resolutions
-from scap_core._tree.isolation import Chance
+from scap_core._tree.evidence import FLAT_OVERLAP, Groups, Judge
 from scap_core._tree.ladder import PENALTY_PER_POINT, Walks, climb, votes
 from scap_core._tree.metacells import Metacells, shrink
+from scap_core._tree.places import places_of
 from scap_core._tree.tree import Tree, grow_tree
 
 FEWEST_METACELLS = 300  # From 250 to 800 score alike, and the runs cost the square of it.
-MOST_METACELLS = 2000  # Their modes take a second or two.
 METACELLS_PER_CLUSTER = 6
-FLAT_OVERLAP = 0.7  # Neighbourhoods overlap this much in one or two dimensions, and by 0.6 in three.
-CLOSER_POWER = 3  # More on the weights, which leaves each point about its three closest neighbours.
-CLEAR = 3.0  # The isolation that a closer look must show. In noise it shows up to 1, and between spirals over 10.
-CENTRE_SAMPLE = 50_000  # Points read to place the metacells among the features.
+CLEAR = 3.0  # The evidence that a closer look must show. In noise it shows up to 1, and between spirals over 10.
 
 
 @dataclass(frozen=True)
 class Layout:
-    features: Features | None
+    places: np.ndarray
     plain_graph: sp.csr_array
     graph: sp.csr_array  # sharpened
-    chance: Chance
+    judge: Judge
     cells: Metacells
+    leaves: Groups  # the metacells again, as the judge sees them
     walks: Walks
     penalty: float
     runs: list[Run]
+    tree: Tree
 
     @classmethod
-    def of(cls, problem: Problem, progress: Progress) -> Layout:
-        plain = problem.matrix
-        if plain is None and problem.features:
-            plain = neighbor_graph(problem.features, problem.params, progress.part(0, 0.6, "finding neighbours"))
-            progress = progress.part(0.6, 1)
-        plain = thinned(plain)
-        graph, overlap = sharpen(plain, problem.params.n_jobs, progress.part(0, 0.3, "weighing the graph"))
-        layout = cls._on(problem, plain, graph, overlap, progress.part(0.3, 1))
-        if overlap > FLAT_OVERLAP and len(layout._clusters) <= layout.parts.max() + 1:
+    def of(cls, problem: Problem, given: sp.csr_array, progress: Progress) -> Layout:
+        plain = thinned(given)
+        graph, overlap = sharpen(plain, problem.params.n_jobs, progress.part(0, 0.25, "weighing the graph"))
+        places = places_of(problem.features, plain, progress.part(0.25, 0.3, "placing the points"))
+        layout = cls._on(problem, places, plain, graph, overlap, progress.part(0.3, 1))
+        if layout.judge.flat and overlap > FLAT_OVERLAP and not len(layout._valleys):
             # Thin curves may run closer together than a neighbourhood is wide. Look again, at the closest neighbours.
             graph = graph.copy()
-            graph.data = graph.data * (plain.data / plain.data.max()) ** CLOSER_POWER + np.float32(WEAKEST)
-            closer = cls._on(problem, plain, graph, overlap, progress.part(1, 1))
-            if len(closer._clusters) > len(layout._clusters) and closer.tree.isolation[closer._clusters].min() > CLEAR:
+            graph.data = graph.data * (plain.data / plain.data.max()) ** 3 + np.float32(WEAKEST)
+            closer = cls._on(problem, places, plain, graph, overlap, progress.part(1, 1, "looking closer"))
+            if len(closer._valleys) and closer._valleys.min() > CLEAR:
                 return closer
         return layout
 
     @classmethod
     def _on(
-        cls, problem: Problem, plain: sp.csr_array, graph: sp.csr_array, overlap: float, progress: Progress
+        cls,
+        problem: Problem,
+        places: np.ndarray,
+        plain: sp.csr_array,
+        graph: sp.csr_array,
+        overlap: float,
+        progress: Progress,
     ) -> Layout:
         params, n_points = problem.params, problem.n_points
-        chance = Chance(overlap, float(np.median(np.diff(graph.indptr))), float(graph.data.sum()) / n_points)
-        wanted = max(FEWEST_METACELLS, np.sqrt(n_points / 2), METACELLS_PER_CLUSTER * (params.n_clusters or 0))
-        target = int(min(wanted, MOST_METACELLS))
-        cells = shrink(graph, target, chance, params, progress.part(0, 0.5, "forming metacells"))
-        walks, penalty = Walks.on(cells, chance), PENALTY_PER_POINT * n_points
+        judge = Judge.of(graph, overlap, places.shape[1])
+        target = int(max(FEWEST_METACELLS, np.sqrt(n_points / 2), METACELLS_PER_CLUSTER * (params.n_clusters or 0)))
+        cells = shrink(graph, target, judge, params, progress.part(0, 0.5, "forming metacells"))
+        walks, penalty = Walks.on(cells, judge), PENALTY_PER_POINT * n_points
         runs = climb(walks, walks.lengths, penalty, problem, progress.part(0.5, 1, "passing messages"))
-        return cls(problem.features, plain, graph, chance, cells, walks, penalty, runs)
-
-    @cached_property
-    def chosen(self) -> np.ndarray:
-        """Per metacell, the node of the tree that is chosen for it by default, or -1."""
-        return at_resolutions(self.tree, self.chance, self.tree.sizes > 1, np.ones(1))[:, 0]
+        sums = membership(cells.of_point, weights=np.ones(n_points, np.float32)).T @ places
+        leaves = Groups(cells.sizes, cells.volumes, cells.inner, sums / cells.sizes[:, None])
+        rows = np.bincount(cells.of_point, problem.copies)
+        tree = grow_tree(cells, leaves, places, rows, votes(runs), judge, max(2, params.min_cluster_size))
+        return cls(places, plain, graph, judge, cells, leaves, walks, penalty, runs, tree)
 
     @property
-    def _clusters(self) -> np.ndarray:
-        return np.unique(self.chosen[self.chosen >= 0])
-
-    @cached_property
-    def parts(self) -> np.ndarray:
-        """Per metacell its component of the graph."""
-        return connected_components(self.cells.graph, directed=False)[1]
-
-    @cached_property
-    def tree(self) -> Tree:
-        return grow_tree(self.cells, votes(self.runs), self.chance, self.centres if self.parts.any() else None)
-
-    @cached_property
-    def centres(self) -> np.ndarray | None:
-        """Each metacell's mean in the embedding of the features, if there are any."""
-        if not self.features:
-            return None
-        of_point = self.cells.of_point
-        one_of_each = np.zeros(len(self.cells.sizes), int)
-        one_of_each[of_point] = np.arange(len(of_point))
-        rows = np.union1d(one_of_each, np.arange(0, len(of_point), len(of_point) // CENTRE_SAMPLE + 1))
-        sums = membership(of_point[rows]).T @ self.features.embedding(MAX_COLUMNS, rows)
-        return sums / np.bincount(of_point[rows])[:, None]
+    def _valleys(self) -> np.ndarray:
+        """The evidence for the cuts that are made by default inside the graph's components."""
+        evidence = self.tree.evidence[: len(self.cells.parts) - self.cells.parts.max() - 1]
+        return evidence[evidence > 1]

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from scap_core._engine.clusters import components, membership
 from scap_core._engine.rows import StoredRows
@@ -16,9 +17,10 @@ from scap_core._input.params import Params
 from scap_core._runtime.compile import in_place_kernel, prefetch
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.threads import thread_map
-from scap_core._tree.isolation import Chance
+from scap_core._tree.evidence import Judge
 
 JITTER = 1e-5  # Breaks exact ties by the seed. Broken by row number, they would chain a whole grid together.
+MOST_METACELLS = 2000  # Their modes take a second or two.
 STALLED = 0.9  # A level that keeps more of its nodes than this has too many isolated ones to spare them all.
 EDGES_PER_PIECE = 2**20
 AHEAD = 4  # Rows that are fetched while one is summed.
@@ -41,31 +43,44 @@ class Metacells:
         """The metacells that have an edge. Each of the others is a whole component."""
         return np.flatnonzero(np.diff(self.graph.indptr))
 
-    def labelled_by(self, labels: np.ndarray) -> np.ndarray:
-        """Give each metacell the label of one of its points. They differ only at borders."""
-        found = np.zeros(len(self.sizes), int)
-        found[self.of_point] = labels
-        return found
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """Per metacell its component of the graph."""
+        return connected_components(self.graph, directed=False)[1]
 
-    def stand_apart(self, chance: Chance) -> np.ndarray:
-        return chance.times_exceeded(self.inner, self.borders, self.volumes, self.sizes) > 1
+    @cached_property
+    def _members(self) -> sp.csr_array:
+        return membership(self.of_point, weights=np.ones(len(self.of_point), np.float32)).T.tocsr()
+
+    def points_of(self, cells: list[int]) -> np.ndarray:
+        bounds, points = self._members.indptr, self._members.indices
+        return np.concatenate([points[bounds[cell] : bounds[cell + 1]] for cell in cells])
+
+    def counts(self, labels: np.ndarray) -> sp.csr_array:
+        """Return metacells by clusters: how many points they share."""
+        return self._members @ membership(labels, weights=np.ones(len(labels), np.float32))
+
+    def stand_apart(self, judge: Judge) -> np.ndarray:
+        return judge.isolation(self.inner, self.borders, self.volumes, self.sizes) > 1
 
 
-def shrink(graph: sp.csr_array, target: int, chance: Chance, params: Params, progress: Progress) -> Metacells:
-    """Merge until `target` linked metacells are left. One that stands apart is spared, so that rare kinds survive."""
+def shrink(graph: sp.csr_array, target: int, judge: Judge, params: Params, progress: Progress) -> Metacells:
+    """Merge until `target` linked metacells are left, beside those that stand apart."""
     n_points = graph.shape[0]
     cells = Metacells(
         np.arange(n_points, dtype=np.int32), graph, _row_sums(graph), np.ones(n_points), np.zeros(n_points)
     )
     rng, sparing, level = np.random.default_rng(params.random_state), True, 0
-    while (surplus := len(cells.linked) - target) > 0:
+    while True:
+        spared = cells.stand_apart(judge) & sparing
+        surplus = len(cells.linked) - min(target + int(spared[cells.linked].sum()), MOST_METACELLS)
+        if surplus <= 0:
+            return cells
         stretch = progress.part(1 - 0.5**level, 1 - 0.5 ** (level + 1))
-        spared = cells.stand_apart(chance) & sparing
         groups = components(_choices(cells, spared, surplus, rng, params.n_jobs, stretch.part(0, 0.4)))
         merged = len(groups) - groups.max() - 1
         sparing &= merged >= min(surplus, (1 - STALLED) * len(cells.linked))
         cells, level = _merged(cells, groups, params.n_jobs, stretch.part(0.4, 1)), level + 1
-    return cells
 
 
 def _choices(

@@ -1,140 +1,147 @@
-"""The tree of the clusters that the runs voted for, and how far each of them stands apart."""
+"""The tree of clusters, and the evidence for each of its splits."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage
+import scipy.sparse as sp
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial.distance import squareform
 
-from scap_core._tree.isolation import Chance
+from scap_core._tree.clouds import SAMPLE, halves_stand_apart, is_symmetric
+from scap_core._tree.evidence import Groups, Judge
+from scap_core._tree.merging import bridge, merge_linked
 from scap_core._tree.metacells import Metacells
-
-MOST_BRIDGED = 2000  # Components. Joining them by distance takes the square of their number.
 
 
 @dataclass(frozen=True)
 class Tree:
-    """Nodes 0 to `n_leaves` - 1 are the metacells, and node `n_leaves` + k joins `children[k]`.
+    """Nodes 0 to `n_leaves` - 1 are the metacells, and node `n_leaves` + k joins `children[k]` by link k.
 
-    Each component of the graph has its own root, unless there are features: then `bridges` join the components by
-    the distance between their centres.
+    The links form a spanning tree of the metacells, so that any k cuts make k more clusters, and fewer cuts make
+    unions of them. Without features, each component of the graph has its own root.
     """
 
     children: np.ndarray
-    parents: np.ndarray  # -1 at a root
-    sizes: np.ndarray
-    isolation: np.ndarray  # in multiples of what chance gives
-    cautious_isolation: np.ndarray
-    is_component: np.ndarray
-    bridges: np.ndarray
+    links: np.ndarray  # pairs of metacells
+    sizes: np.ndarray  # per node
+    inner: np.ndarray  # per node, the conductance of its weakest cut
+    evidence: np.ndarray  # per link; above 1 it is cut by default, and at 0 never
 
     @property
     def n_leaves(self) -> int:
-        return len(self.parents) - len(self.children)
+        return len(self.sizes) - len(self.children)
 
-    @property
-    def shares(self) -> np.ndarray:
-        return self.sizes / self.sizes[: self.n_leaves].sum()
+    @cached_property
+    def parents(self) -> np.ndarray:
+        parents = np.full(len(self.sizes), -1)
+        parents[self.children] = np.arange(self.n_leaves, len(parents))[:, None]
+        return parents
+
+    @cached_property
+    def apart(self) -> np.ndarray:
+        """Per node, the evidence for the link to its sibling. A root is apart, unless it is everything or too small."""
+        separate = (self.sizes > 1) & (self.n_leaves - len(self.links) > 1)
+        return np.where(self.parents < 0, 1e3 * separate, np.r_[np.zeros(self.n_leaves), self.evidence][self.parents])
 
     def summed(self, per_leaf: np.ndarray) -> np.ndarray:
-        return _summed(self.children, per_leaf)
+        return _upwards(np.add, self.children, per_leaf)
 
     def greatest_above(self, values: np.ndarray) -> np.ndarray:
-        """Return per node the greatest value at or above it. `values` may have several columns."""
-        found = values.copy()
-        for node in range(len(found) - 1, self.n_leaves - 1, -1):
-            pair = self.children[node - self.n_leaves]
-            found[pair] = np.maximum(found[pair], found[node])
-        return found
+        """Return per node the greatest value at or above it."""
+        return _greatest_above(self.children, values)
 
     def highest(self, marked: np.ndarray) -> np.ndarray:
         """Return per node the highest marked node at or above it, or -1."""
-        return self.greatest_above(np.where(marked, np.arange(len(marked)).reshape(-1, *[1] * (marked.ndim - 1)), -1))
+        return self.greatest_above(np.where(marked, np.arange(len(marked)), -1))
+
+    def cut(self, links: np.ndarray) -> np.ndarray:
+        """Return per metacell its cluster, once these links are cut."""
+        kept = np.delete(self.links, links, axis=0)
+        forest = sp.coo_array((np.ones(len(kept)), tuple(kept.T)), shape=(self.n_leaves,) * 2)
+        return connected_components(forest, directed=False)[1]
 
 
-def grow_tree(cells: Metacells, together: np.ndarray, chance: Chance, centres: np.ndarray | None) -> Tree:
-    """`together` is the vote on the linked metacells, and `centres` are all metacells' places among the features."""
-    n_leaves, linked = len(cells.sizes), cells.linked
+def grow_tree(
+    cells: Metacells,
+    leaves: Groups,
+    places: np.ndarray,
+    rows: np.ndarray,
+    vote: np.ndarray,
+    judge: Judge,
+    min_rows: int,
+) -> Tree:
+    """`rows` counts the user's rows in each metacell, and `vote` is that of the runs on the linked metacells."""
+    linked, n_leaves = cells.linked, len(rows)
     weights = cells.graph[linked][:, linked].toarray().astype(float)
-    merges = _merge_by_vote(together, weights)
-    node_of = np.r_[linked, n_leaves + np.arange(len(merges))]
-    children = node_of[merges]
-    sizes, volumes = _summed(children, cells.sizes), _summed(children, cells.volumes)
-    inner, borders = np.r_[cells.inner, np.zeros(len(merges))], np.zeros(len(sizes))
-    weakest, borders[node_of] = _cuts(merges, weights, volumes[node_of])
-    inner[n_leaves:] = weakest[len(linked) :]
-    is_component = _parents(children, len(sizes)) < 0
+    merges = np.array(merge_linked(leaves.take(linked), rows[linked], weights, vote, judge, min_rows)).reshape(-1, 6)
+    links, (own, valleys, contrasts, inner) = linked[merges[:, :2].astype(int)], merges[:, 2:].T
+    lengths = np.empty(0)
+    if places.shape[1] and cells.parts.any():
+        bridges, lengths = bridge(leaves.centres, cells.sizes, cells.parts)
+        links = np.vstack([links, bridges])
+    children = _children(links, n_leaves)
+    sizes = _upwards(np.add, children, cells.sizes)
+    can_be_cut = _upwards(np.add, children, rows)[children].min(axis=1) >= min_rows
 
-    # A border has two sides, and a group that is nearly everything is as isolated as the rest is.
-    two_sided = volumes * (1 - volumes / max(cells.volumes.sum(), 1e-30))
-    smaller_side = np.minimum(sizes, cells.sizes.sum() - sizes)
-    judged = inner, borders, np.where(is_component, volumes, two_sided), np.where(is_component, sizes, smaller_side)
-    isolation, cautious = chance.times_exceeded(*judged), chance.times_exceeded(*judged, cautious=True)
-
-    roots, gaps = np.flatnonzero(is_component), np.empty(0)
-    if centres is not None and 1 < len(roots) <= MOST_BRIDGED:
-        places = _summed(children, centres * cells.sizes[:, None])[roots] / sizes[roots, None]
-        joins, gaps = _bridge(places)
-        children = np.vstack([children, np.r_[roots, len(sizes) + np.arange(len(joins))][joins]])
-    n_nodes = n_leaves + len(children)
-    return Tree(
-        children,
-        _parents(children, n_nodes),
-        _summed(children, cells.sizes),
-        np.r_[isolation, gaps],
-        np.r_[cautious, gaps],
-        np.r_[is_component, np.zeros(len(gaps), bool)],
-        np.arange(n_nodes) >= len(sizes),
-    )
+    within = children[: len(merges)]
+    standing = _standing(within, own, valleys, cells, places, judge)
+    # What does not stand is ranked by its contrast, each cloud's top just under 1.
+    clouds = np.r_[np.zeros(n_leaves), np.where(standing > 1, 0, contrasts)]
+    top = _greatest_above(within, clouds)[n_leaves:].clip(min=1)
+    evidence = np.where(standing > 1, standing, np.minimum(contrasts / top, 1) / 1.2 + 1e-12)
+    shortest = lengths[can_be_cut[len(merges) :] & (lengths > 0)].min(initial=np.inf)
+    evidence = np.r_[evidence, 2 * evidence.max(initial=1) * (lengths / shortest).clip(min=1) ** 2] * can_be_cut
+    return Tree(children, links, sizes, np.r_[cells.inner, inner, np.zeros(len(lengths))], evidence)
 
 
-def _merge_by_vote(together: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Average linkage on the vote, within components. The strength of the links only breaks its ties."""
-    if not len(weights):
-        return np.empty((0, 2), int)
-    n_parts, part = connected_components(weights > 0, directed=False)
-    strengths = np.sqrt(weights.sum(axis=1))
-    apart = np.where(part == part[:, None], 1.001 - together - 1e-3 * weights / strengths / strengths[:, None], 2)
-    return linkage(squareform(apart.clip(0), checks=False), "average")[: len(weights) - n_parts, :2].astype(int)
+def _standing(
+    children: np.ndarray, own: np.ndarray, valleys: np.ndarray, cells: Metacells, places: np.ndarray, judge: Judge
+) -> np.ndarray:
+    """Return per link the greatest evidence at or below it. Inside a plain cloud, contrasts do not count."""
+    n_leaves = len(cells.sizes)
+
+    def greatest_below(per_link: np.ndarray) -> np.ndarray:
+        return _upwards(np.maximum, children, np.zeros(n_leaves), per_link)
+
+    deepest = greatest_below(valleys)
+    if judge.flat or not places.shape[1]:  # Here a cloud is a component with no sure valley anywhere.
+        return greatest_below(own * (_greatest_above(children, deepest > 1)[n_leaves:] | judge.network))[n_leaves:]
+    evidence, mixed = greatest_below(own), deepest > 1
+    members, plain = {leaf: [leaf] for leaf in range(n_leaves)}, np.zeros(len(evidence), bool)
+    for node, (left, right) in enumerate(children.tolist(), n_leaves):
+        sides = members.pop(left), members.pop(right)
+        members[node] = sides[0] + sides[1]
+        mixed[node] |= mixed[left] | mixed[right]
+        if evidence[node] > 1 and not mixed[node]:
+            step = int(cells.sizes[members[node]].sum()) // SAMPLE + 1
+            one, other = (places[cells.points_of(side)[::step]].astype(float) for side in sides)
+            mixed[node] = halves_stand_apart(one, other)
+            plain[node] = not mixed[node] and is_symmetric(np.vstack([one, other]))
+    return greatest_below(own * ~_greatest_above(children, plain)[n_leaves:])[n_leaves:]
 
 
-def _cuts(merges: np.ndarray, weights: np.ndarray, volumes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return per node the lowest conductance at which one of its descendants comes off it, and its own border."""
-    between = _summed(merges, _summed(merges, weights).T)
-    parents, siblings = _parents(merges, len(volumes)), np.zeros(len(volumes), int)
-    siblings[merges] = merges[:, ::-1]
-    weakest, cuts = np.full(len(volumes), np.inf), np.zeros(len(volumes))
-    parts = np.flatnonzero(parents >= 0)
-    reached = parts
-    while len(parts):
-        cuts[parts] += between[parts, siblings[reached]]
-        reached = parents[reached]
-        rest = np.maximum(volumes[reached] - volumes[parts], 1e-30)
-        np.minimum.at(weakest, reached, cuts[parts] * (1 / volumes[parts] + 1 / rest))
-        parts, reached = parts[parents[reached] >= 0], reached[parents[reached] >= 0]
-    return weakest, cuts
+def _children(links: np.ndarray, n_leaves: int) -> np.ndarray:
+    sets, node_of, children = DisjointSet(range(n_leaves)), list(range(n_leaves)), []
+    for node, (one, other) in enumerate(links.tolist(), n_leaves):
+        children.append((node_of[sets[one]], node_of[sets[other]]))
+        sets.merge(one, other)
+        node_of[sets[one]] = node
+    return np.array(children, int).reshape(-1, 2)
 
 
-def _bridge(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Join components by distance. A join's isolation is 1 where the next join is a fifth longer."""
-    joins = linkage(places, "average")
-    pairs, heights = joins[:, :2].astype(int), joins[:, 2] + 1e-12
-    above = _parents(pairs, len(places) + len(pairs))[len(places) :] - len(places)
-    return pairs, np.where(above >= 0, heights[above.clip(0)] / heights, 1) ** 4 - 1
-
-
-def _summed(children: np.ndarray, per_leaf: np.ndarray) -> np.ndarray:
-    totals = np.zeros((len(per_leaf) + len(children), *per_leaf.shape[1:]))
-    totals[: len(per_leaf)] = per_leaf
+def _upwards(join: np.ufunc, children: np.ndarray, per_leaf: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
+    totals = np.concatenate([per_leaf, np.zeros((len(children), *per_leaf.shape[1:])) if own is None else own])
     for node, (left, right) in enumerate(children.tolist(), len(per_leaf)):
-        totals[node] = totals[left] + totals[right]
+        totals[node] = join(totals[node], join(totals[left], totals[right]))
     return totals
 
 
-def _parents(children: np.ndarray, n_nodes: int) -> np.ndarray:
-    parents = np.full(n_nodes, -1)
-    parents[children] = np.arange(n_nodes - len(children), n_nodes)[:, None]
-    return parents
+def _greatest_above(children: np.ndarray, values: np.ndarray) -> np.ndarray:
+    found = values.tolist()
+    for node, pair in zip(range(len(found) - 1, -1, -1), children.tolist()[::-1], strict=False):
+        for child in pair:
+            found[child] = max(found[child], found[node])
+    return np.array(found, values.dtype)

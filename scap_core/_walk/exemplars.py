@@ -11,19 +11,17 @@ from scap_core._tree.layout import Layout
 from scap_core._tree.metacells import Metacells
 
 
-def centralities(layout: Layout, labels: np.ndarray, confidence: np.ndarray) -> np.ndarray:
+def centralities(layout: Layout, labels: np.ndarray, cell_labels: np.ndarray, confidence: np.ndarray) -> np.ndarray:
     """A central point has strong edges to points that are sure of their cluster, and is near the cluster's mean.
 
     Edges alone would favour a tight clump at the cluster's rim.
     """
     sure = confidence.astype(np.float32) ** 2
     centrality = sure * (layout.plain_graph @ sure)
-    if layout.centres is None:
-        return centrality
-    cells, cell_labels = layout.cells, layout.cells.labelled_by(labels)
+    cells, centres = layout.cells, layout.leaves.centres
     members = membership(cell_labels, weights=cells.sizes)
     sizes = np.maximum(members.sum(axis=0), 1)
-    offsets = np.sum((layout.centres - (members.T @ layout.centres / sizes[:, None])[cell_labels]) ** 2, axis=1)
+    offsets = np.sum((centres - (members.T @ centres / sizes[:, None])[cell_labels]) ** 2, axis=1)
     offsets /= (members.T @ offsets / sizes)[cell_labels] + 1e-30
     return centrality * (cell_labels[cells.of_point] == labels).clip(min=1e-6) / (1 + offsets[cells.of_point]) ** 4
 

@@ -3,93 +3,86 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from scap_core._engine.clusters import agreement, components, renumbered
+from scap_core._engine.clusters import agreement, components
 from scap_core._engine.run import Run
 from scap_core._input.params import Params
-from scap_core._labels.naming import Naming
+from scap_core._neighbors.graph import neighbor_graph
 from scap_core._problem.answer import Answer, Level
-from scap_core._problem.plateaus import Stretch, is_plateau, stretches
+from scap_core._problem.plateaus import Stretch, is_plateau
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._tree.layout import Layout
-from scap_core._tree.mend import mend
 from scap_core._walk.exemplars import centralities, nearest_members, through_metacells
-from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions, count_clusters, nearest_step
+from scap_core._walk.levels import nested_levels, support
+from scap_core._walk.mend import mend
+from scap_core._walk.naming import Naming
+from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions
 
 
 class WalkSolver:
     def __init__(self, problem: Problem, progress: Progress) -> None:
-        self._problem = problem
+        self._problem, graph = problem, problem.matrix
+        if graph is None and problem.features:
+            graph = neighbor_graph(problem.features, problem.params, progress.part(0, 0.5, "finding neighbours"))
+            progress = progress.part(0.5, 1)
         share = 0.5 if problem.known.n_classes else 1
-        self._layout = Layout.of(problem, progress.part(0, share))
+        self._layout = Layout.of(problem, graph, progress.part(0, share))
         spreading = progress.part(share, 1, "spreading the labels")
         self._naming = Naming(problem, self._layout, spreading) if problem.known.n_classes else None
         self._partitions = Partitions(problem, self._layout, self._naming)
 
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
-        levels = self._levels
-        found = stretches(levels)
-        # The clusters at resolution 1 are each the most stable of their branch of the tree, so that level leads.
+        """The partitions are nested, so they hold still wherever their count does. The default leads."""
+        counts, nothing = np.array([self._partitions.count_at(one) for one in RESOLUTIONS]), np.empty(0)
+        bounds = np.r_[0, np.flatnonzero(np.diff(counts)) + 1, len(counts)].tolist()
+        found = [Stretch(a, b - 1, (a + b - 1) // 2, (b - a) / len(counts)) for a, b in pairwise(bounds)]
         chosen = next(stretch for stretch in found if stretch.first <= DEFAULT <= stretch.last)
-        crumbs = levels[-1].n_clusters / 2  # Near the finest level the count holds for want of metacells to split.
-        inner = [s for s in found[:-1] if s is not chosen and is_plateau(s) and 1 < levels[s.first].n_clusters < crumbs]
+        crumbs = counts[-1] / 2  # Near the finest level the count holds for want of metacells to split.
+        inner = [s for s in found[:-1] if s is not chosen and is_plateau(s) and 1 < counts[s.first] < crumbs]
         inner.sort(key=lambda stretch: -stretch.stability)
         lead = replace(chosen, middle=DEFAULT, stability=max(s.stability for s in [chosen, *inner]))
+        levels = [Level(float(r), nothing, nothing, int(k)) for r, k in zip(RESOLUTIONS, counts, strict=True)]
         return levels, [lead, *inner]
 
     def solve(self, params: Params, progress: Progress) -> Answer:
         layout, problem, partitions = self._layout, self._problem, self._partitions
         runs, penalty = layout.runs, layout.penalty
         if params.penalty is not None:
-            seeds, runs = partitions.at_penalty(params.penalty, progress.part(0, 0.5))
+            clusters, runs = partitions.at_penalty(params.penalty, progress.part(0, 0.5))
             penalty = params.penalty
         elif params.n_clusters is not None:
-            seeds = partitions.with_count(params.n_clusters)
+            clusters = partitions.with_count(params.n_clusters)
         else:
             params = replace(params, resolution=params.resolution or 1.0)
-            seeds = partitions.by_resolution[nearest_step(params.resolution or 1.0)]
+            clusters = partitions.at_resolution(params.resolution or 1.0)
         cells, graph, progress = layout.cells, layout.graph, progress.part(0.5, 1)
 
         if self._naming:
-            labels, probabilities, confidence = self._naming.assign(partitions.complete_new(seeds), params, progress)
+            labels, probabilities, confidence = self._naming.assign(clusters, params, progress)
         else:
-            clusters, min_size = partitions.complete(seeds), params.min_cluster_size
-            labels, probabilities = mend(
-                layout.plain_graph, cells, clusters, problem.copies, min_size, params.n_jobs, progress
-            )
+            labels, probabilities = mend(layout, clusters, problem.copies, params, progress)
             own_share = probabilities[np.arange(len(labels)), labels]
             confidence = np.where(np.diff(graph.indptr) > 0, own_share, problem.copies > 1)
         progress.report(1)
 
-        centrality = centralities(layout, labels, confidence)
-        closest = self._closest(runs, cells.labelled_by(labels))
+        shared = cells.counts(labels)
+        cell_labels = np.ravel(shared.argmax(axis=1))
+        centrality, closest = centralities(layout, labels, cell_labels, confidence), self._closest(runs, cell_labels)
         choices = np.full(len(cells.sizes), -1)
         choices[cells.linked] = np.where(closest.choices >= 0, cells.linked[closest.choices], -1)
         exemplars = through_metacells(graph, cells, choices, labels, centrality)
-        for known_class in range(problem.known.n_classes):
+        for known_class in np.unique(labels[problem.known.given]):
             progress.report(1)
             rows = np.flatnonzero(labels == known_class)
             exemplars[rows] = nearest_members(graph, rows, problem.known.given, centrality)
-        return Answer(
+        answer = Answer(
             labels, exemplars, probabilities, confidence, centrality, cells.of_point, closest, penalty, params
         )
-
-    @cached_property
-    def _levels(self) -> list[Level]:
-        sizes, n_known = self._layout.cells.sizes, self._problem.known.n_classes
-        levels: list[Level] = []
-        previous, level = None, None
-        for resolution, seeds in zip(RESOLUTIONS, self._partitions.by_resolution, strict=True):
-            if level is None or not np.array_equal(seeds, previous):  # type: ignore[arg-type]
-                count = n_known + count_clusters(seeds)
-                level = Level(0, renumbered(seeds + 1), sizes, count)
-            levels.append(replace(level, resolution=float(resolution)))
-            previous = seeds
-        return levels
+        return replace(answer, levels=nested_levels(layout, labels, shared), support=support(layout, shared))
 
     def _closest(self, runs: list[Run], cell_labels: np.ndarray) -> Run:
         """The run that agrees best with the clusters; of equals, one that converged."""

@@ -1,5 +1,7 @@
 """What holds for every `Result`, whatever the input."""
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -34,6 +36,13 @@ def assert_sound(result, labels=None, stranded=False):
     assert np.array_equal(result.probabilities.argmax(axis=1), result.labels)
     assert np.all((result.confidence >= 0) & (result.confidence <= 1))
     assert np.isfinite(result.energy)
+
+    levels = result.levels.T
+    assert any(np.array_equal(level, result.labels) for level in levels)
+    for broad, fine in pairwise(levels):
+        assert len(set(broad)) < len(set(fine)) == fine.max() + 1 == len(set(zip(broad, fine, strict=True)))
+    assert result.support.shape == (result.n_clusters,)
+    assert np.all((result.support >= 0) & (result.support <= 1))
 
 
 def connected_groups(result):

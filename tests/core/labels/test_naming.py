@@ -119,3 +119,19 @@ def test_one_label_in_five_names_a_separate_part_of_its_class():
     known = few_labels(truth, [0, 1], count=4)
     known[np.argmax(truth == 2)] = 0
     assert np.all(named(cluster(points, known))[truth == 2] == 0)
+
+
+@pytest.mark.parametrize("slip", [1, 99], ids=["another class", "a class of its own"])
+def test_a_label_that_its_surroundings_contradict_does_not_spread(slip):
+    points, truth = make_blobs([500, 500], n_features=10, random_state=0)
+    known, row = few_labels(truth, [0, 1], count=12), np.flatnonzero(truth == 0)[7]
+    known[row] = slip
+    result = cluster(points, known)
+    assert np.flatnonzero(named(result) != truth).tolist() == [row]
+    assert result.confidence[row] < 0.1
+
+
+def test_above_zero_temperature_the_probabilities_are_the_marginals():
+    known = few_labels(TRUTH, range(10))
+    cold, warm = (cluster(X, known, discover=False, temperature=t).confidence[known < 0] for t in (0.3, 3))
+    assert warm.mean() < cold.mean() - 0.2

@@ -1,24 +1,25 @@
 """Each step of the walk affinity against a plain computation of the same thing."""
 
-import itertools
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import expm
+from sklearn.datasets import make_blobs
+from sklearn.neighbors import kneighbors_graph
 
 from scap_core import Params
 from scap_core._input.matrices import check_graph
 from scap_core._labels.classes import FAR_SHARE, RESTART, ClassScorer
 from scap_core._neighbors.graph import neighbor_weights, sharpen
+from scap_core._problem.problem import check_problem
 from scap_core._runtime.progress import Progress
-from scap_core._tree.choose import exactly
-from scap_core._tree.isolation import Chance
+from scap_core._tree.clouds import halves_stand_apart, is_symmetric
+from scap_core._tree.evidence import Judge
 from scap_core._tree.ladder import Walks
+from scap_core._tree.layout import Layout
 from scap_core._tree.metacells import shrink
-from scap_core._tree.tree import grow_tree
 
-CHANCE = Chance(overlap=0.5, degree=6, strength=3)
+JUDGE = Judge(n_points=200, odds=1, degree=6, strength=3, leak=1e3, flat=False, network=False)
 
 
 @pytest.fixture
@@ -44,7 +45,7 @@ def test_sharpening_multiplies_by_the_squared_overlap(graph):
 
 
 def test_metacells_sum_the_graph(graph):
-    cells = shrink(graph, 12, CHANCE, Params(), Progress())
+    cells = shrink(graph, 12, JUDGE, Params(), Progress())
     members = np.eye(12)[cells.of_point]
     summed = members.T @ graph @ members
     np.testing.assert_allclose(cells.volumes, summed.sum(axis=1), rtol=1e-5)
@@ -53,35 +54,43 @@ def test_metacells_sum_the_graph(graph):
 
 def test_a_grid_of_ties_does_not_chain_into_one_metacell():
     line = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(60, 60))
-    cells = shrink(check_graph(sp.kronsum(line, line), "graph"), 300, CHANCE, Params(), Progress())
+    cells = shrink(check_graph(sp.kronsum(line, line), "graph"), 300, JUDGE, Params(), Progress())
     assert cells.sizes.max() < 100
 
 
 def test_walk_similarity_is_the_log_odds_of_the_walk(graph):
-    cells = shrink(graph, 12, CHANCE, Params(), Progress())
+    cells = shrink(graph, 12, JUDGE, Params(), Progress())
     links = cells.graph.toarray()
     arrivals = expm(3 * (links - np.diag(links.sum(axis=1))) / cells.volumes[:, None])
     expected = cells.sizes[:, None] * np.log(arrivals / cells.volumes * cells.volumes.sum())
-    found = Walks.on(cells, CHANCE).similarities(3).values.reshape(12, 12)
+    found = Walks.on(cells, JUDGE).similarities(3).values.reshape(12, 12)
     others = ~np.eye(12, dtype=bool)
     np.testing.assert_allclose(found[others], expected[others], atol=0.01)
 
 
 def test_visits_are_those_of_a_restarting_walk(graph):
-    scorer = ClassScorer(graph, shrink(graph, 200, CHANCE, Params(), Progress()), None, 1)
+    scorer = ClassScorer(graph, shrink(graph, 200, JUDGE, Params(), Progress()), np.empty((200, 0)), 1)
     members, weights = np.eye(200, dtype=np.float32)[:, [3, 120]], graph.toarray()
     exact = np.linalg.solve(np.diag(weights.sum(axis=1)) - (1 - RESTART) * weights, members)
     np.testing.assert_allclose(scorer._visits(members, Progress()), (1 + FAR_SHARE) * exact, rtol=0.05)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 5])
-def test_the_chosen_nodes_are_the_best_of_all_disjoint_sets(graph, count):
-    rng = np.random.default_rng(count)
-    together = rng.random((8, 8)) / 2
-    tree = grow_tree(shrink(graph, 8, CHANCE, Params(), Progress()), together + together.T, CHANCE, None)
-    worth, leaves = rng.random(15), tree.summed(np.eye(8))
-    disjoint = (
-        list(nodes) for nodes in itertools.combinations(range(15), count) if leaves[list(nodes)].sum(axis=0).max() == 1
-    )
-    chosen = np.unique(exactly(tree, worth, np.zeros(15), count))
-    assert worth[chosen[chosen >= 0]].sum() == pytest.approx(max(worth[nodes].sum() for nodes in disjoint))
+def test_each_cut_of_the_tree_makes_one_more_cluster_inside_the_last():
+    X = make_blobs(900, n_features=6, centers=5, cluster_std=2.5, random_state=0)[0]
+    problem = check_problem(X, None, kneighbors_graph(X, 10), None, Params(), Progress())
+    tree = Layout.of(problem, problem.matrix, Progress()).tree
+    order = np.random.default_rng(0).permutation(len(tree.links))
+    for k in range(1, 40):
+        broad, fine = tree.cut(order[: k - 1]), tree.cut(order[:k])
+        assert len(set(fine)) == len(set(zip(broad, fine, strict=True))) == k + 1
+
+
+@pytest.mark.parametrize("kind", ["normal", "uniform"])
+def test_a_cloud_is_symmetric_and_its_halves_are_close(kind):
+    points = getattr(np.random.default_rng(0), kind)(size=(2000, 6))
+    points /= points.std(axis=0)
+    upper = points[:, 0] > points[:, 0].mean()
+    assert is_symmetric(points)
+    assert not is_symmetric(np.exp(points))
+    assert not halves_stand_apart(points[upper], points[~upper])
+    assert halves_stand_apart(points[:1000], points[1000:] + 2)

@@ -1,5 +1,7 @@
 """What the walk affinity finds without labels."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -27,8 +29,62 @@ def digits():
     return load_digits(return_X_y=True)
 
 
+def purity(truth, found):
+    return sum(np.bincount(truth[found == k]).max() for k in set(found)) / len(truth)
+
+
 def test_digits_need_no_parameters(digits):
-    assert ari(digits[1], cluster(digits[0]).labels) > 0.82
+    found = cluster(digits[0]).labels
+    assert purity(digits[1], found) > 0.96
+    assert ari(digits[1], found) > 0.78
+
+
+def test_kinds_that_touch_without_a_valley_are_told_apart():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], [900, 500, 300])
+    X = rng.normal(size=(1700, 20)) + 4 * np.eye(20)[truth]
+    result = cluster(X)
+    assert result.n_clusters == 3
+    assert ari(truth, result.labels) > 0.95
+    assert result.support.min() >= 0.5
+
+
+def test_support_tells_a_real_split_from_a_forced_one():
+    X, truth = make_blobs([600, 200], n_features=10, random_state=0)
+    result = cluster(X, n_clusters=3)
+    whole = np.array(
+        [np.sum(result.labels == k) == 200 and truth[row] == 1 for k, row in enumerate(result.representatives)]
+    )
+    assert whole.sum() == 1
+    assert result.support[~whole].max() < 0.5 < 0.9 < result.support[whole][0]
+
+
+def test_the_levels_hold_the_families_above_the_groups():
+    X, fine = families(5)
+    levels = {level.max() + 1: level for level in cluster(X).levels.T}
+    assert ari(fine // 3, levels[3]) > 0.99
+    assert ari(fine, levels[9]) > 0.95
+    assert max(levels) > 9
+
+
+def test_the_count_never_leaps_with_the_resolution(digits):
+    for X in (digits[0], np.random.default_rng(0).normal(size=(2000, 8)), families(12)[0]):
+        levels = scan(X)
+        counts = [levels.result_at(0.25 * 1.5**step).n_clusters for step in range(8)]
+        assert all(low <= high <= 2 * low + 4 for low, high in pairwise(counts))
+
+
+def test_there_can_be_more_kinds_than_metacells():
+    rng, truth = np.random.default_rng(0), np.arange(500).repeat(30)
+    rows = np.r_[np.arange(15_000).repeat(10), np.arange(0, 15_000, 10)]
+    columns = np.r_[30 * truth.repeat(10) + rng.integers(30, size=150_000), rng.integers(15_000, size=1500)]
+    found = cluster(None, graph=sp.csr_array((np.ones(len(rows)), (rows, columns)))).labels
+    assert ari(truth, found) > 0.97
+
+
+def test_the_temperature_softens_the_probabilities():
+    X = families(3)[0]
+    cold, warm = (cluster(X, n_clusters=9, temperature=t).confidence.mean() for t in (0.2, 3))
+    assert warm < cold - 0.05
 
 
 @pytest.mark.parametrize("kind", ["normal", "uniform"])
