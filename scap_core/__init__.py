@@ -1,6 +1,7 @@
 """Clustering by soft-constraint affinity propagation."""
 
 from scap_core._api import cluster, scan
+from scap_core._condense import condense
 from scap_core._estimator import SCAP
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
@@ -9,6 +10,6 @@ from scap_core._result import Result
 from scap_core._runtime.progress import Cancelled
 from scap_core._scan import Plateau, Scan
 
-__all__ = ["SCAP", "Cancelled", "Params", "Plateau", "Result", "Scan", "cluster", "scan", "takes_params"]
+__all__ = ["SCAP", "Cancelled", "Params", "Plateau", "Result", "Scan", "cluster", "condense", "scan", "takes_params"]
 
 _publish(SCAP, Params, Result)

@@ -3,6 +3,7 @@
 
 from typing import Any
 
+from scap_core._condense import condense
 from scap_core._estimator import SCAP as _SCAP
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
@@ -10,7 +11,7 @@ from scap_core._result import Result
 from scap_core._runtime.progress import Callback, Cancelled
 from scap_core._scan import Plateau, Scan
 
-__all__ = ["SCAP", "Cancelled", "Params", "Plateau", "Result", "Scan", "cluster", "scan", "takes_params"]
+__all__ = ["SCAP", "Cancelled", "Params", "Plateau", "Result", "Scan", "cluster", "condense", "scan", "takes_params"]
 
 class SCAP(_SCAP):
     """Clustering by soft-constraint affinity propagation. `y`, if given, holds the labels that are known.
@@ -80,6 +81,8 @@ def cluster(
     labels: Any = None,
     *,
     graph: Any = None,
+    hints: Any = None,
+    batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
     affinity: str = "walk",
@@ -108,8 +111,14 @@ def cluster(
         A known label per point. None, NaN, pd.NA, "" and -1 mean unknown. A given label is never changed.
     graph : sparse matrix, optional
         A ready neighbour graph of `X`, which saves building one.
+    hints : DataFrame, array or sequence, optional
+        Evidence that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
+        says nothing, and what a row lacks of 1 speaks for a kind with no column. A hinted class may get no points.
+    batches : sequence, optional
+        The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
+        batch does.
     unlabeled : value or list of values, optional
-        More values of `labels` that mean unknown.
+        More values of `labels` and `hints` that mean unknown.
     progress : function of (fraction, message), or bool, optional
         The function is called now and then; if it returns False, the call raises `Cancelled`. By default a long call
         shows a bar in a terminal or notebook. True always shows it, and False never.
@@ -154,6 +163,8 @@ def scan(
     labels: Any = None,
     *,
     graph: Any = None,
+    hints: Any = None,
+    batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
     affinity: str = "walk",
@@ -182,8 +193,14 @@ def scan(
         A known label per point. None, NaN, pd.NA, "" and -1 mean unknown. A given label is never changed.
     graph : sparse matrix, optional
         A ready neighbour graph of `X`, which saves building one.
+    hints : DataFrame, array or sequence, optional
+        Evidence that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
+        says nothing, and what a row lacks of 1 speaks for a kind with no column. A hinted class may get no points.
+    batches : sequence, optional
+        The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
+        batch does.
     unlabeled : value or list of values, optional
-        More values of `labels` that mean unknown.
+        More values of `labels` and `hints` that mean unknown.
     progress : function of (fraction, message), or bool, optional
         The function is called now and then; if it returns False, the call raises `Cancelled`. By default a long call
         shows a bar in a terminal or notebook. True always shows it, and False never.

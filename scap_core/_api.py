@@ -19,8 +19,14 @@ labels : sequence, optional
     A known label per point. None, NaN, pd.NA, "" and -1 mean unknown. A given label is never changed.
 graph : sparse matrix, optional
     A ready neighbour graph of `X`, which saves building one.
+hints : DataFrame, array or sequence, optional
+    Evidence that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
+    says nothing, and what a row lacks of 1 speaks for a kind with no column. A hinted class may get no points.
+batches : sequence, optional
+    The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
+    batch does.
 unlabeled : value or list of values, optional
-    More values of `labels` that mean unknown.
+    More values of `labels` and `hints` that mean unknown.
 progress : function of (fraction, message), or bool, optional
     The function is called now and then; if it returns False, the call raises `Cancelled`. By default a long call
     shows a bar in a terminal or notebook. True always shows it, and False never."""
@@ -38,6 +44,8 @@ def cluster(
     labels: Any = None,
     *,
     graph: Any = None,
+    hints: Any = None,
+    batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
     **params: Any,
@@ -55,7 +63,8 @@ def cluster(
     """
     settings = Params.from_dict(params)
     with reporting(progress) as whole:
-        problem = check_problem(X, labels, graph, unlabeled, settings, whole.part(0, 0.02, "checking the input"))
+        checking = whole.part(0, 0.02, "checking the input")
+        problem = check_problem(X, graph, labels, hints, batches, unlabeled, settings, checking)
         scans = settings.affinity == "walk" or all(getattr(settings, name) is None for name in SCALE_FIELDS)
         solver, rest = _prepare(problem, scans, whole)
         if scans:
@@ -70,6 +79,8 @@ def scan(
     labels: Any = None,
     *,
     graph: Any = None,
+    hints: Any = None,
+    batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
     **params: Any,
@@ -87,7 +98,8 @@ def scan(
     """
     settings = Params.from_dict(params)
     with reporting(progress) as whole:
-        problem = check_problem(X, labels, graph, unlabeled, settings, whole.part(0, 0.02, "checking the input"))
+        checking = whole.part(0, 0.02, "checking the input")
+        problem = check_problem(X, graph, labels, hints, batches, unlabeled, settings, checking)
         return Scan(problem, *_prepare(problem, True, whole))
 
 

@@ -49,13 +49,16 @@ class SCAP(ClusterMixin, BaseEstimator):
         y: Any = None,
         *,
         graph: Any = None,
+        hints: Any = None,
+        batches: Any = None,
         unlabeled: Any = None,
         progress: Callback | bool | None = None,
     ) -> SCAP:
         """Cluster `X`. The other arguments are those of `cluster`, with `y` for its `labels`."""
         if len(getattr(X, "shape", ())) == 1:
             raise ValueError("`X` has one dimension. Reshape your data with X.reshape(-1, 1) if it is one feature.")
-        result = cluster(X, y, graph=graph, unlabeled=unlabeled, progress=progress, **self.get_params())
+        data = {"graph": graph, "hints": hints, "batches": batches, "unlabeled": unlabeled}
+        result = cluster(X, y, progress=progress, **data, **self.get_params())
         self._features = None
         if X is None or result.params.metric == "precomputed":
             self.n_features_in_ = len(result.labels)

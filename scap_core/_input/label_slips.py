@@ -27,33 +27,36 @@ PLACEHOLDER_WORDS = re.compile(
 PLACEHOLDER_SIGNS = re.compile(r"[\s?\-\u2010-\u2015\u2212\u2026\uff1f_.*/]*|#[A-Z/0]+[!?]|-(1|99+)(\.0+)?|-?inf")
 
 
-def check_slips(names: Sequence[Any], n_given: int, n_rows: int) -> None:
-    """`names` are the classes of `n_given` points, out of `n_rows`."""
-    if not names:
-        warn("`labels` has no known label, so the points are clustered as if none were given.")
-    if not _are_kinds(names, n_given, n_rows):
+def check_slips(names: Sequence[Any], n_given: int, n_rows: int, argument: str, n_checked: int = 0) -> None:
+    """`names` are the classes of `n_given` points, out of `n_rows`. The first `n_checked` are from another argument."""
+    own = names[n_checked:]
+    if not _are_kinds(own, n_given, n_rows, argument):
         return
     beside_text = any(isinstance(name, str) for name in names)
-    if suspects := [name for name in names if _is_placeholder(text_of(name)) or (beside_text and name == 0)]:
-        warn(f"`labels` has {suspects}, taken as known classes. If they mean no label, pass unlabeled={suspects}.")
+    if suspects := [name for name in own if _is_placeholder(text_of(name)) or (beside_text and name == 0)]:
+        remedy = f"If they mean no label, pass unlabeled={suspects}."
+        warn(f"`{argument}` has {suspects}, taken as known classes. {remedy}")
     for group in _nearly_equal([text_of(name) for name in names if isinstance(name, str | bytes)]):
-        warn(
-            f"`labels` has {group}, which differ only in case or spaces, or by a small slip. They are kept apart as "
-            "different classes. If they are one class, spell them alike."
-        )
+        if group[-1] in map(text_of, own):
+            warn(
+                f"{'`labels` and `hints` have' if n_checked else f'`{argument}` has'} {group}, which differ only in "
+                "case or spaces, or by a small slip. They are kept apart as different classes. If they are one class, "
+                "spell them alike."
+            )
 
 
 def text_of(value: Any) -> str:
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
-def _are_kinds(names: Sequence[Any], n_given: int, n_rows: int) -> bool:
+def _are_kinds(names: Sequence[Any], n_given: int, n_rows: int, argument: str) -> bool:
     """Refuse what can only be measurements, and warn of what may be, or may be a name for each point."""
     if len(names) <= MANY_CLASSES:
         return True
     numeric = all(isinstance(name, numbers.Real) for name in names)
     fractions = numeric and any(name % 1 for name in names)
-    found = f"`labels` has {len(names):,} different values among {n_given:,}, such as {names[0]!r} and {names[1]!r}"
+    examples = f"such as {names[0]!r} and {names[1]!r}"
+    found = f"`{argument}` has {len(names):,} different values among {n_given:,}, {examples}"
     remedy = "Pass a column of kinds, or cut the measurements into a few named ranges."
     if fractions and len(names) > max(TOO_MANY_FRACTIONS, n_given / 2):
         raise ValueError(f"{found}. Those are measurements, and each would be a class. {remedy}")

@@ -20,7 +20,8 @@ UNKNOWN = -1
 @dataclass(frozen=True)
 class Known:
     codes: np.ndarray  # per point its class, or UNKNOWN
-    names: tuple[Any, ...]
+    names: tuple[Any, ...]  # those with labels first, then those that are only hinted
+    hints: np.ndarray | None = None  # points by classes; rows sum to at most 1, and one of NaN says nothing
 
     @property
     def given(self) -> np.ndarray:
@@ -31,28 +32,45 @@ class Known:
         return len(self.names)
 
 
-def check_labels(labels: Any, unlabeled: Any, n_rows: int) -> Known:
-    """Classes come in the order of a categorical's categories, and otherwise as they first appear."""
-    several = isinstance(unlabeled, Iterable) and not isinstance(unlabeled, str | bytes)
-    no_labels = [value for value in (unlabeled if several else [unlabeled]) if value is not None]
+def check_labels(labels: Any, unlabeled: Any, n_rows: int, hinted: bool = False) -> Known:
+    """If there are hints too, `labels` may be empty, and `unlabeled` may name values of theirs."""
+    no_labels = listed(unlabeled)
     if labels is None:
-        if no_labels:
+        if no_labels and not hinted:
             warn(f"`unlabeled` is {unlabeled!r}, but there are no `labels`. Pass them, or leave `unlabeled` out.")
         return Known(np.full(n_rows, UNKNOWN), ())
-    codes, values = _factorize(labels)
+    codes, names, values = read_column(labels, no_labels, "labels")
     if len(codes) != n_rows:
         raise ValueError(
             f"`labels` has {len(codes)} entries, but there are {n_rows} points. "
             "Give one per point, with None where the label is unknown."
         )
+    if not hinted:
+        _warn_of_absent(no_labels, values)
+        if not names:
+            warn("`labels` has no known label, so the points are clustered as if none were given.")
+    known = Known(codes, names)
+    check_slips(names, int(known.given.sum()), n_rows, "labels")
+    return known
+
+
+def listed(unlabeled: Any) -> list[Any]:
+    several = isinstance(unlabeled, Iterable) and not isinstance(unlabeled, str | bytes)
+    return [value for value in (unlabeled if several else [unlabeled]) if value is not None]
+
+
+def read_column(column: Any, no_labels: list[Any], argument: str) -> tuple[np.ndarray, tuple[Any, ...], list[Any]]:
+    """Return a class per point, the classes' names, and all the values that were found.
+
+    Classes come in the order of a categorical's categories, and otherwise as they first appear.
+    """
+    codes, values = factorize(column, argument)
     used = np.bincount(codes[codes != UNKNOWN], minlength=len(values)) > 0
-    dropped = _named_by(no_labels, values)
+    dropped = named_by(no_labels, values)
     kept = [k for k, value in enumerate(values) if used[k] and not _is_missing(value) and k not in dropped]
     classes = np.full(len(values) + 1, UNKNOWN)
-    classes[kept], names = _classes_of([values[k] for k in kept])
-    known = Known(classes[codes], names)
-    check_slips(names, int(known.given.sum()), n_rows)
-    return known
+    classes[kept], names = classes_of([values[k] for k in kept])
+    return classes[codes], names, values
 
 
 def _texts(value: Any) -> list[str]:
@@ -61,7 +79,7 @@ def _texts(value: Any) -> list[str]:
     return [text_of(value), f"{value // 1}".removesuffix(".0"), str(float(value))] if whole else [text_of(value)]
 
 
-def _classes_of(values: list[Any]) -> tuple[list[int], tuple[Any, ...]]:
+def classes_of(values: list[Any]) -> tuple[list[int], tuple[Any, ...]]:
     """A value and its text are one class, under the name that comes first."""
     written = {value for value in values if isinstance(value, str)}
     found: dict[str, tuple[int, Any]] = {}
@@ -72,19 +90,19 @@ def _classes_of(values: list[Any]) -> tuple[list[int], tuple[Any, ...]]:
     return classes, tuple(name for _, name in found.values())
 
 
-def _named_by(no_labels: list[Any], values: list[Any]) -> set[int]:
-    """Return the places of the values that `unlabeled` names, and warn if it names one that is not there."""
-    found: set[int] = set()
+def named_by(no_labels: list[Any], values: list[Any]) -> set[int]:
+    """Return the places of the values that `unlabeled` names."""
+    spelled = [(wanted, set(_texts(wanted))) for wanted in no_labels]
+    return {k for wanted, texts in spelled for k, value in enumerate(values) if _same(value, wanted, texts)}
+
+
+def _warn_of_absent(no_labels: list[Any], values: list[Any]) -> None:
     for wanted in no_labels:
-        texts = set(_texts(wanted))
-        places = {k for k, value in enumerate(values) if _same(value, wanted, texts)}
-        if not places and not _is_missing(wanted):
+        if not named_by([wanted], values) and not _is_missing(wanted):
             present = {text_of(value).casefold(): value for value in values if not _is_missing(value)}
             close = difflib.get_close_matches(text_of(wanted).casefold(), present, n=1)
             guess = "".join(f" Did you mean {present[text]!r}?" for text in close)
             warn(f"`unlabeled` names {wanted!r}, which is not among the values of `labels`, so it does nothing.{guess}")
-        found |= places
-    return found
 
 
 def _same(value: Any, wanted: Any, texts: set[str]) -> bool:
@@ -95,7 +113,7 @@ def _same(value: Any, wanted: Any, texts: set[str]) -> bool:
     return not _is_missing(wanted) and bool(value == wanted)
 
 
-def _factorize(labels: Any) -> tuple[np.ndarray, list[Any]]:
+def factorize(labels: Any, argument: str) -> tuple[np.ndarray, list[Any]]:
     categorical = getattr(labels, "cat", labels)
     if hasattr(categorical, "categories") and hasattr(categorical, "codes"):
         return np.asarray(categorical.codes, int), list(categorical.categories)
@@ -109,7 +127,7 @@ def _factorize(labels: Any) -> tuple[np.ndarray, list[Any]]:
         column = column[:, 0]
     if column.ndim != 1:
         found = f"has shape {column.shape}" if column.ndim else f"is a {type(labels).__name__}"
-        raise TypeError(f"`labels` {found}. Pass a list, array or Series with one label per point.")
+        raise TypeError(f"`{argument}` {found}. Pass a list, array or Series with one value per point.")
     if column.dtype != object:  # Far quicker than the loop below, to which every NaN would also be a new value.
         values, first, inverse = np.unique(column, return_index=True, return_inverse=True)
         order = np.argsort(first)
@@ -118,11 +136,15 @@ def _factorize(labels: Any) -> tuple[np.ndarray, list[Any]]:
     try:
         codes = [seen.setdefault(value, len(seen)) for value in column.tolist()]
     except TypeError as error:
-        raise TypeError(f"`labels` holds a value that cannot name a class ({error}). Use text or numbers.") from None
+        raise TypeError(f"`{argument}` holds a value that cannot be a name ({error}). Use text or numbers.") from None
     return np.array(codes, int), list(seen)
 
 
 def _is_missing(value: Any) -> bool:
+    return is_absent(value) or bool(value == -1)
+
+
+def is_absent(value: Any) -> bool:
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return True
-    return bool(value != value or value == "" or value == b"" or value == -1)
+    return bool(value != value or value == "" or value == b"")

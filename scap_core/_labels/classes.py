@@ -32,17 +32,20 @@ class ClassScorer:
     n_jobs: int | None
 
     def scores(
-        self, seeds: np.ndarray, n_classes: int, progress: Progress
+        self, seeds: np.ndarray, n_classes: int, weights: np.ndarray | None, progress: Progress
     ) -> tuple[np.ndarray, np.ndarray, Gaussians | None]:
         """From a class per seed (-1 elsewhere), return points by classes, with rows that sum to 1.
 
         Also return how far each point's surroundings agree with its seed, and the Gaussians around the seeds.
+        `weights` are those that hints give.
         """
         members = np.zeros((len(seeds), n_classes), np.float32)
         seeded = np.flatnonzero(seeds >= 0)
         members[seeded, seeds[seeded]] = 1
         progress, rest = progress.part(0, 0.7), progress.part(0.7, 1)
         scores, around = _normalised(self._visits(members, progress)), None
+        if weights is not None:
+            scores = _normalised(scores * weights)
         if self.places.shape[1]:
             # Fit the seeds and their neighbours, then fit again to all the points as that first fit classes them.
             around = Gaussians.fit(self.places, members + self._product(members / self._strengths, rest))
@@ -58,10 +61,13 @@ class ClassScorer:
 
     def with_new(self, scores: np.ndarray, members: np.ndarray, progress: Progress) -> np.ndarray:
         """Add a column for each new cluster, from its `members`, blurred so that its border can mend."""
-        new = members.astype(np.float32)
-        for _ in range(BLURS):
-            new = self._smoothed(new, progress) / (1 + NEIGHBORS_WEIGHT)
+        new = self.blurred(members.astype(np.float32), BLURS, progress)
         return _normalised(np.hstack([scores * (1 - new.sum(axis=1, keepdims=True)).clip(min=0), new]))
+
+    def blurred(self, table: np.ndarray, steps: int, progress: Progress) -> np.ndarray:
+        for _ in range(steps):
+            table = self._smoothed(table, progress) / (1 + NEIGHBORS_WEIGHT)
+        return table
 
     @cached_property
     def _strengths(self) -> np.ndarray:

@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from scap_core._engine.clusters import best_of_each, renumbered
-from scap_core._input.labels import Known, check_labels
+from scap_core._engine.clusters import best_of_each, membership, renumbered
+from scap_core._input.batches import check_batches
+from scap_core._input.hints import with_hints
+from scap_core._input.labels import Known, check_labels, listed
 from scap_core._input.matrices import check_graph, check_similarities
 from scap_core._input.params import Params
 from scap_core._problem.authority import features_beside
@@ -37,6 +39,7 @@ class Problem:
     rows: np.ndarray
     point_of_row: np.ndarray
     given_rows: np.ndarray  # per row of the user's, whether it came with a label
+    batches: np.ndarray | None  # per point, if there are several
 
     @property
     def n_points(self) -> int:
@@ -60,19 +63,26 @@ class Problem:
         )
 
 
-def check_problem(X: Any, labels: Any, graph: Any, unlabeled: Any, params: Params, progress: Progress) -> Problem:
+def check_problem(
+    X: Any, graph: Any, labels: Any, hints: Any, batches: Any, unlabeled: Any, params: Params, progress: Progress
+) -> Problem:
+    for name, value in (("hints", hints), ("batches", batches)):
+        if value is not None and params.affinity == "direct":
+            raise ValueError(f"`{name}` is only used by affinity='walk'. Leave out one or the other.")
     if params.random_state is None:
         params = replace(params, random_state=secrets.randbits(31))
     features, matrix = _check_data(X, graph, params, progress)
     n_rows = features.n_rows if features else matrix.shape[0]
-    known = check_labels(labels, unlabeled, n_rows)
+    known = check_labels(labels, unlabeled, n_rows, hints is not None)
+    if hints is not None:
+        known = with_hints(known, hints, listed(unlabeled))
     if not params.discover and not known.n_classes:
         raise ValueError("`discover` is False, but no label is known. Pass `labels`, or leave `discover` on.")
     if params.affinity == "walk":
         remedy = f"It has {known.n_classes:,} classes: check that it holds kinds, not a name or number per point."
         refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_rows * known.n_classes, remedy)
     everyone = np.arange(n_rows)
-    problem = Problem(params, features, matrix, known, everyone, everyone, known.given)
+    problem = Problem(params, features, matrix, known, everyone, everyone, known.given, check_batches(batches, n_rows))
     return _fold_copies(problem, features, progress) if features and matrix is None else problem
 
 
@@ -104,9 +114,16 @@ def _fold_copies(problem: Problem, features: Features, progress: Progress) -> Pr
     known = problem.known
     if len(first) == features.n_rows:
         return problem
+    if problem.batches is not None:
+        group = np.unique(group.astype(np.int64) * len(group) + problem.batches, return_inverse=True)[1]
     codes = np.where(known.given, known.codes, known.codes[best_of_each(group, known.given)][group])
     kind = np.unique(group.astype(np.int64) * (known.n_classes + 1) + codes + 1, return_inverse=True)[1]
     stand_in = best_of_each(kind, known.given)[kind]
     rows, point_of_row = np.unique(stand_in), renumbered(stand_in)
-    known = Known(known.codes[rows], known.names)
+    if (hints := known.hints) is not None:
+        members = membership(point_of_row, weights=np.isfinite(hints[:, 0]).astype(np.float32)).T
+        with np.errstate(invalid="ignore"):
+            hints = members @ np.nan_to_num(hints) / members.sum(axis=1)[:, None]
+    known = Known(known.codes[rows], known.names, hints)
+    problem = replace(problem, batches=None if problem.batches is None else problem.batches[rows])
     return replace(problem, features=features.take(rows), known=known, rows=rows, point_of_row=point_of_row)

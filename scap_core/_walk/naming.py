@@ -9,7 +9,7 @@ from scap_core._engine.clusters import membership
 from scap_core._input.params import Params
 from scap_core._labels.classes import TINY, ClassScorer
 from scap_core._labels.discover import found_clusters, novelty
-from scap_core._labels.seeds import contradicted
+from scap_core._labels.seeds import Seeds
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.warn import warn
@@ -22,17 +22,15 @@ SHARPNESS = 0.65  # The power on class scores that makes them match how often th
 class Naming:
     """`regions` gives each node of the tree the node that would found a new cluster there, or -1."""
 
-    def __init__(self, problem: Problem, layout: Layout, progress: Progress) -> None:
-        self._problem, self._layout = problem, layout
+    def __init__(self, problem: Problem, layout: Layout, scorer: ClassScorer, sown: Seeds, progress: Progress) -> None:
+        self._problem, self._layout, self._scorer = problem, layout, scorer
         known, cells, tree = problem.known, layout.cells, layout.tree
-        self.n_classes = known.n_classes
-        seeds = np.where(contradicted(cells, known.codes), -1, known.codes)
-        self._scorer = ClassScorer(layout.graph, cells, layout.places, problem.params.n_jobs)
-        self._scores, self._agreement, around = self._scorer.scores(seeds, known.n_classes, progress)
+        self.n_classes, seeds = len(sown.classes), sown.codes
+        self._scores, self._agreement, around = scorer.scores(seeds, self.n_classes, sown.weights, progress)
         self._agreement[seeds != known.codes] = 0
-        labelled = np.zeros((len(cells.sizes), known.n_classes), bool)
+        labelled = np.zeros((len(cells.sizes), self.n_classes), bool)
         labelled[cells.of_point[seeds >= 0], seeds[seeds >= 0]] = True
-        self.seeded_cells = np.bincount(cells.of_point, known.given) > 0
+        self.seeded_cells = np.bincount(cells.of_point, known.given | (seeds >= 0)) > 0
         self._reached = (np.bincount(cells.parts, labelled.any(axis=1)) > 0)[cells.parts]
         expected, remoteness = membership(cells.of_point).T @ self._scores, None
         if around:
@@ -48,7 +46,7 @@ class Naming:
         self, new: np.ndarray, params: Params, progress: Progress
     ) -> tuple[np.ndarray, sp.csr_array, np.ndarray]:
         """From each metacell's new cluster (0 and up, or -1), return labels, probabilities and confidence."""
-        known, of_point, n_known = self._problem.known, self._layout.cells.of_point, self._problem.known.n_classes
+        known, of_point, n_known = self._problem.known, self._layout.cells.of_point, self.n_classes
         # New clusters that border on another compete for points. Those that are whole components do not.
         edges = self._layout.cells.graph.tocoo()
         bordering = np.setdiff1d(new[edges.row[new[edges.row] != new[edges.col]]], -1)

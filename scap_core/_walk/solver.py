@@ -7,9 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from scap_core._engine.clusters import agreement, components
+from scap_core._engine.clusters import agreement, components, renumbered
 from scap_core._engine.run import Run
 from scap_core._input.params import Params
+from scap_core._labels.classes import ClassScorer
+from scap_core._labels.seeds import seeds_of
 from scap_core._neighbors.graph import neighbor_graph
 from scap_core._problem.answer import Answer, Level
 from scap_core._problem.plateaus import Stretch, is_plateau
@@ -32,7 +34,14 @@ class WalkSolver:
         share = 0.5 if problem.known.n_classes else 1
         self._layout = Layout.of(problem, graph, progress.part(0, share))
         spreading = progress.part(share, 1, "spreading the labels")
-        self._naming = Naming(problem, self._layout, spreading) if problem.known.n_classes else None
+        self._naming, self._classes = None, np.empty(0, int)
+        if problem.known.n_classes:
+            layout = self._layout
+            scorer = ClassScorer(layout.graph, layout.cells, layout.places, problem.params.n_jobs)
+            seeds = seeds_of(problem, layout, scorer, spreading.part(0, 0.1))
+            if len(seeds.classes):
+                self._naming = Naming(problem, layout, scorer, seeds, spreading.part(0.1, 1))
+            self._classes = seeds.classes
         self._partitions = Partitions(problem, self._layout, self._naming)
 
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
@@ -68,6 +77,10 @@ class WalkSolver:
             own_share = probabilities[np.arange(len(labels)), labels]
             confidence = np.where(np.diff(graph.indptr) > 0, own_share, problem.copies > 1)
         progress.report(1)
+        used = np.bincount(labels, minlength=probabilities.shape[1]) > 0
+        if not used.all():  # A hinted class has got no points.
+            labels, probabilities = renumbered(labels), probabilities[:, np.flatnonzero(used)]
+        classes = self._classes[used[: len(self._classes)]]
 
         shared = cells.counts(labels)
         cell_labels = np.ravel(shared.argmax(axis=1))
@@ -82,7 +95,8 @@ class WalkSolver:
         answer = Answer(
             labels, exemplars, probabilities, confidence, centrality, cells.of_point, closest, penalty, params
         )
-        return replace(answer, levels=nested_levels(layout, labels, shared), support=support(layout, shared))
+        levels = nested_levels(layout, labels, shared)
+        return replace(answer, levels=levels, support=support(layout, shared), classes=classes)
 
     def _closest(self, runs: list[Run], cell_labels: np.ndarray) -> Run:
         """The run that agrees best with the clusters; of equals, one that converged."""
