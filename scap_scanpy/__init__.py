@@ -1,4 +1,4 @@
-"""SCAP in scanpy. Importing this package adds `sc.tl.scap`, `sc.pl.scap_scan` and `sc.pl.scap_exemplars`."""
+"""SCAP in scanpy. Importing this package adds `sc.tl.scap`, and the plots `sc.pl.scap_*`."""
 
 from importlib.util import find_spec as _find_spec
 
@@ -18,4 +18,4 @@ from scap_scanpy._worth_labelling import worth_labelling
 __all__ = ["pl", "probabilities", "tl", "worth_labelling"]
 
 vars(_scanpy.tl).update(scap=tl.scap)
-vars(_scanpy.pl).update(scap_exemplars=pl.scap_exemplars, scap_scan=pl.scap_scan)
+vars(_scanpy.pl).update(scap_exemplars=pl.scap_exemplars, scap_scan=pl.scap_scan, scap_tree=pl.scap_tree)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ import pandas as pd
 import scipy.sparse as sp
 from anndata import AnnData
 
-from scap_scanpy._output.store import checksums, is_record, read_record
+from scap_scanpy._input.lookup import is_record
+from scap_scanpy._output.store import of_one_run, read_record
 
 AGAIN = "Run `sc.tl.scap` again, or read the probabilities of each part before joining them."
 
@@ -52,7 +52,7 @@ def probabilities(adata: AnnData, key: str = "scap") -> pd.DataFrame:
     if not (
         table.shape[1] == len(record["clusters"])
         and np.allclose(totals[clustered], 1, atol=1e-3)
-        and _of_one_run(adata, key, record, columns, clustered)
+        and of_one_run(adata, key, record, columns, clustered)
     ):
         raise ValueError(
             f"obsm[{field!r}] has rows that the run in uns[{key!r}] did not write, as after a `concat` of two results, "
@@ -68,14 +68,12 @@ def probabilities(adata: AnnData, key: str = "scap") -> pd.DataFrame:
     return pd.DataFrame(merged, adata.obs_names, order)
 
 
-def _of_one_run(
-    adata: AnnData, key: str, record: Mapping[str, Any], columns: np.ndarray, clustered: np.ndarray
-) -> bool:
-    """The first release stored no checksums, so its results are taken on trust."""
-    if "checksums" not in record or f"{key}_exemplar" not in adata.obs:
-        return True
-    exemplars = pd.Categorical(adata.obs[f"{key}_exemplar"])[clustered]
-    return bool(np.isin(checksums(exemplars, columns[clustered]), record["checksums"]).all())
+def with_names(adata: AnnData, hints: Any) -> Any:
+    """Return a run's probabilities under their names if `hints` is their key in `obsm`, and otherwise `hints`."""
+    if isinstance(hints, str) and hints.endswith("_probabilities") and hints in adata.obsm and hints not in adata.obs:
+        key = hints.removesuffix("_probabilities")
+        return probabilities(adata, key) if is_record(adata.uns.get(key)) else hints
+    return hints
 
 
 def _present_names(key: str, stored: list[str], columns: np.ndarray, groups: pd.Categorical) -> list[Any]:

@@ -12,12 +12,16 @@ import scanpy as sc
 from anndata import AnnData
 
 from scap_core import Params, Result, cluster, takes_params
+from scap_scanpy._input.batches import read_batches, warn_of_unnamed_batch
 from scap_scanpy._input.cells import choose_cells
+from scap_scanpy._input.hints import read_hints
 from scap_scanpy._input.labels import read_labels
 from scap_scanpy._input.leiden import graph_key, result_key, without_unused
 from scap_scanpy._input.lookup import is_mudata
 from scap_scanpy._input.source import Source, choose_source
-from scap_scanpy._output.store import check_destination, store
+from scap_scanpy._output.levels import written_levels
+from scap_scanpy._output.store import check_destination, named_inputs, store
+from scap_scanpy._probabilities import with_names
 
 
 @takes_params
@@ -26,7 +30,10 @@ def scap(
     resolution: float | None = None,
     *,
     labels: Any = None,
+    hints: Any = None,
+    batch_key: str | None = None,
     unlabeled: Any = None,
+    levels: bool = True,
     restrict_to: tuple[str, Sequence[str]] | None = None,
     key_added: str | None = "scap",
     adjacency: Any = None,
@@ -57,8 +64,15 @@ def scap(
         The cells. A MuData needs a joint graph or embedding.
     labels : str, array, Series or dict, optional
         The known labels: a partly filled `obs` column, one value per cell, or a Series or dict keyed by obs names.
+    hints : str, DataFrame, Series, dict or array, optional
+        Another tool's guesses, which the data may overrule: probabilities with a column per type, or one guess per
+        cell. A key of `obs` or `obsm`, or aligned by obs name. A cell with no entry has no hint.
+    batch_key : str, optional
+        The `obs` column of each cell's batch. A type is then one cluster across batches.
     unlabeled : value or list of values, optional
-        Values of `labels` that mean no label, beside missing values, "" and -1.
+        Values of `labels` and `hints` that mean no label, beside missing values, "" and -1.
+    levels : bool, default True
+        Also store broader and finer clusters, as the columns "scap_level_1", "scap_level_2", ...
     restrict_to : (obs key, list of its categories), optional
         Split only these groups. The others stay as they are, and the default key becomes "scap_R".
     key_added : str, default "scap"
@@ -105,11 +119,13 @@ def scap(
         From 0 to 1, how often an answer like this one is right.
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
+    `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...
+        Nested clusters, broad to fine. One level has the clusters of `obs["scap"]`. `sc.pl.scap_tree` draws them.
     `obsm["scap_probabilities"]`
         Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
         `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
-        The parameters, the energy and convergence, each cluster's representative, and the scan.
+        The parameters, the energy and convergence, each cluster's support and representative, and the scan.
     """
     if not (isinstance(adata, AnnData) or is_mudata(adata)):
         raise TypeError(f"`adata` is a {type(adata).__name__}. Pass an AnnData, or use `scap_core.cluster` for arrays.")
@@ -119,9 +135,14 @@ def scap(
     settings = _settings(resolution, rng, params)
     cells = choose_cells(adata, restrict_to)
     key = result_key(out, key_added, restrict_to is not None, copy)
+    if not isinstance(levels, bool | np.bool_):
+        raise TypeError(f"`levels` is {levels!r}. Pass True or False: the data choose how many there are.")
+    batches = read_batches(adata, batch_key, cells)
+    known = cells.rows_of(read_labels(adata, labels))
+    hinted = cells.rows_of(read_hints(adata, with_names(adata, hints)))
+    inputs = named_inputs(adata, labels=labels, hints=hints, batch_key=batch_key)
     if out is not True:
-        check_destination(adata, key, labels, copy)
-    known = read_labels(adata, labels)
+        check_destination(adata, key, inputs, copy)
 
     start = sc.logging.info("running SCAP clustering")
     source = choose_source(
@@ -135,20 +156,26 @@ def scap(
         use_rep=use_rep,
         n_pcs=n_pcs,
         use_weights=use_weights,
+        needs_features=batches is not None,
     )
-    source, result = _cluster(source, settings, cells.rows_of(known), unlabeled=unlabeled, progress=progress)
+    source, result = _cluster(
+        source, settings, known, hints=hinted, batches=batches, unlabeled=unlabeled, progress=progress
+    )
+    if batches is None:
+        warn_of_unnamed_batch(adata, cells, result)
     if out is True:
         sc.logging.info("    finished", time=start)
         return cells.column(result.labels, cells.named(result.cluster_names))
 
     adata = adata.copy() if copy else adata
-    store(adata, key, result, cells, source.description, labels)
+    store(adata, key, result, cells, source.description, inputs, bool(levels))
     sc.logging.info(
         "    finished",
         time=start,
         deep=f"found {result.n_clusters} clusters and added\n"
         f"    {key!r}, the clusters, with '{key}_confidence' and '{key}_exemplar' (adata.obs)\n"
-        f"    '{key}_probabilities' (adata.obsm)\n"
+        + "".join(f"    {name!r} (adata.obs)\n" for name in written_levels(adata, key))
+        + f"    '{key}_probabilities' (adata.obsm)\n"
         f"    {key!r}, the parameters, representatives and scan (adata.uns)",
     )
     return adata if copy else None
@@ -161,6 +188,8 @@ def _cluster(source: Source, settings: Params, known: Any, **arguments: Any) -> 
     try:
         return source, cluster(source.X, known, graph=source.graph, **arguments)
     except (TypeError, ValueError) as error:
+        if "`batches`" in str(error):
+            raise type(error)(str(error).replace("`batches`", "`batch_key`")) from None
         if source.fallback is None or "`X`" not in str(error):
             raise
         sc.logging.warning(f"using {source.fallback.description} with metric={source.fallback.metric!r}: {error}")

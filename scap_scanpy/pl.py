@@ -2,5 +2,6 @@
 
 from scap_scanpy._plots.exemplars import scap_exemplars
 from scap_scanpy._plots.scan import scap_scan
+from scap_scanpy._plots.tree import scap_tree
 
-__all__ = ["scap_exemplars", "scap_scan"]
+__all__ = ["scap_exemplars", "scap_scan", "scap_tree"]

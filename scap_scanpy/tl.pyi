@@ -14,7 +14,10 @@ def scap(
     resolution: float | None = None,
     *,
     labels: Any = None,
+    hints: Any = None,
+    batch_key: str | None = None,
     unlabeled: Any = None,
+    levels: bool = True,
     restrict_to: tuple[str, Sequence[str]] | None = None,
     key_added: str | None = "scap",
     adjacency: Any = None,
@@ -58,8 +61,15 @@ def scap(
         The cells. A MuData needs a joint graph or embedding.
     labels : str, array, Series or dict, optional
         The known labels: a partly filled `obs` column, one value per cell, or a Series or dict keyed by obs names.
+    hints : str, DataFrame, Series, dict or array, optional
+        Another tool's guesses, which the data may overrule: probabilities with a column per type, or one guess per
+        cell. A key of `obs` or `obsm`, or aligned by obs name. A cell with no entry has no hint.
+    batch_key : str, optional
+        The `obs` column of each cell's batch. A type is then one cluster across batches.
     unlabeled : value or list of values, optional
-        Values of `labels` that mean no label, beside missing values, "" and -1.
+        Values of `labels` and `hints` that mean no label, beside missing values, "" and -1.
+    levels : bool, default True
+        Also store broader and finer clusters, as the columns "scap_level_1", "scap_level_2", ...
     restrict_to : (obs key, list of its categories), optional
         Split only these groups. The others stay as they are, and the default key becomes "scap_R".
     key_added : str, default "scap"
@@ -135,9 +145,11 @@ def scap(
         From 0 to 1, how often an answer like this one is right.
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
+    `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...
+        Nested clusters, broad to fine. One level has the clusters of `obs["scap"]`. `sc.pl.scap_tree` draws them.
     `obsm["scap_probabilities"]`
         Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
         `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
-        The parameters, the energy and convergence, each cluster's representative, and the scan.
+        The parameters, the energy and convergence, each cluster's support and representative, and the scan.
     """

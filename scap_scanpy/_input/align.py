@@ -15,7 +15,8 @@ def aligned(argument: str, table: pd.Series | pd.DataFrame, names: pd.Index) -> 
     """
     if table.index.equals(names):
         return table
-    remedy = f"Key it by `adata.obs_names`, or pass `{argument}.to_numpy()` if it is in the order of the cells."
+    by_order = "set_axis(adata.obs_names)" if isinstance(table, pd.DataFrame) else "to_numpy()"
+    remedy = f"Key it by `adata.obs_names`, or pass `{argument}.{by_order}` if it is in the order of the cells."
     if not (table.index.is_unique and names.is_unique):
         raise ValueError(
             f"`{argument}` cannot be aligned, because its index or the obs names have duplicates. {remedy}"

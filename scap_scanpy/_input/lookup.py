@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,11 @@ LISTED = 30  # More names than this would bury the message.
 def is_mudata(data: Any) -> bool:
     """Whoever has a MuData has imported mudata, so it need not be installed here."""
     return isinstance(data, getattr(sys.modules.get("mudata"), "MuData", ()))
+
+
+def is_record(entry: Any) -> bool:
+    """Whether an entry of `uns` is the result of a run."""
+    return isinstance(entry, Mapping) and {"format_version", "clusters", "representatives"} <= entry.keys()
 
 
 def require(argument: str, name: Any, present: Iterable[Any], where: str) -> None:

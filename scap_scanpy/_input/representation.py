@@ -55,6 +55,14 @@ def choose_representation(adata: AnnData, use_rep: str | None, n_pcs: int | None
     return found
 
 
+def default_representation(adata: AnnData) -> Representation | None:
+    """Return what scanpy would choose, or None where there is nothing to choose from."""
+    if is_mudata(adata):
+        return next((_stored(adata, key, None) for key in PCA_KEYS if key in adata.obsm), None)
+    key = _default_key(adata, None)
+    return _stored(adata, key, None) if key else _fresh_pca(adata, None)
+
+
 def recorded_representation(adata: AnnData, graph: Graph, n_pcs: int | None = None) -> Representation | None:
     """Return what the graph seems to have been built from, if that is still there. `n_pcs` overrides the record's."""
     layer, use_rep, built_with = map(graph.recorded, ("layer", "use_rep", "n_pcs"))

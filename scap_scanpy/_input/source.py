@@ -19,6 +19,7 @@ from scap_scanpy._input.representation import (
     Representation,
     check_n_pcs,
     choose_representation,
+    default_representation,
     recorded_representation,
 )
 
@@ -48,6 +49,7 @@ def choose_source(
     use_rep: str | None,
     n_pcs: int | None,
     use_weights: bool,
+    needs_features: bool = False,
 ) -> Source:
     check_n_pcs(n_pcs)
     graph = find_graph(adata, adjacency, neighbors_key, obsp)
@@ -87,7 +89,7 @@ def choose_source(
             "Pass `use_rep`, and name no graph, to build a new one.",
             stacklevel=3,
         )
-    return _with_features(adata, cells, graph, use_rep, n_pcs, metric, alone)
+    return _with_features(adata, cells, graph, use_rep, n_pcs, metric, alone, needs_features)
 
 
 def _of_features(
@@ -124,6 +126,7 @@ def _with_features(
     n_pcs: int | None,
     metric: str | None,
     alone: Source,
+    needs_features: bool,
 ) -> Source:
     """Offer features beside the graph. The core leaves them out unless they agree with it."""
 
@@ -134,7 +137,8 @@ def _with_features(
     if use_rep is None and n_pcs != 0 and graph.metric and (origin := recorded_representation(adata, graph, n_pcs)):
         return replace(beside(origin), fallback=alone)
     if use_rep is None and n_pcs is None:
-        return alone
+        table = (recorded_representation(adata, graph) or default_representation(adata)) if needs_features else None
+        return replace(beside(table), fallback=alone) if table else alone
     source = replace(beside(choose_representation(adata, use_rep, n_pcs)), metric=metric or DEFAULTS.metric)
     return source if metric else _in_metric(source, graph.metric)
 

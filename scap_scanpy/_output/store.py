@@ -17,24 +17,27 @@ from anndata import AnnData
 from scap_core import Result
 from scap_scanpy._input.cells import Cells, SomeCells
 from scap_scanpy._input.graph import neighbor_records
-from scap_scanpy._input.lookup import require
+from scap_scanpy._input.lookup import is_record, require
 from scap_scanpy._output.colors import colors_in, completed
+from scap_scanpy._output.levels import level_columns, levels_record, plan_levels, written_levels
 
 FORMAT_VERSION = 1  # Raise it when a stored field changes its meaning. Adding a field does not.
 DENSE_BYTES = 100_000_000  # Larger tables of probabilities stay sparse: they would outweigh the graph.
 N_SUGGESTIONS = 1000  # More than anyone labels between two runs.
 
 
-def check_destination(adata: AnnData, key: Any, labels: Any, copy: bool) -> None:
+def check_destination(adata: AnnData, key: Any, inputs: Mapping[str, str], copy: bool) -> None:
     """Refuse now what could not be written later, or would cost the user their data."""
     if not isinstance(key, str) or not key or "/" in key:
         raise ValueError(f"`key_added` is {key!r}, which h5ad and zarr cannot store. Pass a name without '/'.")
-    column = _column_of(adata, labels)
-    if column in (key, f"{key}_confidence", f"{key}_exemplar"):
-        raise ValueError(
-            f"`key_added` is {key!r}, so the result would overwrite `labels` in obs[{column!r}]. "
-            "Pass another `key_added`."
-        )
+    fields = [key, f"{key}_confidence", f"{key}_exemplar", *written_levels(adata, key)]
+    for argument, name in inputs.items():
+        place = "obs" if name in adata.obs else "obsm"
+        if name in (fields if place == "obs" else [f"{key}_probabilities"]):
+            raise ValueError(
+                f"`key_added` is {key!r}, so the result would overwrite `{argument}` in {place}[{name!r}]. "
+                "Pass another `key_added`."
+            )
     if key in neighbor_records(adata):
         raise ValueError(f"`key_added` is {key!r}, where `adata.uns` describes a graph. Pass another `key_added`.")
     if adata.isbacked and (copy or adata.is_view):
@@ -48,27 +51,48 @@ def check_destination(adata: AnnData, key: Any, labels: Any, copy: bool) -> None
         )
 
 
-def store(adata: AnnData, key: str, result: Result, cells: Cells, source: str, labels: Any) -> None:
+def store(
+    adata: AnnData, key: str, result: Result, cells: Cells, source: str, inputs: Mapping[str, str], levels: bool
+) -> None:
     clusters = cells.named(result.cluster_names)
-    column = cells.column(result.labels, clusters)
     names = cells.rows_of(adata.obs_names)
     exemplars = _exemplar_column(result.exemplars, names, cells)
-    record = _record(result, clusters, names)
+    record = _record(result, clusters, names) | dict(inputs)
     record |= {"source": source, "checksums": checksums(cells.rows_of(exemplars), result.labels)}
-    if (labels_key := _column_of(adata, labels)) is not None:
-        record["labels"] = labels_key
-    colors = _inherited_colors(adata, key, result, clusters, cells, labels_key)
-    changed = key not in adata.obs or not _same_groups(adata.obs[key].array, column)
+    by_level, stale, moved = plan_levels(adata, key, level_columns(key, result, cells) if levels else {})
+    if by_level:
+        record["levels"] = levels_record(by_level, result)
+    colors = _inherited_colors(adata, key, result, clusters, cells, inputs)
 
-    adata.obs[key] = column  # First, because this is what turns a view into an AnnData of its own.
+    _write_groups(adata, key, cells.column(result.labels, clusters), colors)  # This makes a view an AnnData of its own.
     adata.obs[f"{key}_confidence"] = cells.spread(result.confidence, np.nan)
     adata.obs[f"{key}_exemplar"] = exemplars
     adata.obsm[f"{key}_probabilities"] = _as_stored(cells.spread_rows(result.sparse_probabilities))
     adata.uns[key] = record
+    for name, aside in moved.items():
+        adata.obs[aside] = adata.obs[name]
+        if f"{name}_colors" in adata.uns:
+            adata.uns[f"{aside}_colors"] = adata.uns[f"{name}_colors"]
+    for name in stale:
+        del adata.obs[name]
+        _drop_stale(adata, name)
+    shared = colors_in(adata, key) if colors else {}
+    for name, column in by_level.items():
+        _write_groups(adata, name, column, {one: shared[one] for one in column.categories if one in shared})
+
+
+def _write_groups(adata: AnnData, key: str, column: pd.Categorical, colors: dict[str, str]) -> None:
+    changed = key not in adata.obs or not _same_groups(adata.obs[key].array, column)
+    adata.obs[key] = column
     if changed:
         _drop_stale(adata, key)
     if colors:
         adata.uns[f"{key}_colors"] = completed(colors_in(adata, key) | colors, list(column.categories))
+
+
+def named_inputs(adata: AnnData, **arguments: Any) -> dict[str, str]:
+    """Return, for the arguments that name or are a field of `adata`, the name of that field."""
+    return {argument: name for argument, value in arguments.items() if (name := _field_of(adata, value)) is not None}
 
 
 def checksums(exemplars: pd.Categorical, clusters: np.ndarray) -> np.ndarray:
@@ -80,8 +104,12 @@ def checksums(exemplars: pd.Categorical, clusters: np.ndarray) -> np.ndarray:
     return np.array([zlib.crc32(str(name).encode(errors="replace"), number) for name, number in pairs], np.uint32)
 
 
-def is_record(entry: Any) -> bool:
-    return isinstance(entry, Mapping) and {"format_version", "clusters", "representatives"} <= entry.keys()
+def of_one_run(adata: AnnData, key: str, record: Mapping[str, Any], columns: np.ndarray, clustered: np.ndarray) -> bool:
+    """The first release stored no checksums, so its results are taken on trust."""
+    if "checksums" not in record or f"{key}_exemplar" not in adata.obs:
+        return True
+    exemplars = pd.Categorical(adata.obs[f"{key}_exemplar"])[clustered]
+    return bool(np.isin(checksums(exemplars, columns[clustered]), record["checksums"]).all())
 
 
 def read_record(adata: AnnData, key: str) -> Mapping[str, Any]:
@@ -106,6 +134,7 @@ def _record(result: Result, clusters: list[str], names: pd.Index) -> dict[str, A
         "params": {name: value for name, value in result.params.to_dict().items() if value is not None},
         "clusters": np.array(clusters, object),
         "known": np.array([name is not None for name in result.names]),
+        "support": np.asarray(result.support, float),
         "representatives": np.array(names[result.representatives], object),
         "worth_labelling": np.array(names[result.worth_labelling(N_SUGGESTIONS)], object),
         "energy": result.energy,
@@ -138,18 +167,18 @@ def _as_stored(probabilities: sp.csr_array) -> np.ndarray | sp.csr_matrix:
     return probabilities.toarray() if small else sp.csr_matrix(probabilities)
 
 
-def _column_of(adata: AnnData, labels: Any) -> str | None:
-    """Return the `obs` column that `labels` names or is."""
-    if isinstance(labels, pd.Series) and isinstance(labels.name, str) and labels.name in adata.obs:
-        return labels.name if labels.equals(adata.obs[labels.name]) else None
-    return labels if isinstance(labels, str) else None
+def _field_of(adata: AnnData, value: Any) -> str | None:
+    if isinstance(value, pd.Series) and isinstance(value.name, str) and value.name in adata.obs:
+        return value.name if value.equals(adata.obs[value.name]) else None
+    return value if isinstance(value, str) else None
 
 
 def _inherited_colors(
-    adata: AnnData, key: str, result: Result, clusters: list[str], cells: Cells, labels_key: str | None
+    adata: AnnData, key: str, result: Result, clusters: list[str], cells: Cells, inputs: Mapping[str, str]
 ) -> dict[str, str]:
-    """A known type has its colour in the labels, or else in the last run. Groups that were not split keep theirs."""
-    of_labels, of_last_run = colors_in(adata, labels_key), colors_in(adata, key)
+    """A known type has its colour in the labels, the hints or the last run. Groups that were not split keep theirs."""
+    of_labels = colors_in(adata, inputs.get("hints")) | colors_in(adata, inputs.get("labels"))
+    of_last_run = colors_in(adata, key)
     colors = {
         cluster: color
         for cluster, name in zip(clusters, result.names, strict=True)

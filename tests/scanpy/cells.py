@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import scanpy as sc
 from anndata import AnnData
 
 import scap_scanpy
+from scap_core import cluster
+from scap_scanpy import _tool
 
 KINDS = np.repeat(["B", "T", "NK"], [60, 50, 40])
 
@@ -26,6 +29,34 @@ def make_cells(n_vars=8):
     adata = AnnData((centres + rng.normal(size=centres.shape)).astype(np.float32), obs)
     adata.obsm["X_umap"] = adata.X[:, :2].copy()
     return adata
+
+
+def make_nested():
+    """480 cells of 12 kinds, in nested families. `obs["known"]` names five cells of every kind but the last."""
+    rng = np.random.default_rng(0)
+    kind = np.repeat(np.arange(12), 40)
+    centres = sum(scale * rng.normal(size=(12, 10))[kind // n] for scale, n in ((12, 6), (6, 3), (3, 1)))
+    obs = pd.DataFrame({"kind": pd.Categorical([f"k/{one}" for one in kind])}, [f"cell{row}" for row in range(480)])
+    obs["known"] = obs["kind"].where((np.arange(480) % 40 < 5) & (kind < 11))
+    return AnnData((centres + rng.normal(size=centres.shape)).astype(np.float32), obs)
+
+
+def with_levels(monkeypatch, adata, levels, **arguments):
+    """Run SCAP on the three kinds, with these levels in place of the core's. They take the clusters, 0 to 2."""
+
+    def leveled(*data, **others):
+        result = cluster(*data, **others)
+        return replace(result, levels=np.column_stack(levels(result.labels)))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_tool, "cluster", leveled)
+        scap_scanpy.tl.scap(adata, **arguments)
+    return adata
+
+
+def three_levels(labels):
+    """The first two clusters are one group, and the first has two parts, of 40 and 20 cells."""
+    return [labels // 2, labels, labels + (labels > 0) + ((labels == 0) & (np.arange(150) % 3 == 0))]
 
 
 def connect(adata, **how):

@@ -20,6 +20,7 @@ from tests.scanpy.cells import KINDS, assert_refused, categories, finds, no_warn
 
 def test_importing_registers_the_tool_and_the_plots():
     assert sc.tl.scap is scap_scanpy.tl.scap
+    assert sc.pl.scap_tree is scap_scanpy.pl.scap_tree
     assert sc.pl.scap_scan is scap_scanpy.pl.scap_scan
     assert sc.pl.scap_exemplars is scap_scanpy.pl.scap_exemplars
 
@@ -49,6 +50,7 @@ def test_what_is_stored_is_the_result_of_the_core(adata):
     assert list(record["clusters"]) == categories(adata) == ["B", "T", "new_0"]
     assert list(record["known"]) == [True, True, False]
     assert list(record["representatives"]) == list(adata.obs_names[result.representatives])
+    assert list(record["support"]) == list(result.support)
     assert (record["energy"], record["converged"]) == (result.energy, result.converged)
     assert np.array_equal(record["scan"]["counts"], result.scan["counts"])
 
@@ -74,7 +76,8 @@ def test_higher_resolution_gives_more_clusters(adata):
 
 def test_key_added_names_every_field(adata):
     sc.tl.scap(adata, key_added="mine")
-    assert list(adata.obs)[-3:] == ["mine", "mine_confidence", "mine_exemplar"]
+    levels = [f"mine_level_{level + 1}" for level in range(adata.uns["mine"]["levels"]["level"].max())]
+    assert list(adata.obs) == ["kind", "known", "mine", "mine_confidence", "mine_exemplar", *levels]
     assert "mine_probabilities" in adata.obsm
     assert set(adata.uns) == {"neighbors", "mine"}
 

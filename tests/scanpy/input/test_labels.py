@@ -159,7 +159,7 @@ def test_known_types_keep_the_colours_of_the_last_run(adata):
         (pd.Series(KINDS), r"none of the obs names.*to_numpy"),
         (pd.Series(["B", "T"], ["cell0", "cell0"]), "duplicates"),
         ({"B": ["cell0", "cell1"]}, "none of the obs names: it has 'B'.*'cell0'"),
-        ({"cell0": ["B", "T"]}, "cannot name a class"),
+        ({"cell0": ["B", "T"]}, "cannot be a name"),
         ({"B", "T"}, "`labels` is a set"),
         (np.linspace(0, 1, 150), "`labels`.*measurements"),
     ],

@@ -49,3 +49,13 @@ def test_with_nothing_joint_to_go_by_the_error_says_what_there_is(joint):
     assert_refused(joint, "`use_rep` names 'rna'.*'X_mofa'", use_rep="rna")
     del joint.obsp["connectivities"]
     assert_refused(joint, "MuData.*X_mofa.*one modality")
+
+
+def test_hints_batches_and_levels_serve_a_mudata_too(joint, handed):
+    joint.obs["sample"] = ["one", "two"] * 75
+    joint.obsm["X_pca"] = joint.obsm["X_mofa"]
+    sc.tl.scap(joint, hints="kind", batch_key="sample")
+    assert handed["X"] is not None and list(joint.obs["scap"]) == list(KINDS) and "scap_level_1" in joint.obs
+    assert len(sc.pl.scap_tree(joint, show=False).get_yticklabels()) == 3
+    sc.tl.scap(joint, levels=False)
+    assert "scap_level_1" not in joint.obs

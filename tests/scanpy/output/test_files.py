@@ -39,7 +39,7 @@ def assert_whole(read, written, key="scap"):
     assert plain(read.uns[key]) == plain(written.uns[key])
     assert plain(read.obsm[f"{key}_probabilities"]) == plain(written.obsm[f"{key}_probabilities"])
     assert categories(read, key) == categories(written, key)
-    for name in (key, f"{key}_confidence", f"{key}_exemplar"):
+    for name in (key, f"{key}_confidence", f"{key}_exemplar", *written.obs.filter(like=f"{key}_level_")):
         assert list(map(str, read.obs[name])) == list(map(str, written.obs[name]))
 
 
@@ -49,20 +49,22 @@ def assert_whole(read, written, key="scap"):
         {},
         {"labels": "known", "label_penalty": None, "n_jobs": None},
         {"labels": "kind"},
+        {"hints": "known"},
+        {"levels": False},
         {"random_state": np.random.default_rng(0)},
         {"rng": np.random.default_rng(0)},
         {"random_state": None},
         {"affinity": "direct", "penalty": 20, "temperature": 0.5},
         {"restrict_to": ("kind", ["T"]), "key_added": "fine"},
     ],
-    ids=["plain", "None", "all known", "generator", "rng", "no seed", "direct", "restricted"],
+    ids=["plain", "None", "all known", "hints", "no levels", "generator", "rng", "no seed", "direct", "restricted"],
 )
 def test_a_result_reads_back_whole_and_repeats(adata, round_trip, arguments):
     key = arguments.get("key_added", "scap")
     sc.tl.scap(adata, **arguments)
     read = round_trip(adata)
     assert_whole(read, adata, key)
-    data = {name: value for name, value in arguments.items() if name in ("labels", "restrict_to")}
+    data = {name: value for name, value in arguments.items() if name in ("labels", "hints", "restrict_to")}
     sc.tl.scap(read, key_added="again", **data, **read.uns[key]["params"])
     assert list(read.obs["again"]) == list(adata.obs[key])
 
@@ -73,6 +75,9 @@ def test_any_name_is_kept_exactly(adata, round_trip):
     read = round_trip(adata)
     assert_whole(read, adata)
     assert list(read.obs.loc[list(names), "scap"]) == list(names.values())
+    assert {label.get_text() for label in sc.pl.scap_tree(read, show=False).get_yticklabels()} == {*names.values()}
+    sc.tl.scap(read, levels=False)
+    assert "scap_level_1" in adata.obs and read.obs.filter(like="_level_").empty
 
 
 def test_sparse_probabilities_read_back_whole(adata, round_trip, monkeypatch):
@@ -87,6 +92,8 @@ def test_a_version_1_file_still_plots_suggests_and_repeats():
     assert Params.from_dict(old.uns["scap"]["params"]).affinity == "walk"
     assert sc.pl.scap_scan(old, show=False).lines and sc.pl.scap_exemplars(old, show=False).collections
     assert list(scap_scanpy.worth_labelling(old, 1)["scap"]) == ["new_0"]
+    with pytest.raises(ValueError, match=r"before SCAP stored levels.*again"):
+        sc.pl.scap_tree(old)
     sc.tl.scap(old, labels=old.uns["scap"]["labels"], **old.uns["scap"]["params"])
     assert finds(old)
 

@@ -8,7 +8,7 @@ from matplotlib.quiver import Quiver
 
 import scap_scanpy
 
-both_plots = pytest.mark.parametrize("plot", [scap_scanpy.pl.scap_scan, scap_scanpy.pl.scap_exemplars])
+every_plot = pytest.mark.parametrize("plot", [getattr(scap_scanpy.pl, name) for name in scap_scanpy.pl.__all__])
 
 
 @pytest.fixture
@@ -81,21 +81,21 @@ def test_names_stay_text(adata):
     assert legend(ax) == [*names, "new_0"]
 
 
-@both_plots
+@every_plot
 def test_a_plot_draws_on_given_axes(clustered, plot):
     _, (left, right) = plt.subplots(1, 2)
     assert plot(clustered, ax=left, show=False) is left
     assert left.has_data() and not right.has_data()
 
 
-@both_plots
+@every_plot
 def test_a_plot_is_shown_by_default(clustered, plot, monkeypatch):
     shown = []
     monkeypatch.setattr(plt, "show", lambda: shown.append(True))
     assert plot(clustered) is None and shown == [True]
 
 
-@both_plots
+@every_plot
 @pytest.mark.parametrize(("save", "ending"), [(True, ".pdf"), ("_mine", "_mine.pdf"), ("_v1.2.png", "_v1.2.png")])
 def test_a_plot_is_saved_where_scanpy_saves(clustered, plot, save, ending, tmp_path, settings):
     settings.figdir = tmp_path / "figures"
@@ -103,7 +103,7 @@ def test_a_plot_is_saved_where_scanpy_saves(clustered, plot, save, ending, tmp_p
     assert [path.name for path in (tmp_path / "figures").iterdir()] == [plot.__name__ + ending]
 
 
-@both_plots
+@every_plot
 def test_a_missing_run_is_explained(adata, clustered, plot):
     with pytest.raises(ValueError, match=r"Run `sc\.tl\.scap"):
         plot(adata)
