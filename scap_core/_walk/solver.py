@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from scap_core._batches.joint import without_batches
 from scap_core._engine.clusters import agreement, components, renumbered
 from scap_core._engine.run import Run
 from scap_core._input.params import Params
@@ -27,7 +28,8 @@ from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions
 
 class WalkSolver:
     def __init__(self, problem: Problem, progress: Progress) -> None:
-        self._problem, graph = problem, problem.matrix
+        problem = without_batches(problem, progress.part(0, 0.05, "matching the batches"))
+        self._problem, graph, progress = problem, problem.matrix, progress.part(0.05, 1)
         if graph is None and problem.features:
             graph = neighbor_graph(problem.features, problem.params, progress.part(0, 0.5, "finding neighbours"))
             progress = progress.part(0.5, 1)

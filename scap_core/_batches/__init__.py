@@ -1,0 +1,1 @@
+"""Lay batches on one another, so that a kind is one group of points."""
