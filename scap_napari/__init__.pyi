@@ -1,6 +1,7 @@
 # Written by `make stubs` from the signatures at run time. Do not edit.
 # ruff: noqa: E501
 
+import os
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -9,16 +10,19 @@ from napari.layers import Layer
 from scap_core import Result
 from scap_napari._files.exporting import export_table
 from scap_napari._files.loading import load_table
+from scap_napari._save_teaching import save_teaching
 
-__all__ = ["cluster_layer", "export_table", "load_table"]
+__all__ = ["cluster_layer", "export_table", "load_table", "save_teaching"]
 
 def cluster_layer(
     layer: Layer | Sequence[Layer],
     features: Sequence[Hashable] | None = None,
     labels: Hashable | None = None,
     *,
+    teaching: str | os.PathLike[str] | None = None,
+    batches: bool = False,
     coordinates: bool | None = None,
-    standardize: bool = True,
+    standardize: bool | None = None,
     intensity_image: Any = None,
     time_lapse: bool | None = None,
     unlabeled: Any = None,
@@ -54,10 +58,16 @@ def cluster_layer(
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
+    teaching : str or path, optional
+        A file from `save_teaching`. Its classes are looked for, by its features and its metric, and other kinds
+        become new clusters. Names on the layer outrank it.
+    batches : bool, default False
+        Count each layer, and the teaching, as a batch, and remove the shifts between them. That also removes a real
+        effect on a whole layer.
     coordinates : bool, optional
         Also cluster by position, in world units. By default only if there are no features.
-    standardize : bool, default True
-        Give each feature the same weight.
+    standardize : bool, optional
+        Give each feature the same weight. By default it does, unless the teaching did not.
     intensity_image : Image layer or array, or a list of them, optional
         Where to measure a Labels layer that has no measurements. It may have an axis of channels, and another
         resolution if the scales say so. For one layer a list holds channels; for several, an entry per layer.
@@ -103,4 +113,5 @@ def cluster_layer(
     -------
     scap_core.Result
         Its rows are the clustered objects, layer after layer in table order, without background rows.
+        A taught class that has no objects here is not among its clusters.
     """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from napari.layers import Image, Layer
 from scap_core import Cancelled, Params, Result, cluster, takes_params
 from scap_napari._clustering.run import Request, Run
 from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
+from scap_napari._files.lessons import read_lesson
 from scap_napari._layers.keeping import outdated, settle
 from scap_napari._layers.objects import as_layers
 
@@ -21,8 +23,10 @@ def cluster_layer(
     features: Sequence[Hashable] | None = None,
     labels: Hashable | None = None,
     *,
+    teaching: str | os.PathLike[str] | None = None,
+    batches: bool = False,
     coordinates: bool | None = None,
-    standardize: bool = True,
+    standardize: bool | None = None,
     intensity_image: Any = None,
     time_lapse: bool | None = None,
     unlabeled: Any = None,
@@ -44,10 +48,16 @@ def cluster_layer(
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
+    teaching : str or path, optional
+        A file from `save_teaching`. Its classes are looked for, by its features and its metric, and other kinds
+        become new clusters. Names on the layer outrank it.
+    batches : bool, default False
+        Count each layer, and the teaching, as a batch, and remove the shifts between them. That also removes a real
+        effect on a whole layer.
     coordinates : bool, optional
         Also cluster by position, in world units. By default only if there are no features.
-    standardize : bool, default True
-        Give each feature the same weight.
+    standardize : bool, optional
+        Give each feature the same weight. By default it does, unless the teaching did not.
     intensity_image : Image layer or array, or a list of them, optional
         Where to measure a Labels layer that has no measurements. It may have an axis of channels, and another
         resolution if the scales say so. For one layer a list holds channels; for several, an entry per layer.
@@ -64,11 +74,18 @@ def cluster_layer(
     -------
     scap_core.Result
         Its rows are the clustered objects, layer after layer in table order, without background rows.
+        A taught class that has no objects here is not among its clusters.
     """
     layers = as_layers(layer)
     if features is not None:
         features = [features] if isinstance(features, str) else list(features)
-    request = Request(Params.from_dict(params), features, coordinates, standardize, labels, unlabeled)
+    lesson = None if teaching is None else read_lesson(teaching)
+    if lesson:
+        params = {"metric": lesson.metric} | params
+    if standardize is None:
+        standardize = lesson.standardize if lesson else True
+    settings = Params.from_dict(params)
+    request = Request(settings, features, coordinates, standardize, labels, unlabeled, lesson=lesson, batches=batches)
     images = _one_image_each(intensity_image, len(layers))
     for message in settle(layers) + [text for one in layers for text in outdated(one)]:
         warnings.warn(message, UserWarning, stacklevel=3)
@@ -82,9 +99,10 @@ def cluster_layer(
 
     run = Run(snapshots, request)
     rest = run.prepare(report)
-    result = cluster(run.matrix, run.known, progress=rest if callable(progress) else progress, **params)
-    run.write(result)
-    return result
+    shown = rest if callable(progress) else progress
+    result = cluster(run.matrix, run.known, batches=run.batches, progress=shown, **params)
+    run.check_fit(result)
+    return run.write(result)
 
 
 def _one_image_each(intensity_image: Any, n_layers: int) -> list[Any]:

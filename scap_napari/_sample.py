@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,7 @@ GAP = 3  # Pixels between the circles that hold two nuclei.
 
 
 @dataclass(frozen=True)
-class _Kind:
+class Kind:
     name: str
     count: int
     radius: float
@@ -31,22 +32,33 @@ class _Kind:
     texture: float
 
 
-_KINDS = (
-    _Kind("senescent", 30, radius=17.5, elongation=1.25, lobes=0.02, brightness=68, texture=0.10),
-    _Kind("interphase", 150, radius=11.5, elongation=1.25, lobes=0.02, brightness=100, texture=0.10),
-    _Kind("mitotic", 45, radius=8.0, elongation=2.3, lobes=0.02, brightness=175, texture=0.09),
-    _Kind("apoptotic", 40, radius=7.5, elongation=1.2, lobes=0.28, brightness=135, texture=0.3),
+KINDS = (
+    Kind("senescent", 30, radius=17.5, elongation=1.25, lobes=0.02, brightness=68, texture=0.10),
+    Kind("interphase", 150, radius=11.5, elongation=1.25, lobes=0.02, brightness=100, texture=0.10),
+    Kind("mitotic", 45, radius=8.0, elongation=2.3, lobes=0.02, brightness=175, texture=0.09),
+    Kind("apoptotic", 40, radius=7.5, elongation=1.2, lobes=0.28, brightness=135, texture=0.3),
 )
 
 
 def nuclei() -> list[LayerData]:
     """Return an image of four kinds of nuclei, and its measured segmentation."""
-    rng = np.random.default_rng(0)
+    image, labels, kinds = draw_nuclei(KINDS, np.random.default_rng(0))
+    table = measure(labels, [Channels(image, None, (1, 1), (0, 0))], np.ones(2), take_census(labels, framed=False))
+    table.insert(0, "index", table["label"])
+    table[TRUTH] = pd.Categorical(kinds)
+    return [
+        (image, {"name": "DNA stain"}, "image"),
+        (labels, {"name": "nuclei", "features": table}, "labels"),
+    ]
+
+
+def draw_nuclei(present: Sequence[Kind], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return an image, its segmentation, and each id's kind."""
     labels = np.zeros((SIDE, SIDE), dtype=np.uint16)
     image = np.full(labels.shape, 12.0)
     grain = gaussian_filter(rng.normal(size=labels.shape), 1.3)
     grain /= grain.std()
-    kinds = [kind for kind in _KINDS for _ in range(kind.count)]
+    kinds = [kind for kind in present for _ in range(kind.count)]
     ids = rng.permutation(len(kinds)) + 1
     placed = np.empty((0, 3))
     for label, kind in zip(ids, kinds, strict=True):
@@ -58,13 +70,7 @@ def nuclei() -> list[LayerData]:
         labels[box][mask] = label
         image[box][mask] = kind.brightness * rng.lognormal(0, 0.11) * (1 + kind.texture * grain[box][mask])
     image = np.clip(gaussian_filter(image, 0.7) + rng.normal(0, 3, image.shape), 0, 255).astype(np.uint8)
-    table = measure(labels, [Channels(image, None, (1, 1), (0, 0))], np.ones(2), take_census(labels, framed=False))
-    table.insert(0, "index", table["label"])
-    table[TRUTH] = pd.Categorical([kinds[row].name for row in np.argsort(ids)])
-    return [
-        (image, {"name": "DNA stain"}, "image"),
-        (labels, {"name": "nuclei", "features": table}, "labels"),
-    ]
+    return image, labels, [kinds[row].name for row in np.argsort(ids)]
 
 
 def spots() -> list[LayerData]:
@@ -87,7 +93,7 @@ def spots() -> list[LayerData]:
     return [(np.vstack(list(parts.values())) + 100, options, "points")]
 
 
-def _outline(kind: _Kind, rng: np.random.Generator) -> np.ndarray:
+def _outline(kind: Kind, rng: np.random.Generator) -> np.ndarray:
     """Draw an ellipse with a wavy edge, in the middle of a square."""
     radius = kind.radius * rng.lognormal(0, 0.09)
     stretch = np.sqrt(1 + (kind.elongation - 1) * rng.lognormal(0, 0.25))

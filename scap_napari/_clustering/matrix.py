@@ -17,8 +17,8 @@ RIDGE = 0.05  # Keeps the estimate of a missing value steady when features repea
 
 def build_matrix(
     tables: Sequence[pd.DataFrame], features: Sequence[Hashable], positions: np.ndarray | None, standardize: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the matrix, and which of the tables' rows, one table after the other, are in it.
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """Return the matrix, which of the tables' rows, one table after the other, are in it, and its features as given.
 
     Whatever is left out or estimated is named in a warning.
     """
@@ -59,7 +59,11 @@ def build_matrix(
     parts = [(values - values.mean()) / values.std() if standardize else values for values in varying.values()]
     if positions is not None:
         parts += list((_comparable(positions[used]) if standardize and parts else positions[used]).T)
-    return np.column_stack(parts or [np.ones(used.sum())]), used
+    return (
+        np.column_stack(parts or [np.ones(used.sum())]),
+        used,
+        pd.DataFrame({name: columns[name] for name in varying}),
+    )
 
 
 def _numeric_columns(

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
 from scap_core import Params, Result
+from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.matrix import build_matrix
+from scap_napari._clustering.own_rows import OwnRows
 from scap_napari._clustering.snapshot import Snapshot, Table
 from scap_napari._layers.census import Report
 from scap_napari._layers.colors import class_colors, colors_of, inherit
@@ -25,12 +28,13 @@ from scap_napari._layers.columns import (
 )
 from scap_napari._layers.keys import NO_OBJECT, Key, find_rows, ids_of
 from scap_napari._layers.known import in_order, known_names, shown_names
-from scap_napari._layers.memory import memory
+from scap_napari._layers.memory import Measured, memory
 from scap_napari._layers.objects import keys_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
 
 READING_SHARE = 0.4  # Of the progress bar, when label images have to be read.
+LAST_REQUESTS: WeakKeyDictionary[Layer, Request] = WeakKeyDictionary()  # What gave each layer its clusters.
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class Request:
     labels: Hashable | None = None
     unlabeled: Any = None
     unticked: Collection[Hashable] = ()  # Stay out of the features that the layers decide on.
+    lesson: Lesson | None = None
+    batches: bool = False  # Each layer is one, and so is the lesson.
 
     def __post_init__(self) -> None:
         if self.params.metric == "precomputed":
@@ -54,13 +60,27 @@ class Request:
             raise ValueError(
                 f"`labels` is '{self.labels}', which this run would overwrite. Copy it to a column of another name."
             )
+        if not isinstance(self.batches, bool | np.bool_):
+            raise TypeError(
+                f"`batches` is of type {type(self.batches).__name__}. Pass True to count each layer as one."
+            )
+        if self.lesson:
+            taught = set(self.lesson.values)
+            if self.coordinates or set(map(str, taught if self.features is None else self.features)) != taught:
+                raise ValueError(
+                    f"`teaching` clusters by {listed(self.lesson.values)}. Leave out `features` and `coordinates`."
+                )
 
 
 class Run:
     """`prepare` may run on any thread. Everything else belongs on the thread that owns the layers."""
 
-    matrix: np.ndarray
+    matrix: np.ndarray  # The layers' objects, and then the lesson's exemplars.
+    values: pd.DataFrame  # Its features, as they were measured.
     known: pd.Categorical | None
+    batches: np.ndarray | None
+    by_position: bool
+    measured: Measured | None  # How the first layer with objects was, if by us.
     keys: list[pd.MultiIndex]  # Per layer, the objects in the matrix.
 
     def __init__(self, snapshots: Sequence[Snapshot], request: Request) -> None:
@@ -86,25 +106,46 @@ class Run:
         self.keys = [table.keys[rows] for table, rows in zip(self._tables, real, strict=True)]
         filled = [index for index, keys in enumerate(self.keys) if len(keys)]
         if not filled:
-            owners = " or ".join(snapshot.owner for snapshot in self._snapshots)
-            raise ValueError(f"There are no objects in {owners}. Add some, or choose another layer.")
+            empty = " or ".join(snapshot.owner for snapshot in self._snapshots)
+            raise ValueError(f"There are no objects in {empty}. Add some, or choose another layer.")
         tables = [self._tables[index].values[real[index]] for index in filled]
-        self._features, coordinates = self._choose(tables, [self._snapshots[index].owner for index in filled])
-        positions = None
-        if coordinates:
+        owners = [self._snapshots[index].owner for index in filled]
+        how = [self._tables[index].measured or self._snapshots[index].measured for index in filled]
+        self._features, self.by_position = self._choose(tables, owners)
+        positions, self.measured, request, lesson = None, how[0], self.request, self.request.lesson
+        if self.by_position:
             positions = _stacked([self._snapshots[i].coordinates(self.keys[i], steps[i]) for i in filled])
-        self.matrix, used = build_matrix(tables, self._features, positions, self.request.standardize)
+        names = [known_names(table, request.labels, request.unlabeled) for table in tables]
+        parts, features = tables, self._features
+        if lesson:
+            parts, features = [*map(lesson.columns_of, tables, how, owners), lesson.values], list(lesson.values)
+            names.append(lesson.names)
+        self.matrix, used, self.values = build_matrix(parts, features, positions, request.standardize)
         self.keys = [keys[part] for keys, part in zip(self.keys, self.split(used), strict=True)]
+        self.batches = np.repeat(range(len(parts)), list(map(len, parts)))[used] if request.batches else None
 
-        names = np.concatenate([known_names(table, self.request.labels, self.request.unlabeled) for table in tables])
-        order = in_order(names[used], tables, self.request.labels)
-        codes = pd.Index(order, dtype=object).get_indexer(names[used])
-        self.known = pd.Categorical.from_codes(codes, order) if order or self.request.labels is not None else None
+        given = np.concatenate(names)[used]
+        order = list(dict.fromkeys([*(lesson.colors if lesson else ()), *in_order(given, tables, request.labels)]))
+        codes = pd.Index(order, dtype=object).get_indexer(given)
+        self.known = pd.Categorical.from_codes(codes, order) if order or request.labels is not None else None
         return lambda done, message: report(share + (1 - share) * done, message)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Cut a value per row of the matrix into an array per layer."""
-        return np.split(values, np.cumsum([len(keys) for keys in self.keys])[:-1])
+        return np.split(values, np.cumsum([len(keys) for keys in self.keys]))[:-1]
+
+    def own(self, whole: Result) -> Result:
+        """Return the core's result for the layers' objects alone."""
+        return OwnRows(whole, self.matrix[: sum(map(len, self.keys))]) if self.request.lesson else whole
+
+    def check_fit(self, whole: Result) -> None:
+        """Warn of each layer that the lesson fits badly."""
+        if lesson := self.request.lesson:
+            names = np.array([name or "" for name in whole.names], dtype=object)[whole.labels]
+            judged = ~whole.given & np.isin(names, ["", *lesson.colors])
+            for snapshot, rows in zip(self._snapshots, self.split(np.arange(len(names))), strict=True):
+                rows = rows[judged[rows]]
+                lesson.check_fit(self.values.iloc[rows], names[rows], snapshot.owner, self.request.batches)
 
     def object_at(self, row: int) -> tuple[Layer, Key]:
         for layer, keys in zip(self.layers, self.keys, strict=True):
@@ -126,14 +167,16 @@ class Run:
     def was_taught_since(self) -> bool:
         return not all(map(np.array_equal, self._taught, self._known_now()))
 
-    def write(self, result: Result) -> None:
-        """Put a result into the layers' tables, and colour them."""
+    def write(self, whole: Result) -> Result:
+        """Put the core's result into the layers' tables, and colour them. Returns the layers' part of it."""
         if (edited := self.edited_layer()) is not None:
             raise ValueError(
                 f"The layer '{edited.name}' was edited during the run, so it was left as it is. Run again."
             )
         for snapshot, table in zip(self._snapshots, self._tables, strict=True):
             snapshot.adopt(table)
+        result, taught = self.own(whole), self.request.lesson.colors if self.request.lesson else {}
+        order = list(dict.fromkeys([*taught, *result.cluster_names]))  # A class has one number in every well.
         names = self.split(np.array(result.cluster_names, dtype=object)[result.labels])
         before = []
         for layer, keys, clusters, confidence in zip(
@@ -141,14 +184,16 @@ class Run:
         ):
             before.append(shown_names(layer.features)[find_rows(keys_of(layer), keys)])
             if len(layer.features):
-                _write_columns(layer, keys, clusters, confidence, result.cluster_names)
+                _write_columns(layer, keys, clusters, confidence, order)
             memory(layer).classes |= set() if self.known is None else set(self.known.categories)
             memory(layer).results += 1
-        kept = class_colors(self.layers)
+            LAST_REQUESTS[layer] = replace(self.request, params=result.params)
+        kept = taught | {name: color for name, color in class_colors(self.layers).items() if name not in taught}
         paint(self.layers, inherit(kept, colors_of(self.layers), np.concatenate(before), np.concatenate(names)))
         self._snapshots = [Snapshot(layer) for layer in self.layers]
         self._tables = [Table(table.values, table.keys) for table in self._tables]
         self._taught = self._known_now()
+        return result
 
     def _known_now(self) -> list[np.ndarray]:
         return [known_names(layer.features, self.request.labels, self.request.unlabeled) for layer in self.layers]
@@ -162,7 +207,7 @@ class Run:
     def _choose(self, tables: list[pd.DataFrame], owners: list[str]) -> tuple[list[Hashable], bool]:
         """Settle the feature columns, and whether coordinates count."""
         request = self.request
-        wanted = [("features", name) for name in request.features or ()]
+        wanted = [("features", name) for name in request.features or () if not request.lesson]
         wanted += [("labels", request.labels)] if request.labels is not None else []
         for argument, name in wanted:
             lacking = [index for index, table in enumerate(tables) if name not in table]
@@ -172,6 +217,8 @@ class Run:
                     f"`{argument}` names '{name}', which is not a column of {owners[lacking[0]]}. "
                     f"Its columns are: {listed(tables[lacking[0]])}."
                 )
+        if request.lesson:
+            return list({name: None for table in tables for name in table if str(name) in request.lesson.values}), False
         features = _usual_features(tables, request) if request.features is None else request.features
         features = list(dict.fromkeys(features))
         coordinates = not features if request.coordinates is None else request.coordinates

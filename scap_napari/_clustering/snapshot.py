@@ -80,6 +80,7 @@ class Snapshot:
         needs_images = self.measured is not None or self.lacks_measurements
         self._images = None if intensity is None else tuple(map(unwrapped, intensity if needs_images else ()))
         self._channels = [require_channels(layer, image) for image in self._images or ()]
+        self._image_names = [str(image.name) if isinstance(image, Layer) else "" for image in self._images or ()]
 
     @property
     def lacks_measurements(self) -> bool:
@@ -148,7 +149,10 @@ class Snapshot:
         values = with_ids(pd.concat([fresh, kept], axis=1), census.keys, self.ndim)
         ours = tuple(name for name in values if name not in kept)
         arrays = tuple(one.array for one in self._channels)
-        return Table(values, census.keys, Measured(ours, self.time_lapse, self._images, state, arrays))
+        pairs = zip(self._image_names, self._channels, strict=True)
+        channels = None if self._images is None else tuple(name for name, one in pairs for _ in range(one.count))
+        size = self._spacing[int(self.time_lapse) :]
+        return Table(values, census.keys, Measured(ours, self.time_lapse, self._images, state, arrays, channels, size))
 
     def _still_true(self, carried: pd.DataFrame, fresh: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
         """Intensities that came from a file, without their image, hold for the objects that have kept their size."""

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from scap_napari._files.workbook import sheets_of
+from scap_napari._files.writing import replacing
 from scap_napari._layers.census import Report, silent
 
 DELIMITERS = ",;\t|"
@@ -40,18 +41,9 @@ def write_csv(table: pd.DataFrame, path: Path, report: Report = silent) -> None:
         if not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = pd.Series([_defused(value) for value in table[name]], index=table.index, dtype=object)
     table.columns = [_defused(str(name)) for name in table]
-    draft = path.with_name(f".{path.name}.part")
-    try:
+    with replacing(path) as draft:
         table.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\r\n")
         report(1.0, "writing the table")
-        draft.replace(path)
-    except OSError as error:
-        raise OSError(
-            f"'{path}' cannot be written ({error.strerror or error}). "
-            "Close it if a spreadsheet has it open, or choose another place."
-        ) from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _defused(value: object) -> object:

@@ -10,8 +10,10 @@ from napari.layers import Image, Labels, Layer, Tracks
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
+from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.run import Request
 from scap_napari._clustering.snapshot import Snapshot
+from scap_napari._gui.buttons import button, row
 from scap_napari._gui.images import ImageList
 from scap_napari._gui.layer_list import LayerList
 from scap_napari._gui.lists import Menu, ShortList
@@ -59,6 +61,14 @@ class Inputs(QWidget):
         self.time_lapse.setToolTip("Measure each frame on its own, and do not take time for a coordinate.")
         self.known = Menu("none")
         self.known.setToolTip("A partly filled column of class names. What you assign below always counts too.")
+        self.batches = QCheckBox("Layers are batches")
+        self.batches.setToolTip(
+            "Remove the shifts between the layers, and from the teaching, as after uneven staining.\n"
+            "That also removes a real effect on a whole layer."
+        )
+        self.lesson: Lesson | None = None
+        self.lesson_name = plain_label()
+        self.drop_button = button("Stop using", "Run without this teaching. Its file stays.", lambda: self.use(None))
         self._lay_out()
 
         self.feature_list.itemChanged.connect(self._on_tick)
@@ -100,12 +110,25 @@ class Inputs(QWidget):
         form.addRow("", self.note)
         form.addRow("", boxes)
         form.addRow("", self.time_lapse)
+        self._lesson_row = row(self.lesson_name, self.drop_button, stretch=self.lesson_name)
+        form.addRow("Teaching", self._lesson_row)
+        form.addRow("", self.batches)
         form.addRow("Known labels", self.known)
         form.addRow("Clusters", self._settings.n_clusters.native)
 
     @property
     def layers(self) -> list[Layer]:
         return self.layer_list.chosen
+
+    def use(self, lesson: Lesson | None, name: str = "") -> None:
+        """Apply a teaching in every run from now on, with the settings that it was made with."""
+        self.lesson = lesson
+        self.lesson_name.setText(name)
+        self._settings.n_clusters.value = ""  # A count for one image would force clusters on another.
+        if lesson:
+            self.standardize.setChecked(lesson.standardize)
+            self._settings.controls["metric"].value = lesson.metric
+        self.refresh()
 
     def to_measure(self) -> list[Layer]:
         """List the chosen layers whose measurements are, or will be, ours."""
@@ -140,13 +163,18 @@ class Inputs(QWidget):
         )
         return Request(
             self._settings.params(),
-            features=None if open_ended else ticked,
+            features=None if open_ended or self.lesson else ticked,
             coordinates=self.coordinates.isChecked(),
             standardize=self.standardize.isChecked(),
             labels=self.known.value,
             unlabeled=self.no_label_values(),
             unticked=[name for name in (*text_columns(tables), *self.feature_list.values) if name not in ticked],
+            lesson=self.lesson,
+            batches=self.batches.isChecked() and self._has_batches(),
         )
+
+    def _has_batches(self) -> bool:
+        return len(self.layers) + bool(self.lesson) > 1
 
     def no_label_values(self) -> list[str]:
         return self._settings.no_label_values()
@@ -161,10 +189,18 @@ class Inputs(QWidget):
         names = sorted((name for name in others if name not in text), key=lambda name: name not in usual)
         self.feature_list.fill(names, list(map(str, names)))
         self.feature_list.tick([name for name in names if self._ticks.get(name, name in usual)])
+        if self.lesson:
+            self.feature_list.tick([name for name in names if str(name) in self.lesson.values])
         self.feature_list.fit()
         self._form.setRowVisible(self.feature_list, bool(names) and (not self._unmeasured() or len(self.layers) == 1))
 
-        if self.coordinates not in self._box_clicked:
+        for control in (self.feature_list, self.all_button, self.none_button, self.coordinates):
+            control.setEnabled(not self.lesson)
+        self._form.setRowVisible(self._lesson_row, bool(self.lesson))
+        self._form.setRowVisible(self.batches, self._has_batches())
+        if self.lesson:
+            self.coordinates.setChecked(False)
+        elif self.coordinates not in self._box_clicked:
             self.coordinates.setChecked(bool(self.layers) and not self._unmeasured() and not set(names) & set(usual))
         if self.time_lapse not in self._box_clicked:
             self.time_lapse.setChecked(any(map(self.is_time_lapse, self.layers)))

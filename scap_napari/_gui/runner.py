@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import napari
@@ -10,13 +11,16 @@ from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
 from scap_core import Result, Scan, scan
+from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.run import Request, Run
 from scap_napari._clustering.snapshot import Snapshot, Table
+from scap_napari._files.lessons import write_lesson
 from scap_napari._gui.jobs import JobBar
 from scap_napari._layers.census import Report
-from scap_napari._layers.columns import counted
+from scap_napari._layers.columns import counted, listed
 from scap_napari._layers.keys import is_framed
 from scap_napari._layers.objects import can_locate
+from scap_napari._teaching.condensing import lesson_of, require_teachable
 from scap_napari._teaching.suggest import Shown
 
 LEVELS_SHARE = 0.2  # Of the progress bar: working out every plateau, so that a click on one is answered at once.
@@ -32,6 +36,7 @@ class Runner(QObject):
         self._jobs = jobs
         self._shown: Shown | None = None
         self._levels: dict[float, Result] = {}
+        self.count = 0  # Of the shown result, with the taught classes that have no objects here.
         self.scan: Scan | None = None
         self.resolution: float | None = None
 
@@ -44,18 +49,23 @@ class Runner(QObject):
         self._shown, self.scan, self._levels = None, None, {}
         self.changed.emit()
 
-    def run(self, snapshots: Sequence[Snapshot], request: Request) -> None:
+    def run(self, snapshots: Sequence[Snapshot], request: Request, save_to: Path | None = None) -> None:
+        """Cluster. With `save_to`, then save what the layers show as a teaching."""
         run = Run(snapshots, request)
 
         def work(report: Report) -> tuple[Scan, Result, dict[float, Result]]:
             rest = run.prepare(report)
+            if save_to:
+                require_teachable(run)
             found = scan(
                 run.matrix,
                 run.known,
+                batches=run.batches,
                 progress=lambda done, message: rest((1 - LEVELS_SHARE) * done, message),
                 **request.params.to_dict(),
             )
             result, levels = found.result, {}
+            run.check_fit(result)
             for done, plateau in enumerate(found.plateaus):
                 rest(1 - LEVELS_SHARE * (1 - done / len(found.plateaus)), "preparing the other levels")
                 levels[float(plateau.resolution)] = plateau.result
@@ -65,6 +75,19 @@ class Runner(QObject):
             self._write(run, outcome[1])
             self.scan, _, self._levels = outcome
             self._announce(outcome[1], outcome[1].params.resolution)
+            if save_to:
+                self._save(run, outcome[1], save_to)
+
+        self._jobs.start(work, finish)
+
+    def _save(self, run: Run, whole: Result, path: Path) -> None:
+        def work(report: Report) -> Lesson:
+            report(0.5, "choosing exemplars")
+            return lesson_of(run, whole)
+
+        def finish(lesson: Lesson) -> None:
+            write_lesson(lesson, path)
+            self.said.emit(f"Saved {listed(lesson.colors)} to {path.name}.")
 
         self._jobs.start(work, finish)
 
@@ -74,7 +97,7 @@ class Runner(QObject):
 
     def finer(self) -> float | None:
         """Return the resolution of the next level with more clusters than the layers show."""
-        return self._finer_than(self._shown.result.n_clusters) if self._shown else None
+        return self._finer_than(self.count) if self._shown else None
 
     def _finer_than(self, count: int) -> float | None:
         if self.scan is None:
@@ -151,20 +174,28 @@ class Runner(QObject):
 
     def _write(self, run: Run, result: Result) -> None:
         self.require_present(run.layers)
-        run.write(result)
-        self._shown = Shown(run, result)
+        self._shown, self.count = Shown(run, run.write(result)), result.n_clusters
 
-    def _announce(self, result: Result, resolution: float | None) -> None:
-        self.resolution = resolution
+    def _announce(self, whole: Result, resolution: float | None) -> None:
+        assert self._shown
+        self.resolution, result = resolution, self._shown.result
         summary = f"{counted(len(result.labels), 'object')} in {counted(result.n_clusters, 'cluster')}"
         new = sum(name is None for name in result.names)
         if 0 < new < result.n_clusters:
             summary += f", {new} of them new"
-        elif result.n_clusters == 1 and len(result.labels) > 1:
+        elif whole.n_clusters == 1 and len(result.labels) > 1:
             summary += ": nothing sets a group clearly apart at this level"
             if not new:
                 summary += f", so all took the name '{result.cluster_names[0]}'"
             finer = "go to the finer level, or " if self._finer_than(1) else ""
             summary += f". To split them, {finer}name a few objects of each kind"
+        elif new and self._shown.run.request.lesson:
+            summary += ", all new"
+        if whole.n_clusters > 1 and result.n_clusters - new == 1 and result.given.any():
+            name, count = result.cluster_names[0], int((result.labels == 0).sum())
+            if count > max(len(result.labels) / 2, result.given.sum()) and not self._shown.run.request.lesson:
+                summary += f". The only name, '{name}', spread to {count:,}. If that is too many, name other kinds too"
+        if absent := [name for name in whole.names if name is not None and name not in result.names]:
+            summary += f". Taught, but not found here: {listed(absent)}"
         self.said.emit(f"{summary}.")
         self.changed.emit()

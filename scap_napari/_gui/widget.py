@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QCheckBox, QFileDialog, QFrame, QScrollArea, QVBoxLay
 from scap_core import Result
 from scap_napari._clustering.snapshot import Snapshot, Table
 from scap_napari._files.exporting import require_rows, write_tables
+from scap_napari._files.lessons import read_lesson
 from scap_napari._files.loading import read_tables, write_loaded
 from scap_napari._gui.buttons import button, fold, row
 from scap_napari._gui.compiling import CompilingNote
@@ -32,6 +33,7 @@ from scap_napari._teaching.point_out import ARROWS, DOTS, RINGS, remove_helper, 
 
 WIDTH = 360
 FILE_TYPES = "Tables (*.csv *.tsv *.txt *.xlsx *.xls);;All files (*)"
+TEACHINGS = "SCAP teachings (*.json)"
 
 
 class ScapWidget(QScrollArea):
@@ -60,6 +62,8 @@ class ScapWidget(QScrollArea):
         self.dots.setChecked(True)
         self.export_button = button("Export table…", "Save the table as CSV, with your assignments.", self._export)
         self.load_button = button("Load table…", "Load a CSV or xlsx table, ours or another tool's.", self._load)
+        self.save_button = button("Save teaching…", "Run, and save the classes for other images.", self._save)
+        self.apply_button = button("Apply teaching…", "Name these objects from a saved teaching.", self._apply)
         self._lay_out()
 
         self._soon = QTimer(self)  # One change to a layer sends several events. Answer them once.
@@ -96,6 +100,7 @@ class ScapWidget(QScrollArea):
             layout.addWidget(part)
         layout.addWidget(self.plot)
         layout.addLayout(row(self.dots, self.arrows))
+        layout.addLayout(row(self.save_button, self.apply_button))
         layout.addLayout(row(self.export_button, self.load_button))
         layout.addStretch(1)
         self.setWidget(body)
@@ -119,6 +124,8 @@ class ScapWidget(QScrollArea):
 
     def _on_layers_chosen(self) -> None:
         self.status.clear()
+        if self.inputs.lesson:  # A count for one well would force clusters on the next.
+            self.settings.n_clusters.value = ""
         self.teaching.follow_layers()
         self.runner.forget()
 
@@ -127,7 +134,7 @@ class ScapWidget(QScrollArea):
         if shown and shown.run.layers != self.inputs.layers:  # It was taken out and put back during the run.
             self.runner.forget()
             return
-        self.plot.show_scan(self.runner.scan, self.runner.resolution, shown.result.n_clusters if shown else 0)
+        self.plot.show_scan(self.runner.scan, self.runner.resolution, self.runner.count if shown else 0)
         self._refresh()
         if shown:
             self._draw_arrows()
@@ -145,7 +152,8 @@ class ScapWidget(QScrollArea):
         ready = bool(self.inputs.layers) and not self.jobs.busy
         self.inputs.setEnabled(not self.jobs.busy)
         self.run_button.setVisible(not self.jobs.busy)
-        for part in (self.run_button, self.teaching, self.plot, self.export_button, self.load_button):
+        files = self.save_button, self.apply_button, self.export_button, self.load_button
+        for part in (self.run_button, self.teaching, self.plot, *files):
             part.setEnabled(ready)
         finer = self.runner.finer()
         self.finer_button.setVisible(ready and finer is not None)
@@ -153,12 +161,12 @@ class ScapWidget(QScrollArea):
             self.finer_button.setText(f"Finer level: {self.runner.count_at(finer)} clusters")
         self.arrows.setEnabled(ready and (self.runner.scan is not None or self.arrows.isChecked()))
 
-    def _run(self) -> None:
+    def _run(self, save_to: Path | None = None) -> None:
         self.teaching.settle()
         for layer in self.inputs.layers:
             for message in outdated(layer):
                 warn(message)
-        self.runner.run(self.inputs.snapshots(), self.inputs.request())
+        self.runner.run(self.inputs.snapshots(), self.inputs.request(), save_to)
 
     def _measure(self) -> None:
         with errors_shown():
@@ -199,17 +207,33 @@ class ScapWidget(QScrollArea):
                 if self.arrows.isChecked():
                     self.status.setText("The layer has changed. Run again to see the arrows.")
 
+    def _ask_where(self, title: str, suffix: str, types: str) -> Path | None:
+        stem = "".join(letter if letter.isalnum() or letter in " -_" else "_" for letter in self.inputs.layers[0].name)
+        chosen, _ = QFileDialog.getSaveFileName(self, title, str(self._folder / f"{stem}{suffix}"), types)
+        if not chosen:
+            return None
+        path = Path(chosen)
+        if not path.suffix and not path.with_suffix(suffix).exists():  # The dialog only asked about the bare name.
+            path = path.with_suffix(suffix)
+        self._folder = path.parent
+        return path
+
+    def _save(self) -> None:
+        if path := self._ask_where("Save teaching", ".scap.json", TEACHINGS):
+            self._run(path)
+
+    def _apply(self) -> None:
+        chosen, _ = QFileDialog.getOpenFileName(self, "Apply teaching", str(self._folder), TEACHINGS)
+        if chosen:
+            self._folder = Path(chosen).parent
+            self.inputs.use(read_lesson(chosen), Path(chosen).name)
+            self._run()
+
     def _export(self) -> None:
         self.teaching.settle()
         require_rows(self.inputs.layers)
-        stem = "".join(letter if letter.isalnum() or letter in " -_" else "_" for letter in self.inputs.layers[0].name)
-        chosen, _ = QFileDialog.getSaveFileName(self, "Export table", str(self._folder / f"{stem}.csv"), "CSV (*.csv)")
-        if not chosen:
+        if (path := self._ask_where("Export table", ".csv", "CSV (*.csv)")) is None:
             return
-        path = Path(chosen)
-        if not path.suffix and not path.with_suffix(".csv").exists():  # The dialog only asked about the bare name.
-            path = path.with_suffix(".csv")
-        self._folder = path.parent
         snapshots = [Snapshot(layer) for layer in self.inputs.layers]
         self.jobs.start(
             lambda report: write_tables(snapshots, path, report),

@@ -47,15 +47,19 @@ def inherit(kept: Mapping[str, str], old: Mapping[str, str], before: np.ndarray,
 
 
 def store_colors(layers: Sequence[Layer], colors: Mapping[str, str], names: Sequence[str]) -> None:
-    """Keep these colours with the layers. A name that has none, or shares one, gets one that is not in use."""
+    """Keep these colours with the layers, and one for each other name."""
+    for layer in layers:
+        layer.metadata[COLORS] = completed(colors, names)
+
+
+def completed(colors: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
+    """Give each name that has no colour, or shares one, a colour that is not in use."""
     owners: dict[str, str] = {}
     for name, color in colors.items():
         owners.setdefault(color, name)
     chosen = {name: color for color, name in owners.items()}
     free = (color for color in _all_colors() if color not in owners)
-    chosen |= {name: next(free) for name in names if name not in chosen}
-    for layer in layers:
-        layer.metadata[COLORS] = dict(chosen)
+    return chosen | {name: next(free) for name in names if name not in chosen}
 
 
 def _all_colors() -> Iterator[str]:

@@ -21,6 +21,8 @@ class Measured:
     images: tuple[Any, ...] | None = None  # Image layers or arrays. None for columns that came back from a file.
     state: object = None  # Equal for as long as measuring would give the same values.
     arrays: tuple[Any, ...] = ()  # Kept alive, since `state` knows them by their addresses.
+    channels: tuple[str, ...] | None = None  # The name of each channel's Image layer, or "" for an array.
+    pixel_size: tuple[float, ...] | None = None
 
 
 @dataclass

@@ -161,6 +161,14 @@ def test_a_single_cluster_is_put_in_words_and_the_next_level_is_offered(user, ne
     assert len(user.legend()) > 1 and offer == f"Finer level: {len(user.legend())} clusters"
 
 
+def test_a_lone_name_that_spreads_to_most_objects_is_put_in_words(user, blobs, grid):
+    layer = user.add(Points(grid[:90], features=blobs[:90]))
+    layer.selected_data = {0, 1, 2}
+    user.assign("x")
+    user.run()
+    assert "The only name, 'x', spread to 50." in user.widget.status.text()
+
+
 def test_one_object_is_one_cluster(user):
     user.add(Points([[1, 2]]))
     user.run()

@@ -1,0 +1,89 @@
+"""The teaching file: a `Lesson` as plain JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scap_core import Params
+from scap_napari._clustering.lesson import Lesson
+from scap_napari._files.writing import replacing
+
+FORMAT, VERSION = "scap-teaching", 1
+
+
+def write_lesson(lesson: Lesson, path: Path) -> None:
+    """Write an entry per line, and an exemplar per line."""
+    head = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "features": list(lesson.values),
+        "channels": lesson.channels,
+        "pixel_size": lesson.pixel_size,
+        "standardize": lesson.standardize,
+        "metric": lesson.metric,
+        "classes": lesson.colors,
+    }
+    rows = [
+        [name or None, *(value if np.isfinite(value) else None for value in row)]
+        for name, row in zip(lesson.names, lesson.values.to_numpy().tolist(), strict=True)
+    ]
+    lines = [f' "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in head.items()]
+    body = ",\n".join(f"  {json.dumps(row, ensure_ascii=False)}" for row in rows)
+    with replacing(path) as draft:
+        draft.write_text("\n".join(["{", *lines, ' "exemplars": [', body, " ]", "}\n"]), encoding="utf-8")
+
+
+def read_lesson(path: str | os.PathLike[str]) -> Lesson:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"`teaching` is of type {type(path).__name__}. Pass the path of a file from `save_teaching`.")
+    remedy = "Choose a file that Save teaching or `save_teaching` wrote."
+    try:
+        stored = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise type(error)(f"`teaching`: '{path}' cannot be read ({error.strerror}). {remedy}") from None
+    except (ValueError, RecursionError):
+        stored = None
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+        raise ValueError(f"`teaching`: '{path}' is not a teaching file, or only part of one. {remedy}")
+    if (version := stored.get("format_version")) != VERSION:
+        raise ValueError(
+            f"`teaching`: '{path}' has the format version {version!r}, and this SCAP reads {VERSION}. "
+            "Update scap-clustering to read a newer file."
+        )
+    try:
+        return _lesson(stored)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"`teaching`: '{path}' is damaged ({cause}). Save the teaching again.") from None
+
+
+def _lesson(stored: dict[str, Any]) -> Lesson:
+    features, colors, rows = stored["features"], stored["classes"], stored["exemplars"]
+    if not features or not all(isinstance(name, str) for name in features) or len(set(features)) < len(features):
+        raise ValueError("its features are not distinct names")
+    if any(not isinstance(row, list) or len(row) != 1 + len(features) for row in rows):
+        raise ValueError("an exemplar does not have a class and a value per feature")
+    names = np.array(["" if row[0] is None else row[0] for row in rows], dtype=object)
+    if not colors or set(names) - {""} != set(colors):
+        raise ValueError("its classes are not those of its exemplars")
+    if not all(re.fullmatch("#[0-9a-fA-F]{6}", color) for color in colors.values()):
+        raise ValueError("a colour is not written as #rrggbb")
+    if not isinstance(stored["standardize"], bool):
+        raise ValueError("standardize is neither true nor false")
+    channels, size = stored["channels"], stored["pixel_size"]
+    return Lesson(
+        pd.DataFrame(np.array([row[1:] for row in rows], dtype=float), columns=features),
+        names,
+        colors,
+        stored["standardize"],
+        Params(metric=stored["metric"]).metric,
+        None if channels is None else tuple(map(str, channels)),
+        None if size is None else tuple(map(float, size)),
+    )

@@ -1,0 +1,66 @@
+"""The widget's Save teaching button, for scripts."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from napari.layers import Layer
+
+from scap_core import Params, cluster
+from scap_napari._clustering.run import LAST_REQUESTS, Request, Run
+from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
+from scap_napari._files.lessons import write_lesson
+from scap_napari._layers.census import silent
+from scap_napari._layers.columns import CLUSTER, listed, text_column
+from scap_napari._layers.keeping import outdated, settle
+from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import as_layers
+from scap_napari._teaching.condensing import lesson_of, require_teachable
+
+
+def save_teaching(
+    layer: Layer | Sequence[Layer],
+    path: str | os.PathLike[str],
+    *,
+    features: Sequence[Hashable] | None = None,
+    labels: Hashable | None = None,
+) -> None:
+    """Save what was taught on a layer, or on several, for `cluster_layer(other, teaching=path)`.
+
+    The layer's last run is repeated with the names that it has now, and exemplars of each cluster are saved as JSON.
+    A teaching that the run used is included. The layer is not changed, nor is an earlier file if saving fails.
+
+    Parameters
+    ----------
+    layer : layer or list of layers
+        Where objects have been named.
+    path : str or path
+        The file to write, such as "nuclei.scap.json".
+    features, labels : optional
+        As in `cluster_layer`. By default those of the last run.
+    """
+    layers, path = as_layers(layer), Path(path)
+    request = LAST_REQUESTS.get(layers[0], Request(Params()))
+    if features is not None:
+        request = replace(request, features=[features] if isinstance(features, str) else list(features))
+    if labels is not None:
+        request = replace(request, labels=labels)
+    for message in settle(layers) + [text for one in layers for text in outdated(one)]:
+        warnings.warn(message, UserWarning, stacklevel=2)
+    run = Run([Snapshot(one, intensity=AS_BEFORE) for one in layers], request)
+    run.prepare(silent)
+    require_teachable(run)
+    lesson = lesson_of(run, cluster(run.matrix, run.known, batches=run.batches, **request.params.to_dict()))
+    shown = {name for one in layers for name in memory(one).classes & set(text_column(one.features, CLUSTER))}
+    if lost := sorted(shown - set(lesson.colors)):
+        warnings.warn(
+            f"The teaching lacks {listed(lost)}: no object in `layer` is named so. "
+            "If they were named on other layers, pass those too.",
+            UserWarning,
+            stacklevel=2,
+        )
+    write_lesson(lesson, path)
