@@ -8,8 +8,9 @@ from scap_core._engine.clusters import membership
 from scap_core._labels.classes import TINY, ClassScorer
 from scap_core._runtime.progress import Progress
 
-POOLING = 4  # Steps over which a point's hints are pooled with its neighbours'.
-OVERRULE = 0.02  # The least weight that hints leave to a class.
+POOLING = 2  # Steps over which a point's hints are pooled with its neighbours'. More drown rare classes.
+OVERRULE = 0.002  # The least weight that hints leave to a class.
+SURE = 0.9  # In a cluster that the hints mostly leave unnamed, a class needs this much of them to stay.
 
 
 def heed(
@@ -19,32 +20,56 @@ def heed(
 
     A hint is a seed where its surroundings agree with it. `clusters` are those that the points have with no labels.
     """
-    spoken = ~np.isnan(hints[:, 0])
-    pooled, heard = _pooled(hints, spoken, scorer, progress)
+    spoken, own = ~np.isnan(hints[:, 0]), np.nan_to_num(hints)
+    pooled = _pooled(own, spoken, scorer, progress)
     if (refuted := _refuted(pooled.argmax(axis=1), seeds, clusters)).any():
         spoken &= ~refuted
-        pooled, heard = _pooled(hints, spoken, scorer, progress)
-    best, mass = pooled.argmax(axis=1), pooled.sum(axis=1)
-    own = np.nan_to_num(hints)
-    agreeing = spoken & (own.argmax(axis=1) == best) & own.any(axis=1)
+        own[refuted] = 0
+        pooled = _pooled(own, spoken, scorer, progress)
+    best, named = pooled.argmax(axis=1), pooled.sum(axis=1)
+    agreeing = (own.argmax(axis=1) == best) & own.any(axis=1)
     if discover:  # What a row lacks of 1 speaks for a kind that has no column.
-        agreeing &= mass > heard / 2
-    weights = pooled + ((1 - mass).clip(min=0) / hints.shape[1] + OVERRULE)[:, None]
+        agreeing &= named > 0.5
+        agreeing &= ~_strays(best, named, agreeing, spoken, clusters)
+    weights = own @ _confusion(own, spoken, best, pooled.max(axis=1)).T
+    weights += ((1 - own.sum(axis=1)).clip(min=0) / own.shape[1] + OVERRULE)[:, None]
     return np.where((seeds < 0) & agreeing, best, seeds), weights
 
 
-def _pooled(
-    hints: np.ndarray, spoken: np.ndarray, scorer: ClassScorer, progress: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean hint around each point, and the share of the points there that have one."""
-    table = np.column_stack([np.where(spoken[:, None], hints, 0), spoken]).astype(np.float32)
-    table = scorer.blurred(table, POOLING, progress)
-    cells = scorer.cells
-    table = (table + (membership(cells.of_point).T @ table / cells.sizes[:, None])[cells.of_point]) / 2
-    return table[:, :-1].astype(np.float32), table[:, -1] + TINY
+def _pooled(own: np.ndarray, spoken: np.ndarray, scorer: ClassScorer, progress: Progress) -> np.ndarray:
+    """The mean hint around each point, among the points that have one."""
+    table = scorer.blurred(np.column_stack([own, spoken]).astype(np.float32), POOLING, progress)
+    return table[:, :-1] / (table[:, -1:] + TINY)
+
+
+def _confusion(own: np.ndarray, spoken: np.ndarray, best: np.ndarray, sureness: np.ndarray) -> np.ndarray:
+    """Classes by hinted classes: what the hints say in the surer half of each class.
+
+    Hints that err even there count for little at a border. Those that never do count for much.
+    """
+    table = np.eye(own.shape[1], dtype=np.float32)
+    for kind in np.unique(best[spoken]):
+        rows = np.flatnonzero(spoken & (best == kind))
+        rows = rows[sureness[rows] >= np.median(sureness[rows])]
+        table[kind] = (table[kind] + own[rows].sum(axis=0)) / (1 + len(rows))
+    return table
+
+
+def _strays(
+    best: np.ndarray, named: np.ndarray, agreeing: np.ndarray, spoken: np.ndarray, clusters: np.ndarray
+) -> np.ndarray:
+    """Mark the doubtful seeds in a cluster that is mostly of no class. They would spread their name over all of it."""
+    pairs = _pairs(clusters, best)
+    unnamed = membership(clusters).T @ (spoken * (named - 0.5)) < 0
+    doubtful = membership(pairs).T @ (agreeing * (named - SURE)) < 0
+    return unnamed[clusters] & doubtful[pairs]
 
 
 def _refuted(hinted: np.ndarray, seeds: np.ndarray, clusters: np.ndarray) -> np.ndarray:
     """Labels outrank hints: mark where the labels in a cluster mostly deny the class that is hinted for them."""
-    pair = np.unique(clusters.astype(np.int64) * (hinted.max() + 1) + hinted, return_inverse=True)[1]
-    return np.bincount(pair, np.where(seeds < 0, 0, np.where(seeds == hinted, -1, 1)))[pair] > 0
+    pairs = _pairs(clusters, hinted)
+    return np.bincount(pairs, np.where(seeds < 0, 0, np.where(seeds == hinted, -1, 1)))[pairs] > 0
+
+
+def _pairs(clusters: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    return np.unique(clusters.astype(np.int64) * (classes.max() + 1) + classes, return_inverse=True)[1]
