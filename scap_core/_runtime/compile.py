@@ -2,18 +2,41 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered, so that loops vectorise. "ninf" is left out: minus infinity marks a forbidden pick. Code that
 # allocates nothing needs no reference counting, which makes its slices free and its compiling quick.
 _LEAN: dict[str, Any] = _ALWAYS | {"fastmath": {"nnan", "nsz", "arcp", "contract", "reassoc"}, "_nrt": False}
+
+
+class _Notice(event.Listener):
+    """Says once in a process why a call stalls. Numba tells of real compiling only, not of loading from its cache.
+
+    It is logged, because a warning would raise under `-W error`. By default Python writes it to standard error.
+    """
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and str(happening.data["dispatcher"].__module__).startswith("scap_core."):
+            self.said = True
+            logging.getLogger("scap_core").warning(
+                "SCAP is compiling its code for this machine, which takes some seconds. Later calls reuse it."
+            )
+
+    def on_end(self, happening: Any) -> None:
+        """There is nothing to add."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def kernel(function: Callable[..., Any]) -> Any:

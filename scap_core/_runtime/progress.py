@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+from scap_core._runtime.blas import one_blas_thread
+
 Callback = Callable[[float, str], object]
 
 BAR_DELAY = 2.0  # Seconds. A call that ends sooner needs no bar.
@@ -81,13 +83,14 @@ def _someone_watches() -> bool:
 
 @contextmanager
 def reporting(progress: Callback | bool | None) -> Iterator[Progress]:
-    """Turn the public `progress` argument into a `Progress` for one call."""
+    """Turn the public `progress` argument into a `Progress` for one call, during which BLAS has one thread."""
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise TypeError(f"`progress` is {progress!r}. Pass a function of (fraction, message), True, False or None.")
     bar = _Bar() if progress is True or (progress is None and _someone_watches()) else None
     whole = Progress(shared=_Shared(progress if callable(progress) else bar))
     try:
-        yield whole
+        with one_blas_thread():
+            yield whole
         whole.part(1, 1, "done").report()
     finally:
         if bar:

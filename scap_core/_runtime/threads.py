@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from scap_core._runtime.blas import one_blas_thread
 from scap_core._runtime.cgroups import cpu_quota
 from scap_core._runtime.progress import Progress
 
@@ -26,6 +27,7 @@ def thread_count(n_jobs: int | None) -> int:
     return n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs)
 
 
+@one_blas_thread()
 def thread_map(
     work: Callable[[Piece], Outcome], pieces: Iterable[Piece], n_jobs: int | None, progress: Progress
 ) -> list[Outcome]:
@@ -43,7 +45,7 @@ def thread_map(
         return outcomes
     with ThreadPoolExecutor(n_threads) as pool:
         try:
-            futures = [pool.submit(work, piece) for piece in pieces]
+            futures = [pool.submit(one_blas_thread()(work), piece) for piece in pieces]
             pending = set(futures)
             while pending:
                 finished, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)

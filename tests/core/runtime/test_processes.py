@@ -80,6 +80,22 @@ print(on_import, count(lambda f: f.stats.cache_misses) > 0)
     assert python(code, **options) == "0 False"
 
 
+def test_only_the_first_process_says_that_it_compiles_and_only_once(tmp_path):
+    code = """
+import contextlib, io, warnings, numba
+warnings.simplefilter("error")
+with contextlib.redirect_stderr(io.StringIO()) as screen:
+    numba.njit(lambda: 0)()
+    assert not screen.getvalue(), "The user's own kernels are not ours to announce."
+    for _ in range(2):
+        scap_core.cluster(X, affinity="direct", penalty=5, n_jobs=2)
+print(screen.getvalue().count("SCAP is compiling"), len(screen.getvalue().splitlines()))
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert python(code, env=environment) == "1 1"
+    assert python(code, env=environment) == "0 0"
+
+
 @pytest.mark.parametrize(
     ("terminal", "progress", "shown"), [(True, None, True), (False, None, False), (True, False, False)]
 )
