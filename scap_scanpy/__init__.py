@@ -13,9 +13,10 @@ import scanpy as _scanpy
 
 from scap_scanpy import pl, tl
 from scap_scanpy._probabilities import probabilities
+from scap_scanpy._reference import make_reference
 from scap_scanpy._worth_labelling import worth_labelling
 
-__all__ = ["pl", "probabilities", "tl", "worth_labelling"]
+__all__ = ["make_reference", "pl", "probabilities", "tl", "worth_labelling"]
 
 vars(_scanpy.tl).update(scap=tl.scap)
 vars(_scanpy.pl).update(scap_exemplars=pl.scap_exemplars, scap_scan=pl.scap_scan, scap_tree=pl.scap_tree)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ import scanpy as sc
 from anndata import AnnData
 
 from scap_core import Params, Result, cluster, takes_params
+from scap_scanpy._genes.knowledge import read_knowledge
 from scap_scanpy._input.batches import read_batches, warn_of_unnamed_batch
 from scap_scanpy._input.cells import choose_cells
-from scap_scanpy._input.hints import read_hints
+from scap_scanpy._input.hints import as_table, read_hints
 from scap_scanpy._input.labels import read_labels
 from scap_scanpy._input.leiden import graph_key, result_key, without_unused
 from scap_scanpy._input.lookup import is_mudata
@@ -31,6 +33,11 @@ def scap(
     *,
     labels: Any = None,
     hints: Any = None,
+    markers: Mapping[Any, Any] | None = None,
+    reference: AnnData | str | PathLike[str] | None = None,
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: str | None = None,
     batch_key: str | None = None,
     unlabeled: Any = None,
     levels: bool = True,
@@ -67,6 +74,17 @@ def scap(
     hints : str, DataFrame, Series, dict or array, optional
         Another tool's guesses, which the data may overrule: probabilities with a column per type, or one guess per
         cell. A key of `obs` or `obsm`, or aligned by obs name. A cell with no entry has no hint.
+    markers : dict, optional
+        Each type's marker genes, as `sc.pl.dotplot` takes them. An absent type gets no cells, and cells that fit no
+        type come out as new.
+    reference : AnnData or path, optional
+        What `scap_scanpy.make_reference` returned, or its h5ad file. Its types name the cells that fit them.
+    layer : str, optional
+        The layer that holds log-normalised expression, for `markers` and `reference`.
+    use_raw : bool, optional
+        Read that expression from `adata.raw`. By default `raw` is read if it is log-normalised, and otherwise `X`.
+    gene_symbols : str, optional
+        The `var` column of gene symbols, where the var names are something else.
     batch_key : str, optional
         The `obs` column of each cell's batch. A type is then one cluster across batches.
     unlabeled : value or list of values, optional
@@ -114,7 +132,7 @@ def scap(
     None, the copy, or with `out=True` the clusters. It sets these fields, with `key_added` in place of "scap":
 
     `obs["scap"]`
-        The cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ...
+        The cluster: "0", "1", ... with no known types, otherwise their names, then "new_0", ...
     `obs["scap_confidence"]`
         From 0 to 1, how often an answer like this one is right.
     `obs["scap_exemplar"]`
@@ -145,6 +163,8 @@ def scap(
         check_destination(adata, key, inputs, copy)
 
     start = sc.logging.info("running SCAP clustering")
+    knowledge = read_knowledge(adata, cells, settings, markers, reference, layer, use_raw, gene_symbols)
+    hinted = as_table(hinted, unlabeled) if knowledge else hinted
     source = choose_source(
         adata,
         cells,
@@ -158,6 +178,8 @@ def scap(
         use_weights=use_weights,
         needs_features=batches is not None,
     )
+    if knowledge:
+        hinted = knowledge.hints(source, batches, settings, hinted)
     source, result = _cluster(
         source, settings, known, hints=hinted, batches=batches, unlabeled=unlabeled, progress=progress
     )
@@ -168,7 +190,8 @@ def scap(
         return cells.column(result.labels, cells.named(result.cluster_names))
 
     adata = adata.copy() if copy else adata
-    store(adata, key, result, cells, source.description, inputs, bool(levels))
+    store(adata, key, result, cells, source.description, inputs, bool(levels), knowledge.colors if knowledge else {})
+    adata.uns[key].update(knowledge.record if knowledge else {})
     sc.logging.info(
         "    finished",
         time=start,

@@ -1,7 +1,8 @@
 # Written by `make stubs` from the signatures at run time. Do not edit.
 # ruff: noqa: E501
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,11 @@ def scap(
     *,
     labels: Any = None,
     hints: Any = None,
+    markers: Mapping[Any, Any] | None = None,
+    reference: AnnData | str | PathLike[str] | None = None,
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: str | None = None,
     batch_key: str | None = None,
     unlabeled: Any = None,
     levels: bool = True,
@@ -64,6 +70,17 @@ def scap(
     hints : str, DataFrame, Series, dict or array, optional
         Another tool's guesses, which the data may overrule: probabilities with a column per type, or one guess per
         cell. A key of `obs` or `obsm`, or aligned by obs name. A cell with no entry has no hint.
+    markers : dict, optional
+        Each type's marker genes, as `sc.pl.dotplot` takes them. An absent type gets no cells, and cells that fit no
+        type come out as new.
+    reference : AnnData or path, optional
+        What `scap_scanpy.make_reference` returned, or its h5ad file. Its types name the cells that fit them.
+    layer : str, optional
+        The layer that holds log-normalised expression, for `markers` and `reference`.
+    use_raw : bool, optional
+        Read that expression from `adata.raw`. By default `raw` is read if it is log-normalised, and otherwise `X`.
+    gene_symbols : str, optional
+        The `var` column of gene symbols, where the var names are something else.
     batch_key : str, optional
         The `obs` column of each cell's batch. A type is then one cluster across batches.
     unlabeled : value or list of values, optional
@@ -140,7 +157,7 @@ def scap(
     None, the copy, or with `out=True` the clusters. It sets these fields, with `key_added` in place of "scap":
 
     `obs["scap"]`
-        The cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ...
+        The cluster: "0", "1", ... with no known types, otherwise their names, then "new_0", ...
     `obs["scap_confidence"]`
         From 0 to 1, how often an answer like this one is right.
     `obs["scap_exemplar"]`

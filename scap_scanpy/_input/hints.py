@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy._input.align import aligned
+from scap_scanpy._input.labels import label_names
 from scap_scanpy._input.lookup import require
 
 CELLTYPIST_COLUMNS = {"predicted_labels", "over_clustering", "majority_voting"}
@@ -43,6 +44,25 @@ def read_hints(adata: AnnData, hints: Any) -> Any:
             hints = hints.astype("category")  # Before gaps are added, which would turn whole numbers into floats.
         return aligned("hints", hints, adata.obs_names).array
     return _in_order(hints, adata.n_obs)
+
+
+def as_table(hints: Any, unlabeled: Any) -> pd.DataFrame | None:
+    """Turn what `read_hints` returned into probabilities under names, so that others can be added to them."""
+    if hints is None:
+        return None
+    if hints.ndim == 1 or (hints.shape[1] == 1 and not isinstance(hints, pd.DataFrame)):
+        guesses = label_names(np.ravel(hints) if hints.ndim == 2 else hints, unlabeled, "hints")
+        return pd.get_dummies(guesses, dtype=np.float32).where(pd.Series(guesses.codes >= 0), axis=0)
+    remedy = "Beside `markers` or `reference`, pass probabilities from 0 to 1, or one column of guesses."
+    try:
+        table = pd.DataFrame(hints.toarray() if sp.issparse(hints) else hints).astype(np.float32)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"`hints` is a table with values that are not numbers ({error}). {remedy}") from None
+    if abs(table.sum(axis=1, min_count=1).median() - 100) < 10:
+        table = table / 100
+    if ((table < -1e-3) | (table > 1.001)).any(axis=None):
+        raise ValueError(f"`hints` has values from {table.min(axis=None):.3g} to {table.max(axis=None):.3g}. {remedy}")
+    return table.clip(0, 1).reset_index(drop=True)
 
 
 def _stored(adata: AnnData, key: str) -> Any:

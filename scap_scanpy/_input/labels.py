@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scap_core import condense
 from scap_scanpy._input.align import aligned
 from scap_scanpy._input.lookup import require
 
@@ -43,6 +44,30 @@ def read_labels(adata: AnnData, labels: Any) -> Any:
             "Give one per cell, with None where the label is unknown, or a Series or dict keyed by obs names."
         )
     return values
+
+
+def label_names(values: Any, unlabeled: Any, argument: str) -> pd.Categorical:
+    """Return the values as text, missing where the core would see no label. Its slips get the core's messages."""
+    unlabeled = unlabeled if argument == "labels" else _present(unlabeled, values)
+    try:  # With room for every point, `condense` only reads the labels.
+        given = condense(np.zeros(len(values)), values, per_class=len(values), unlabeled=unlabeled) >= 0
+    except (TypeError, ValueError) as error:
+        raise type(error)(str(error).replace("`labels`", f"`{argument}`")) from None
+    column = pd.Categorical(values if isinstance(values, pd.Categorical) else np.ravel(values))
+    column = pd.Categorical.from_codes(np.where(given, column.codes, -1), column.categories).remove_unused_categories()
+    codes, names = pd.factorize(np.array([_text(name) for name in column.categories], object))
+    return pd.Categorical.from_codes(np.r_[codes, -1][column.codes], pd.Index(names, dtype=object))
+
+
+def _text(name: Any) -> str:
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+
+
+def _present(unlabeled: Any, values: Any) -> list[Any]:
+    """`unlabeled` serves labels and hints at once, so some of its values may be the other's."""
+    texts = set(map(_text, values))
+    wanted = unlabeled if pd.api.types.is_list_like(unlabeled) else [unlabeled]
+    return [value for value in wanted if _text(value) in texts]
 
 
 def _warn_if_keyed_by_groups(adata: AnnData, labels: Mapping[Any, Any]) -> None:

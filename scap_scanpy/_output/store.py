@@ -52,7 +52,14 @@ def check_destination(adata: AnnData, key: Any, inputs: Mapping[str, str], copy:
 
 
 def store(
-    adata: AnnData, key: str, result: Result, cells: Cells, source: str, inputs: Mapping[str, str], levels: bool
+    adata: AnnData,
+    key: str,
+    result: Result,
+    cells: Cells,
+    source: str,
+    inputs: Mapping[str, str],
+    levels: bool,
+    palette: dict[str, str],
 ) -> None:
     clusters = cells.named(result.cluster_names)
     names = cells.rows_of(adata.obs_names)
@@ -62,7 +69,7 @@ def store(
     by_level, stale, moved = plan_levels(adata, key, level_columns(key, result, cells) if levels else {})
     if by_level:
         record["levels"] = levels_record(by_level, result)
-    colors = _inherited_colors(adata, key, result, clusters, cells, inputs)
+    colors = _inherited_colors(adata, key, result, clusters, cells, inputs, palette)
 
     _write_groups(adata, key, cells.column(result.labels, clusters), colors)  # This makes a view an AnnData of its own.
     adata.obs[f"{key}_confidence"] = cells.spread(result.confidence, np.nan)
@@ -174,10 +181,16 @@ def _field_of(adata: AnnData, value: Any) -> str | None:
 
 
 def _inherited_colors(
-    adata: AnnData, key: str, result: Result, clusters: list[str], cells: Cells, inputs: Mapping[str, str]
+    adata: AnnData,
+    key: str,
+    result: Result,
+    clusters: list[str],
+    cells: Cells,
+    inputs: Mapping[str, str],
+    palette: dict[str, str],
 ) -> dict[str, str]:
-    """A known type has its colour in the labels, the hints or the last run. Groups that were not split keep theirs."""
-    of_labels = colors_in(adata, inputs.get("hints")) | colors_in(adata, inputs.get("labels"))
+    """A known type has its colour in the labels, hints, `palette` or last run. Groups not split keep theirs."""
+    of_labels = palette | colors_in(adata, inputs.get("hints")) | colors_in(adata, inputs.get("labels"))
     of_last_run = colors_in(adata, key)
     colors = {
         cluster: color

@@ -1,0 +1,1 @@
+"""Marker genes and references, turned into hints."""

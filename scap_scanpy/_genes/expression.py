@@ -1,0 +1,150 @@
+"""Find the log-normalised expression in an AnnData, and read it a block of cells at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from anndata import AnnData
+
+from scap_scanpy._genes.names import Genes
+from scap_scanpy._input.lookup import is_mudata, require
+
+N_SAMPLED = 1000  # Cells that show what kind of values a matrix holds.
+BLOCK_ENTRIES = 2**23
+MOST_LOG = 25.0  # Even log2 of counts per million stays under 20.
+
+
+@dataclass(frozen=True)
+class Expression:
+    matrix: Any
+    rows: np.ndarray
+    genes: Genes
+    where: str
+    sample: sp.csr_array  # some of the cells, as natural logarithms
+    to_natural: float
+    gain: float = 1.0  # on the values before their logarithm
+
+    def total(self, columns: Any = slice(None)) -> float:
+        """The sum of these genes in a usual cell, before the logarithm."""
+        sums = self.sample[:, columns].expm1().sum(axis=1)
+        return float(np.median(sums[sums > 0])) if sums.any() else 1.0
+
+    def with_total(self, total: float, columns: Any = slice(None)) -> Expression:
+        """Read the values as if the cells had been normalised to this `total`."""
+        return replace(self, gain=total / self.total(columns))
+
+    def blocks(self, columns: np.ndarray | None = None) -> Iterator[tuple[slice, sp.csr_array]]:
+        """Yield stretches of the cells, with their values for these genes."""
+        step = max(1, BLOCK_ENTRIES // self.matrix.shape[1])
+        for start in range(0, len(self.rows), step):
+            part = slice(start, start + step)
+            block = _read(self.matrix, self.rows[part])
+            block = block if columns is None else block[:, columns]
+            if not np.isfinite(block.data).all():
+                raise ValueError(f"`{self.where}` holds NaN or infinite values. Fill them in, or drop those genes.")
+            block.data = np.log1p(np.expm1(block.data.clip(min=0) * self.to_natural) * self.gain)
+            yield part, block
+
+
+def read_expression(
+    adata: AnnData, rows: np.ndarray, argument: str, layer: Any, use_raw: Any, gene_symbols: Any
+) -> Expression:
+    """Take what `layer` or `use_raw` names. With neither, take the first of `raw` and `X` that is log-normalised."""
+    if is_mudata(adata):
+        raise TypeError(f"`{argument}` reads genes, but `adata` is a MuData. Pass its RNA modality, as mdata['rna'].")
+    raw = adata.raw
+    places = {"adata.raw": "use_raw=True"} if raw is not None else {}
+    places |= {"adata.X": "use_raw=False"}
+    layers = {f"adata.layers[{name!r}]": name for name in adata.layers if name is not None}
+    wanted = _wanted(adata, list(places), layer, use_raw)
+    places |= {where: f"layer={name!r}" for where, name in layers.items()}
+
+    faults, remedy = [], "Run `sc.pp.normalize_total` and `sc.pp.log1p` on the counts, and keep that in a layer."
+    for where in dict.fromkeys([*wanted, *places]):
+        owner = raw if where == "adata.raw" else adata
+        matrix = adata.layers[layers[where]] if where in layers else owner.X
+        if matrix is None or not matrix.shape[1]:
+            faults += [f"`{where}` is empty"] * (where in wanted)
+            continue
+        matrix = _by_rows(matrix)
+        sample = _read(matrix, np.unique(np.linspace(0, adata.n_obs - 1, N_SAMPLED).astype(int)))
+        if fault := _fault(sample, owner.var):
+            faults += [f"`{where}` {fault}"] * (where in wanted)
+        elif where in wanted:
+            base = adata.uns.get("log1p", {}).get("base")
+            to_natural = float(np.log(base)) if base else 1.0
+            genes = Genes.of(_var_with(owner.var, adata.var, gene_symbols), gene_symbols, sample.sum(axis=0))
+            return Expression(matrix, rows, genes, where, sample * to_natural, to_natural)
+        else:
+            remedy = f"`{where}` looks right: pass {places[where]}."
+            break
+    raise ValueError(f"`{argument}` needs log-normalised expression, but {', and '.join(faults)}. {remedy}")
+
+
+def _wanted(adata: AnnData, usual: list[str], layer: Any, use_raw: Any) -> list[str]:
+    if not isinstance(use_raw, bool | np.bool_ | None):
+        raise TypeError(f"`use_raw` is {use_raw!r}. Pass True, False or None.")
+    if layer is not None:
+        if use_raw:
+            raise ValueError("`layer` and `use_raw` both say where the expression is. Pass only one of them.")
+        require("layer", layer, [name for name in adata.layers if name is not None], "the keys of `adata.layers`")
+        return [f"adata.layers[{str(layer)!r}]"]
+    if use_raw and adata.raw is None:
+        raise ValueError("`use_raw` is True, but `adata.raw` is not set. Leave it out, or pass `layer`.")
+    return usual if use_raw is None else ["adata.raw" if use_raw else "adata.X"]
+
+
+def _var_with(var: pd.DataFrame, newer: pd.DataFrame, column: Any) -> pd.DataFrame:
+    """`raw` lacks the columns that were added to `var` later."""
+    if column is None:
+        return var
+    require("gene_symbols", column, dict.fromkeys([*var.columns, *newer.columns]), "the columns of `adata.var`")
+    if column in var:
+        return var
+    var = var.copy()
+    var[column] = newer.loc[~newer.index.duplicated(), column].reindex(var.index).to_numpy()
+    return var
+
+
+def _fault(sample: sp.csr_array, var: pd.DataFrame) -> str | None:
+    values = sample.data[sample.data != 0]
+    if not len(values):
+        return "holds only zeros"
+    if not np.isfinite(values).all():
+        return "holds NaN or infinite values"
+    if values.min() < 0:
+        return "has negative values, as scaled data do"
+    if (values == np.rint(values)).all():
+        return "holds whole numbers, as raw counts do"
+    if values.max() > MOST_LOG:
+        return f"has values up to {values.max():,.0f}, as counts do before the logarithm"
+    return "is scaled to unit variance" if _is_scaled(sample, var) else None
+
+
+def _is_scaled(sample: sp.csr_array, var: pd.DataFrame) -> bool:
+    """`sc.pp.scale(zero_center=False)` leaves no negative values, but it records the deviations that it divided by."""
+    if "std" not in var or var["std"].dtype.kind != "f":
+        return False
+    before = var["std"].to_numpy(float, na_value=np.nan)
+    now = np.sqrt((sample.power(2).mean(axis=0) - sample.mean(axis=0) ** 2).clip(min=0))
+    telling = (np.bincount(sample.indices, minlength=len(now)) >= 20) & (np.abs(before - 1) > 0.3)
+    return bool(telling.any() and np.mean((np.abs(now - 1) < np.abs(now - before) / 2)[telling]) > 0.7)
+
+
+def _by_rows(matrix: Any) -> Any:
+    """Rows are slow to take from a matrix that is stored by columns."""
+    if getattr(matrix, "format", "csr") == "csr":
+        return matrix
+    return (matrix.to_memory() if hasattr(matrix, "to_memory") else matrix).tocsr()
+
+
+def _read(matrix: Any, rows: np.ndarray) -> sp.csr_array:
+    """Copy rows, which are in order, from memory, a file or Dask."""
+    block = matrix[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] == len(rows) - 1 else matrix[rows]
+    block = block.compute() if hasattr(block, "compute") else block
+    return sp.csr_array(block if sp.issparse(block) else np.asarray(block, np.float32), dtype=np.float32, copy=True)

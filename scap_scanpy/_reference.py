@@ -1,0 +1,103 @@
+"""`make_reference`: an annotated atlas, down to exemplars of each type."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scanpy as sc
+import scipy.sparse as sp
+from anndata import AnnData
+
+from scap_scanpy._genes.atlas import exemplars_of, telling_genes, without_batches
+from scap_scanpy._genes.expression import read_expression
+from scap_scanpy._genes.names import Genes
+from scap_scanpy._genes.pools import Pools, members
+from scap_scanpy._genes.reference import Reference
+from scap_scanpy._input.batches import read_batches
+from scap_scanpy._input.cells import choose_cells
+from scap_scanpy._input.labels import label_names, read_labels
+from scap_scanpy._output.colors import colors_in
+from scap_scanpy._output.store import named_inputs
+
+TOTAL = 1e4  # A reference reads as if its atlas had been normalised to this.
+
+
+def make_reference(
+    adata: AnnData,
+    labels: Any,
+    *,
+    batch_key: str | None = None,
+    unlabeled: Any = None,
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: str | None = None,
+    random_state: int = 0,
+) -> AnnData:
+    """Condense an annotated atlas to a small reference, with which `sc.tl.scap(query, reference=...)` names cells.
+
+    Parameters
+    ----------
+    adata : AnnData
+        The atlas, with log-normalised expression, best of all its genes. It needs no PCA or graph, and may be backed.
+    labels : str, array, Series or dict
+        The cells' types, as in `sc.tl.scap`. Cells with no label are left out.
+    batch_key : str, optional
+        The `obs` column of each cell's batch. What a batch adds to all its types is then taken out.
+    unlabeled : value or list of values, optional
+        Values of `labels` that mean no label, beside missing values, "" and -1.
+    layer, use_raw, gene_symbols : optional
+        Where the expression and the genes' names are, as in `sc.tl.scap`.
+    random_state : int, default 0
+        The seed.
+
+    Returns
+    -------
+    AnnData
+        Exemplars by genes. It is plain data: save it with `write_h5ad`.
+    """
+    if not isinstance(adata, AnnData):
+        raise TypeError(f"`adata` is a {type(adata).__name__}. Pass an AnnData of annotated cells and their genes.")
+    batches = read_batches(adata, batch_key, choose_cells(adata, None))
+    if labels is None or not len((types := label_names(read_labels(adata, labels), unlabeled, "labels")).categories):
+        raise ValueError("`labels` gives no cell a type. Pass the `obs` column that holds the atlas's annotation.")
+    rows = np.flatnonzero(types.codes >= 0)
+    types = types[rows]
+    start = sc.logging.info("making a SCAP reference")
+    expression = read_expression(adata, rows, "make_reference", layer, use_raw, gene_symbols).with_total(TOTAL)
+
+    exemplars, of_cell = np.unique(exemplars_of(expression, types.codes, random_state), return_inverse=True)
+    pools = Pools.of(of_cell, expression)
+    means = pools.means
+    if batches is not None:
+        means = without_batches(pools, expression, types.codes, pd.factorize(batches)[0][rows])
+    shares = members(types.codes[exemplars]).multiply(pools.sizes)
+    sizes = shares.sum(axis=1)
+    profiles = shares @ means / sizes[:, None]
+    levels = np.zeros(profiles.shape[1])
+    for _, block in expression.blocks():
+        levels += np.bincount(block.indices, np.expm1(block.data), len(levels)) / len(rows)
+
+    kept = np.flatnonzero(levels > 0)
+    kept = kept[np.argsort(-levels[kept], kind="stable")]  # Of two genes with one name, the stronger keeps it.
+    informative = np.isin(kept, telling_genes(profiles, sizes, pools.variances))
+    names = expression.genes
+    symbols = [names.symbols[column] or names.var_names[column] for column in kept]
+    reference = Reference(
+        types[exemplars],
+        pools.sizes,
+        sp.csr_array(means[:, kept] * informative),
+        profiles[:, kept],
+        Genes(symbols, [names.ids[column] for column in kept], symbols, np.arange(len(kept))),
+        pools.variances[kept],
+        levels[kept],
+        informative,
+        colors_in(adata, named_inputs(adata, labels=labels).get("labels")),
+    )
+    sc.logging.info(
+        f"    {len(exemplars):,} exemplars stand for {len(rows):,} cells of {len(sizes):,} types, "
+        f"with {len(kept):,} genes from {expression.where}",
+        time=start,
+    )
+    return reference.to_anndata(adata.obs_names[rows[exemplars]])
