@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from scap_core._batches.landmarks import Landmarks, softly_nearest, squared_distances
-from scap_core._tree.clouds import halves_stand_apart
+from scap_core._tree.clouds import halves_stand_apart, is_symmetric
 
 N_STARTS = 30  # Shifts that are tried: each lays one landmark on another.
 ROUNDS = 6
 SOFTNESS = 0.25  # Of "nearest", as a squared distance.
 SHIFT_COST = 0.3  # Of two shifts that fit about as well, the shorter is right.
 REACH = 2.0  # The squared distance at which a match fades, after the shift...
-UNEVEN = 0.1  # ...and the share of the squared shift by which that grows, since a batch moves some kinds more.
+UNEVEN = 2.0  # ...and the multiple of the squared shift by which that grows, since a batch moves some kinds more.
+ALONG = 0.9  # It does so mostly along the shift, so this share of a misfit in that direction is forgiven.
 STIFFNESS = 0.5  # Of the field that bends a batch, in matches.
 
 
@@ -45,7 +46,7 @@ class Matching:
         return np.vstack([shifts[np.argsort(costs + SHIFT_COST * np.log1p(np.square(shifts).sum(axis=1)))], none])
 
     def is_borne_out(self, shift: np.ndarray) -> bool:
-        """Any one cloud can be laid on any other. It takes a shared label, or two kinds that both fit, to prove it."""
+        """Any one cloud can be laid on any other. It takes a shared label, or a mixture that fits, to prove it."""
         if len(self._anchors()):
             return True
         matched = self._matches(shift, shift).sum(axis=1)
@@ -53,13 +54,14 @@ class Matching:
         offsets = points - points.mean(axis=0)
         side = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
         side = side > (side.min() + side.max()) / 2
-        return bool(0 < side.mean() < 1) and halves_stand_apart(points[side], points[~side])
+        return bool(side.any()) and (halves_stand_apart(points[side], points[~side]) or not is_symmetric(points))
 
     def moves(self, shift: np.ndarray) -> np.ndarray:
         """Add to the shift a smooth field, by Gaussian-process regression on the matches."""
         own = self.batch.centres
         apart = squared_distances(own, own)
-        kernel, moves = np.exp(-apart / (apart.mean() + 1e-9)), np.tile(shift, (len(own), 1))
+        apart /= apart.mean() + 1e-9
+        kernel, moves = np.exp(-apart) + np.exp(-4 * apart), np.tile(shift, (len(own), 1))  # A broad and a local bend.
         for _ in range(ROUNDS):
             matches = self._matches(shift, moves)
             weights = matches.sum(axis=1)
@@ -68,8 +70,14 @@ class Matching:
         return moves
 
     def _matches(self, shift: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        squares = self._squares(moves)
-        return _mutual(squares, SOFTNESS) * np.exp(-squares / (REACH * (1 + UNEVEN * shift @ shift)))
+        """Pairs are mutual after the `moves`, but must be within reach before them, or a bend would feed itself."""
+        length = shift @ shift
+
+        def squares(moves: np.ndarray) -> np.ndarray:
+            along = ((self.batch.centres + moves) @ shift)[:, None] - self.centres @ shift
+            return self._squares(moves) - ALONG * along**2 / (1 + length)
+
+        return _mutual(squares(moves), SOFTNESS) * np.exp(-((squares(shift) / (REACH + UNEVEN * length)) ** 2))
 
     def _squares(self, moves: np.ndarray) -> np.ndarray:
         """Landmarks with different labels count as farther apart."""

@@ -16,20 +16,21 @@ from scap_core._tree.tree import Tree
 
 FOUNDING = 1.5  # The penalty for a new cluster, as a surprise: minus the log chance that the labels all missed it.
 MOST_SURPRISE = 6.0  # People label the clearest points, not random ones, so many labels prove no more than a few.
-STRAY_SHARE = 0.15  # Labels are strays in a group that holds under this share of what its size would give it.
+STRAY_SHARE = 0.25  # A group's labels are strays below this share of its due, if it holds no more of any class.
 ATTACHED = 3.4  # Divides the gain of a group that, with no labels, would share its cluster with labelled points.
 RARE_SHARE = 0.02  # Labels would miss so small a group anyway, so it is new if it is clearly apart and remote.
 CERTAIN = 1e3
 
 
 def novelty(
-    tree: Tree, labelled: np.ndarray, expected: np.ndarray, remoteness: np.ndarray | None, reached: np.ndarray
+    tree: Tree, counts: np.ndarray, expected: np.ndarray, remoteness: np.ndarray | None, reached: np.ndarray
 ) -> np.ndarray:
     """Return per node of the tree what it would gain as a new cluster, in penalties. At 0 it cannot be one.
 
-    `labelled` and `expected` are metacells by classes: where labels are, and the points that would join each class.
+    `counts` and `expected` are metacells by classes: the labels, and the points that would join each class.
     `remoteness` is per node, and `reached` marks the metacells that have a path to a label.
     """
+    labelled = counts > 0  # People label in patches, so a metacell's labels are one draw.
     n_labels, sizes = labelled.sum(axis=0), tree.sizes[: tree.n_leaves]
     of_labels = tree.summed(labelled) / n_labels.clip(min=1)
     of_points = (tree.summed(expected) / expected.sum(axis=0).clip(min=1e-30)).clip(1e-9, 0.999)
@@ -37,7 +38,8 @@ def novelty(
     # A class's first label only says where it is, and so does not surprise by missing what lies close to there.
     draws = (n_labels - 1 / (1 + tree.apart[:, None] / 30)).clip(min=0)
     surprise = np.sum(per_label * draws, axis=1).clip(max=MOST_SURPRISE) + 0.05
-    unexplained = np.all(of_labels <= STRAY_SHARE * of_points, axis=1)
+    held, totals = tree.summed(counts), counts.sum(axis=0)
+    unexplained = (held.sum(axis=1) <= STRAY_SHARE * of_points @ totals) & np.all(held < STRAY_SHARE * totals + 1e-9, 1)
 
     default = tree.cut(np.flatnonzero(tree.evidence > 1))
     explained = (np.bincount(default, labelled.any(axis=1)) > 0)[default] & ~tree.greatest_above(

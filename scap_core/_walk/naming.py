@@ -28,8 +28,8 @@ class Naming:
         self.n_classes, seeds = len(sown.classes), sown.codes
         self._scores, self._agreement, around = scorer.scores(seeds, self.n_classes, sown.weights, progress)
         self._agreement[seeds != known.codes] = 0
-        labelled = np.zeros((len(cells.sizes), self.n_classes), bool)
-        labelled[cells.of_point[seeds >= 0], seeds[seeds >= 0]] = True
+        labelled = np.zeros((len(cells.sizes), self.n_classes))
+        np.add.at(labelled, (cells.of_point[seeds >= 0], seeds[seeds >= 0]), 1)
         self.seeded_cells = np.bincount(cells.of_point, known.given | (seeds >= 0)) > 0
         self._reached = (np.bincount(cells.parts, labelled.any(axis=1)) > 0)[cells.parts]
         expected, remoteness = membership(cells.of_point).T @ self._scores, None
