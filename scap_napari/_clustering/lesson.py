@@ -71,7 +71,7 @@ class Lesson:
         if (strays := far.any(axis=1).to_numpy()).any():
             _warn(
                 f"{counted(int(strays.sum()), 'object')} in {owner} took a name ({listed(np.unique(rows[strays]))}) "
-                f"but lie far outside what was taught for it, most often in '{far.sum().idxmax()}'. "
+                f"despite values far outside what was taught for it, most often in '{far.sum().idxmax()}'. "
                 "Look at them: they may be another kind, or imaged in another way."
             )
 

@@ -30,8 +30,8 @@ class PlateauPlot(QWidget):
         self.hide()
 
     def show_scan(self, scan: Scan | None, resolution: float | None = None, n_clusters: int = 0) -> None:
-        """Draw a scan, with a dot at the level that the layers show."""
-        self.scan = scan if scan is not None and len(scan.resolutions) > 1 else None
+        """Draw a scan, with a dot at the level that the layers show. A single level leaves nothing to draw."""
+        self.scan = scan if scan is not None and len(set(scan.counts)) > 1 else None
         if self.scan is not None and resolution is None:  # The scale was set in another way.
             misses = np.abs(self.scan.counts - n_clusters)
             nearest = self.scan.resolutions[misses == misses.min()]

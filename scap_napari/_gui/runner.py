@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
@@ -23,6 +25,7 @@ from scap_napari._layers.objects import can_locate
 from scap_napari._teaching.condensing import lesson_of, require_teachable
 from scap_napari._teaching.suggest import Shown
 
+FIRM = 0.5  # The `support` from which a split stands by default.
 LEVELS_SHARE = 0.2  # Of the progress bar: working out every plateau, so that a click on one is answered at once.
 
 
@@ -36,6 +39,7 @@ class Runner(QObject):
         self._jobs = jobs
         self._shown: Shown | None = None
         self._levels: dict[float, Result] = {}
+        self._tree_counts = np.empty(0, int)  # Of the shown result's `levels`.
         self.count = 0  # Of the shown result, with the taught classes that have no objects here.
         self.scan: Scan | None = None
         self.resolution: float | None = None
@@ -95,20 +99,19 @@ class Runner(QObject):
         """Say whether the scan still answers for the layers, as they are and as they have been taught."""
         return (shown := self.shown) is not None and not shown.run.was_taught_since()
 
-    def finer(self) -> float | None:
-        """Return the resolution of the next level with more clusters than the layers show."""
-        return self._finer_than(self.count) if self._shown else None
+    def finer(self) -> int | None:
+        """Return the number of clusters at the tree's next level, as far as the names and settings allow it."""
+        if self.scan is None or not len(possible := self.scan.counts[self.scan.counts > self.count]):
+            return None
+        in_tree = self._tree_counts[self._tree_counts > self.count]  # Under "direct" there is no tree.
+        return int(min(in_tree[0], possible.max()) if len(in_tree) else possible.min())
 
-    def _finer_than(self, count: int) -> float | None:
-        if self.scan is None:
-            return None
-        finer = self.scan.counts > count
-        if not finer.any():
-            return None
-        fewest = self.scan.counts[finer].min()
-        ready = [resolution for resolution, result in self._levels.items() if result.n_clusters == fewest]
-        same = self.scan.resolutions[self.scan.counts == fewest]
-        return ready[0] if ready else float(same[len(same) // 2])
+    def resolution_for(self, count: int) -> float | None:
+        """Return a resolution of the scan that gives this many clusters, if there is one."""
+        assert self.scan is not None
+        ready = [resolution for resolution, result in self._levels.items() if result.n_clusters == count]
+        same = ready or self.scan.resolutions[self.scan.counts == count]
+        return float(same[len(same) // 2]) if len(same) else None
 
     def count_at(self, resolution: float) -> int:
         assert self.scan is not None
@@ -175,6 +178,7 @@ class Runner(QObject):
     def _write(self, run: Run, result: Result) -> None:
         self.require_present(run.layers)
         self._shown, self.count = Shown(run, run.write(result)), result.n_clusters
+        self._tree_counts = result.levels.max(axis=0) + 1
 
     def _announce(self, whole: Result, resolution: float | None) -> None:
         assert self._shown
@@ -187,7 +191,7 @@ class Runner(QObject):
             summary += ": nothing sets a group clearly apart at this level"
             if not new:
                 summary += f", so all took the name '{result.cluster_names[0]}'"
-            finer = "go to the finer level, or " if self._finer_than(1) else ""
+            finer = "go to the finer level, or " if self.finer() else ""
             summary += f". To split them, {finer}name a few objects of each kind"
         elif new and self._shown.run.request.lesson:
             summary += ", all new"
@@ -195,6 +199,10 @@ class Runner(QObject):
             name, count = result.cluster_names[0], int((result.labels == 0).sum())
             if count > max(len(result.labels) / 2, result.given.sum()) and not self._shown.run.request.lesson:
                 summary += f". The only name, '{name}', spread to {count:,}. If that is too many, name other kinds too"
+        weak = [name is None and firmness < FIRM for name, firmness in zip(result.names, result.support, strict=True)]
+        if any(weak) and result.n_clusters > 1:
+            which = listed(compress(result.cluster_names, weak)) if sum(weak) <= 3 else counted(sum(weak), "cluster")
+            summary += f". Only weakly set apart: {which}"
         if absent := [name for name in whole.names if name is not None and name not in result.names]:
             summary += f". Taught, but not found here: {listed(absent)}"
         self.said.emit(f"{summary}.")

@@ -82,7 +82,7 @@ class ScapWidget(QScrollArea):
         self.jobs.said.connect(self.status.setText)
         self.runner.said.connect(self.status.setText)
         self.runner.changed.connect(self._on_result)
-        self.plot.picked.connect(self._switch_level)
+        self.plot.picked.connect(self._on_plot)
         self.arrows.toggled.connect(self._draw_arrows)
         self._on_layers_chosen()
 
@@ -158,7 +158,7 @@ class ScapWidget(QScrollArea):
         finer = self.runner.finer()
         self.finer_button.setVisible(ready and finer is not None)
         if finer is not None:
-            self.finer_button.setText(f"Finer level: {self.runner.count_at(finer)} clusters")
+            self.finer_button.setText(f"Finer level: {finer} clusters")
         self.arrows.setEnabled(ready and (self.runner.scan is not None or self.arrows.isChecked()))
 
     def _run(self, save_to: Path | None = None) -> None:
@@ -174,20 +174,23 @@ class ScapWidget(QScrollArea):
             self.runner.measure([one for one in self.inputs.snapshots() if one.layer in self.inputs.to_measure()])
 
     def _go_finer(self) -> None:
-        if (finer := self.runner.finer()) is not None:
-            self._switch_level(finer)
+        if (count := self.runner.finer()) is not None:
+            self._switch_level(self.runner.resolution_for(count), count)
 
-    def _switch_level(self, resolution: float) -> None:
+    def _on_plot(self, resolution: float) -> None:
+        self._switch_level(resolution, self.runner.count_at(resolution))
+
+    def _switch_level(self, resolution: float | None, count: int) -> None:
         """Show another level, and keep its number of clusters for the next run."""
 
         def keep(result: Result) -> None:
             self.settings.n_clusters.value = str(result.n_clusters)
 
         with errors_shown():
-            if self.runner.can_switch():
+            if resolution is not None and self.runner.can_switch():
                 self.runner.switch(resolution, keep)
             else:
-                self.settings.n_clusters.value = str(self.runner.count_at(resolution))
+                self.settings.n_clusters.value = str(count)
                 self._run()
 
     def _on_grid(self, event: Any) -> None:

@@ -93,6 +93,7 @@ def outdated(layer: Layer) -> list[str]:
         old, new = (one.census(is_framed(now)) for one in (then, notes.sight))
         same_places = np.allclose(old.locate(before)[0], new.locate(now)[0], atol=1e-6, rtol=0, equal_nan=True)
         if same_places and old.shapes() == new.shapes():
+            notes.described = notes.sight, values, layer.features.copy()  # Spares the next run this comparison.
             return []
     return [
         f"The segmentation of {called(layer)} has changed since its table was made, and SCAP does not measure over "

@@ -161,6 +161,28 @@ def test_a_single_cluster_is_put_in_words_and_the_next_level_is_offered(user, ne
     assert len(user.legend()) > 1 and offer == f"Finer level: {len(user.legend())} clusters"
 
 
+def test_finer_follows_the_levels_of_the_tree_and_says_when_they_are_weak(user, points):
+    user.add(points)
+    user.run()
+    assert "weakly" not in user.widget.status.text()
+    for _ in range(2):
+        result = user.widget.runner.shown.result
+        count = next(count for count in result.levels.max(axis=0) + 1 if count > result.n_clusters)
+        assert count > result.n_clusters + 1 and user.widget.finer_button.text() == f"Finer level: {count} clusters"
+        user.press(user.widget.finer_button)
+        assert len(user.legend()) == count and "Only weakly set apart" in user.widget.status.text()
+
+
+def test_no_finer_level_is_offered_where_the_settings_allow_none(user, points):
+    user.add(points)
+    points.selected_data = {0, 1, 2}
+    user.assign("x")
+    user.widget.settings.controls["discover"].value = False
+    user.run()
+    assert user.widget.runner.shown.result.levels.max() > 0
+    assert not user.widget.finer_button.isVisible() and not user.widget.plot.isVisible()
+
+
 def test_a_lone_name_that_spreads_to_most_objects_is_put_in_words(user, blobs, grid):
     layer = user.add(Points(grid[:90], features=blobs[:90]))
     layer.selected_data = {0, 1, 2}
