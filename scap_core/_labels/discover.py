@@ -16,7 +16,8 @@ from scap_core._tree.tree import Tree
 
 FOUNDING = 1.5  # The penalty for a new cluster, as a surprise: minus the log chance that the labels all missed it.
 MOST_SURPRISE = 6.0  # People label the clearest points, not random ones, so many labels prove no more than a few.
-STRAY_SHARE = 0.25  # A group's labels are strays below this share of its due, if it holds no more of any class.
+STRAY_SHARE = 0.25  # A group's labels are strays below this share of its due...
+OWN_SHARE = 0.15  # ...unless it holds this share of one class's labels.
 ATTACHED = 3.4  # Divides the gain of a group that, with no labels, would share its cluster with labelled points.
 RARE_SHARE = 0.02  # Labels would miss so small a group anyway, so it is new if it is clearly apart and remote.
 CERTAIN = 1e3
@@ -39,7 +40,7 @@ def novelty(
     draws = (n_labels - 1 / (1 + tree.apart[:, None] / 30)).clip(min=0)
     surprise = np.sum(per_label * draws, axis=1).clip(max=MOST_SURPRISE) + 0.05
     held, totals = tree.summed(counts), counts.sum(axis=0)
-    unexplained = (held.sum(axis=1) <= STRAY_SHARE * of_points @ totals) & np.all(held < STRAY_SHARE * totals + 1e-9, 1)
+    unexplained = (held.sum(axis=1) <= STRAY_SHARE * of_points @ totals) & np.all(held < OWN_SHARE * totals + 1e-9, 1)
 
     default = tree.cut(np.flatnonzero(tree.evidence > 1))
     explained = (np.bincount(default, labelled.any(axis=1)) > 0)[default] & ~tree.greatest_above(

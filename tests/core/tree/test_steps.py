@@ -77,7 +77,7 @@ def test_visits_are_those_of_a_restarting_walk(graph):
 
 def test_each_cut_of_the_tree_makes_one_more_cluster_inside_the_last():
     X = make_blobs(900, n_features=6, centers=5, cluster_std=2.5, random_state=0)[0]
-    problem = check_problem(X, None, kneighbors_graph(X, 10), None, Params(), Progress())
+    problem = check_problem(X, kneighbors_graph(X, 10), None, None, None, None, Params(), Progress())
     tree = Layout.of(problem, problem.matrix, Progress()).tree
     order = np.random.default_rng(0).permutation(len(tree.links))
     for k in range(1, 40):
