@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from scap_core._engine.clusters import membership
+from scap_core._labels.averaging import Averaging
 from scap_core._runtime.progress import Progress
-from scap_core._runtime.threads import thread_map
 from scap_core._tree.gaussians import Gaussians
+from scap_core._tree.layout import Layout
 from scap_core._tree.metacells import Metacells
 
 RESTART = 0.04  # Per step: walks of about 25 steps cross a cluster, and seldom leave it. 0.03 to 0.1 score alike.
@@ -20,16 +19,18 @@ FAR_SHARE = 0.02  # Of the same walk on the metacells, which reaches the places 
 DOUBT = 1e-3  # The least probability that the Gaussians give a class: rings and arcs are not Gaussian.
 NEIGHBORS_WEIGHT = 2.0  # In smoothing, against 1 for the point itself.
 BLURS = 3  # Smoothing steps. Scoring new clusters as classes instead let the false ones grow.
-ENTRIES_PER_PIECE = 2**25
 TINY = np.float32(1e-30)
 
 
 @dataclass(frozen=True)
 class ClassScorer:
-    graph: sp.csr_array
+    averaging: Averaging
     cells: Metacells
     places: np.ndarray
-    n_jobs: int | None
+
+    @classmethod
+    def on(cls, layout: Layout, n_jobs: int | None) -> ClassScorer:
+        return cls(Averaging(layout.graph, layout.cells.order, n_jobs), layout.cells, layout.places)
 
     def scores(
         self, seeds: np.ndarray, n_classes: int, weights: np.ndarray | None, progress: Progress
@@ -39,24 +40,27 @@ class ClassScorer:
         Also return how far each point's surroundings agree with its seed, and the Gaussians around the seeds.
         `weights` are those that hints give.
         """
-        members = np.zeros((len(seeds), n_classes), np.float32)
         seeded = np.flatnonzero(seeds >= 0)
-        members[seeded, seeds[seeded]] = 1
+        members, ones = np.zeros((len(seeded), n_classes), np.float32), np.ones(len(seeded), np.float32)
+        members[np.arange(len(seeded)), seeds[seeded]] = 1
+        steps = self.averaging.graph[seeded]
+        steps.data /= np.repeat(self.averaging.strengths[seeded], np.diff(steps.indptr))
         progress, rest = progress.part(0, 0.7), progress.part(0.7, 1)
-        scores, around = _normalised(self._visits(members, progress)), None
+        scores, around = _normalised(self._visits(seeded, members, progress)), None
         if weights is not None:
             scores = _normalised(scores * weights)
         if self.places.shape[1]:
             # Fit the seeds and their neighbours, then fit again to all the points as that first fit classes them.
-            around = Gaussians.fit(self.places, members + self._product(members / self._strengths, rest))
-            guess = _normalised(scores * self._step(around.probabilities(self.places) + DOUBT, rest))
-            guess[seeded] = members[seeded]
-            everywhere = Gaussians.fit(self.places, guess**2).probabilities(self.places)
-            scores = _normalised(scores * self._smoothed(everywhere + DOUBT, rest))
-        support = self._step(scores, rest)[seeded, seeds[seeded]]
-        scores[seeded] = members[seeded]
+            around = Gaussians.fit(self.places, steps.T @ members + membership(seeded, len(seeds), ones).T @ members)
+            guess = self.averaging.means(around.probabilities(self.places, DOUBT), rest)
+            guess = _normalised(np.multiply(guess, scores, out=guess))
+            guess[seeded] = members
+            guess = Gaussians.fit(self.places, np.square(guess, out=guess)).probabilities(self.places, DOUBT)
+            scores = _normalised(np.multiply(scores, self._smoothed(guess, rest), out=scores))
+            del guess
         agreement = np.zeros(len(seeds), np.float32)
-        agreement[seeded] = support
+        agreement[seeded] = (steps @ scores)[np.arange(len(seeded)), seeds[seeded]]
+        scores[seeded] = members
         return _normalised(self._smoothed(scores, rest)), agreement, around
 
     def with_new(self, scores: np.ndarray, members: np.ndarray, progress: Progress) -> np.ndarray:
@@ -66,51 +70,27 @@ class ClassScorer:
 
     def blurred(self, table: np.ndarray, steps: int, progress: Progress) -> np.ndarray:
         for _ in range(steps):
-            table = self._smoothed(table, progress) / (1 + NEIGHBORS_WEIGHT)
+            table = self._smoothed(table, progress)
         return table
 
-    @cached_property
-    def _strengths(self) -> np.ndarray:
-        return np.maximum(self.graph @ np.ones(self.graph.shape[0], np.float32), TINY)[:, None]
-
-    def _visits(self, members: np.ndarray, progress: Progress) -> np.ndarray:
+    def _visits(self, rows: np.ndarray, members: np.ndarray, progress: Progress) -> np.ndarray:
         """How often restarting walks from each class's members visit each point, over its share by chance."""
-        starts = members / members.sum(axis=0).clip(min=1)
-        source = starts / self._strengths.clip(min=1e-12)
-        visits, previous, weight, going_on = source, np.zeros_like(source), 2.0, 1 - RESTART
+        starts, shape = members / members.sum(axis=0).clip(min=1), (len(self.places), members.shape[1])
+        source = starts / self.averaging.strengths[rows, None].clip(min=1e-12)
+        visits, previous, weight = np.zeros(shape, np.float32), np.zeros(shape, np.float32), 2.0
+        visits[rows] = source
         for step in range(STEPS):
-            weight = 1 / (1 - weight * going_on**2 / 4)
-            following = self._step(visits, progress.part(step / STEPS, (step + 1) / STEPS))
-            following *= going_on
-            following += source
-            following -= previous
-            following *= weight
-            following += previous
-            visits, previous = following, visits
-        far = far_visits(self.cells, membership(self.cells.of_point).T @ starts, RESTART)[0]
-        return visits.clip(min=0) + (FAR_SHARE * far).astype(np.float32)[self.cells.of_point]
+            weight, stretch = 1 / (1 - weight * (1 - RESTART) ** 2 / 4), progress.part(step / STEPS, (step + 1) / STEPS)
+            visits, previous = self.averaging.mix(visits, weight * (1 - RESTART), previous, 1 - weight, stretch), visits
+            visits[rows] += weight * source
+        cells = self.cells
+        far = far_visits(cells, membership(cells.of_point[rows], len(cells.sizes)).T @ starts, RESTART)[0]
+        np.take((FAR_SHARE * far).astype(np.float32), cells.of_point, axis=0, out=previous, mode="clip")
+        return np.add(np.maximum(visits, 0, out=visits), previous, out=visits)
 
     def _smoothed(self, scores: np.ndarray, progress: Progress) -> np.ndarray:
-        return scores + NEIGHBORS_WEIGHT * self._step(scores, progress)
-
-    def _step(self, scores: np.ndarray, progress: Progress) -> np.ndarray:
-        """The mean over each point's neighbours."""
-        means = self._product(scores, progress)
-        means /= self._strengths
-        return means
-
-    def _product(self, scores: np.ndarray, progress: Progress) -> np.ndarray:
-        graph, out = self.graph, np.empty_like(scores)
-        step = max(1, ENTRIES_PER_PIECE * len(scores) // max(1, graph.nnz * scores.shape[1]))
-
-        def work(start: int) -> None:
-            bounds = graph.indptr[start : start + step + 1]
-            edges = slice(bounds[0], bounds[-1])
-            rows = graph.data[edges], graph.indices[edges], bounds - bounds[0]
-            out[start : start + step] = sp.csr_array(rows, shape=(len(bounds) - 1, len(scores))) @ scores
-
-        thread_map(work, range(0, len(scores), step), self.n_jobs, progress)
-        return out
+        own = 1 / (1 + NEIGHBORS_WEIGHT)
+        return self.averaging.mix(scores, 1 - own, np.array(scores, np.float32, order="C"), own, progress)
 
 
 def far_visits(cells: Metacells, starts: np.ndarray, restart: float) -> tuple[np.ndarray, np.ndarray]:
@@ -125,5 +105,5 @@ def far_visits(cells: Metacells, starts: np.ndarray, restart: float) -> tuple[np
 
 def _normalised(scores: np.ndarray) -> np.ndarray:
     scores += TINY
-    scores /= scores.sum(axis=1, keepdims=True)
+    scores *= 1 / (scores @ np.ones((scores.shape[1], 1), np.float32))
     return scores

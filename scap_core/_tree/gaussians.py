@@ -52,13 +52,14 @@ class Gaussians:
         slopes, offsets = white @ self.whitening.T, -np.sum(white**2, axis=1) / 2
         return np.ascontiguousarray(slopes / TEMPERING, np.float32), (offsets / TEMPERING).astype(np.float32)
 
-    def probabilities(self, places: np.ndarray) -> np.ndarray:
+    def probabilities(self, places: np.ndarray, added: float = 0) -> np.ndarray:
         slopes, offsets = self.linear
         scores = places @ slopes.T
         scores += offsets
         scores -= scores.max(axis=1, keepdims=True)
         np.exp(scores.clip(min=-60, out=scores), out=scores)
-        scores /= scores.sum(axis=1, keepdims=True)
+        scores *= 1 / (scores @ np.ones((len(offsets), 1), np.float32))
+        scores += added
         return scores
 
     def remoteness(self, places: np.ndarray) -> np.ndarray:

@@ -52,6 +52,11 @@ class Metacells:
     def _members(self) -> sp.csr_array:
         return membership(self.of_point, weights=np.ones(len(self.of_point), np.float32)).T.tocsr()
 
+    @property
+    def order(self) -> np.ndarray:
+        """All points, metacell by metacell."""
+        return np.asarray(self._members.indices)
+
     def points_of(self, cells: list[int]) -> np.ndarray:
         bounds, points = self._members.indptr, self._members.indices
         return np.concatenate([points[bounds[cell] : bounds[cell + 1]] for cell in cells])

@@ -8,19 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from scap_core._batches.joint import without_batches
+from scap_core._batches.unnamed import warn_of_unnamed_batch
 from scap_core._engine.clusters import agreement, components, renumbered
 from scap_core._engine.run import Run
 from scap_core._input.params import Params
 from scap_core._labels.classes import ClassScorer
 from scap_core._labels.seeds import seeds_of
-from scap_core._neighbors.graph import neighbor_graph
 from scap_core._problem.answer import Answer, Level
 from scap_core._problem.plateaus import Stretch, is_plateau
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
-from scap_core._tree.layout import Layout
 from scap_core._walk.exemplars import centralities, nearest_members, through_metacells
 from scap_core._walk.levels import nested_levels, support
+from scap_core._walk.memory import layout_of
 from scap_core._walk.mend import mend
 from scap_core._walk.naming import Naming
 from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions
@@ -29,17 +29,13 @@ from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions
 class WalkSolver:
     def __init__(self, problem: Problem, progress: Progress) -> None:
         problem = without_batches(problem, progress.part(0, 0.05, "matching the batches"))
-        self._problem, graph, progress = problem, problem.matrix, progress.part(0.05, 1)
-        if graph is None and problem.features:
-            graph = neighbor_graph(problem.features, problem.params, progress.part(0, 0.5, "finding neighbours"))
-            progress = progress.part(0.5, 1)
-        share = 0.5 if problem.known.n_classes else 1
-        self._layout = Layout.of(problem, graph, progress.part(0, share))
+        self._problem, share = problem, 0.7 if problem.known.n_classes else 1
+        self._layout = layout_of(problem, progress.part(0.05, share))
         spreading = progress.part(share, 1, "spreading the labels")
         self._naming, self._classes = None, np.empty(0, int)
         if problem.known.n_classes:
             layout = self._layout
-            scorer = ClassScorer(layout.graph, layout.cells, layout.places, problem.params.n_jobs)
+            scorer = ClassScorer.on(layout, problem.params.n_jobs)
             seeds = seeds_of(problem, layout, scorer, spreading.part(0, 0.1))
             if len(seeds.classes):
                 self._naming = Naming(problem, layout, scorer, seeds, spreading.part(0.1, 1))
@@ -85,6 +81,9 @@ class WalkSolver:
         classes = self._classes[used[: len(self._classes)]]
 
         shared = cells.counts(labels)
+        if problem.batches is None and params.resolution == 1:
+            sizes = shared.sum(axis=0)
+            warn_of_unnamed_batch(shared.T @ layout.leaves.centres / sizes[:, None], sizes, len(classes))
         cell_labels = np.ravel(shared.argmax(axis=1))
         centrality, closest = centralities(layout, labels, cell_labels, confidence), self._closest(runs, cell_labels)
         choices = np.full(len(cells.sizes), -1)

@@ -1,0 +1,54 @@
+"""The layout of a problem. The last one is kept, so that naming a few more points does not start from nothing."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from scap_core._input.blocks import spans
+from scap_core._neighbors.graph import neighbor_graph
+from scap_core._problem.problem import Problem
+from scap_core._runtime.progress import Progress
+from scap_core._tree.layout import Layout
+
+FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. At the most, what is kept is under 200 MB.
+
+_last: dict[Hashable, Layout] = {}
+
+
+def layout_of(problem: Problem, progress: Progress) -> Layout:
+    key = _fingerprint(problem)
+    if (layout := _last.get(key)) is not None:
+        return layout
+    graph = problem.matrix
+    if key is not None:
+        forget()
+    if graph is None and problem.features:
+        graph = neighbor_graph(problem.features, problem.params, progress.part(0, 0.6, "finding neighbours"))
+        progress = progress.part(0.6, 1)
+    layout = Layout.of(problem, graph, progress)
+    if key is not None:
+        forget()  # Another thread may have left one meanwhile.
+        _last[key] = layout
+    return layout
+
+
+def forget() -> None:
+    _last.clear()
+
+
+def _fingerprint(problem: Problem) -> Hashable:
+    """All that a layout depends on, by content. None if it is not to be kept: a given graph is the user's to change."""
+    features = problem.features
+    if not features or problem.matrix is not None or not FEWEST_POINTS <= problem.n_points <= MOST_POINTS:
+        return None
+    if not isinstance(table := features.table, np.ndarray):
+        return None
+    digest = hashlib.sha256(problem.point_of_row.tobytes())
+    for span in spans(len(table), 2**12):
+        digest.update(table[span].tobytes())
+    params = replace(problem.params, resolution=None, discover=True, label_penalty=None)
+    return digest.digest(), table.shape, table.dtype.str, params
