@@ -13,6 +13,7 @@ from anndata import AnnData
 from scap_core import Params
 from scap_scanpy._genes.expression import Expression, read_expression
 from scap_scanpy._genes.markers import Markers, check_markers, find_markers
+from scap_scanpy._genes.neighbors import walk_of
 from scap_scanpy._genes.pools import pool_cells
 from scap_scanpy._genes.reference import read_reference
 from scap_scanpy._genes.transfer import Transfer, match_reference
@@ -43,10 +44,11 @@ class Knowledge:
         return {"genes": genes}
 
     def hints(self, source: Source, batches: Any, params: Params, given: pd.DataFrame | None) -> pd.DataFrame | None:
-        of_cell, tables = pool_cells(source, params.random_state or 0), {}
+        tables = {}
         if self.markers:
-            tables["markers"] = self.markers.hints(self.expression, of_cell)
+            tables["markers"] = self.markers.hints(self.expression, walk_of(source))
         if self.transfer:
+            of_cell = pool_cells(source, params.random_state or 0)
             codes = np.zeros(len(of_cell), int) if batches is None else pd.factorize(batches)[0]
             tables["reference"] = self.transfer.hints(self.expression, of_cell, codes)
         for argument, table in list(tables.items()):
@@ -58,7 +60,7 @@ class Knowledge:
                     f"No cells fit any type of `{argument}`, so it names none. Check that it is of this tissue.",
                     stacklevel=4,
                 )
-        return _joined(tables if given is None else tables | {"hints": given})
+        return _joined(tables if given is None else tables | {"hints": given}) if tables else given
 
 
 def read_knowledge(
@@ -85,10 +87,10 @@ def read_knowledge(
     )
 
 
-def _joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame | None:
+def _joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The sources vote on the type. A cell is of a described type if any says so, since each knows only its own."""
     if len(tables) < 2:
-        return next(iter(tables.values()), None)
+        return next(iter(tables.values()))
     names = list(dict.fromkeys(str(name) for table in tables.values() for name in table.columns))
     n_cells = len(next(iter(tables.values())))
     votes, described = np.zeros((n_cells, len(names)), np.float32), np.zeros(n_cells, np.float32)

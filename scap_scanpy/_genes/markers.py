@@ -10,20 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scanpy as sc
+import scipy.sparse as sp
 from scipy.special import expit, softmax
 
 from scap_scanpy._genes.expression import Expression
 from scap_scanpy._genes.names import listed
-from scap_scanpy._genes.pools import Pools
 
 FORM = "Pass a dict from each type to its genes, such as {'B': ['MS4A1', 'CD79A'], 'NK': ['GNLY']}."
-OWN = 0.25  # A cell's own values, against the mean of its pool.
+STEPS = 3  # Of smoothing among neighbours. One cell misses most of its markers.
+OFF, N_TOP = 0.02, 5  # A gene is off at this quantile of the cells, and on in this many at the top.
 FAINT = 0.3  # A gene is fully on only if it reaches this part of a usual detected value.
 FEWEST = 3  # Of a long list the clearer half counts, and at least this many.
 FOREIGN = 0.3  # What the clearest marker of another type takes from a score.
 FITS = 0.28  # The score from which a cell is of a described type...
 SOFTNESS = 0.05  # ...and the difference in scores that is worth a factor of e.
-N_TOP = 5
+CLEAR = 300.0  # The odds of the best type over the next, from which a hint always stands.
 
 
 @dataclass(frozen=True)
@@ -33,24 +34,28 @@ class Markers:
     listed: np.ndarray  # types by those columns
     missing: list[str]
 
-    def hints(self, expression: Expression, of_cell: np.ndarray) -> pd.DataFrame:
+    def hints(self, expression: Expression, walk: sp.csr_array) -> pd.DataFrame:
         """Each gene is rated from off to on. Unlike a z-score, that does not depend on how common a type is."""
-        pools = Pools.of(of_cell, expression, self.columns)
-        order = np.argsort(pools.means, axis=0)
-        below, ranked = pools.sizes[order].cumsum(axis=0), np.take_along_axis(pools.means, order, 0)
-        genes = np.arange(len(self.columns))
-        off = ranked[(below >= 0.02 * len(of_cell)).argmax(axis=0), genes]
-        span = ranked[(below > len(of_cell) - N_TOP).argmax(axis=0), genes] - off
-        weights = self._weights(span)
-        span = span.clip(min=FAINT * np.median(expression.sample.data[expression.sample.data > 0]))
-        table = np.empty((len(of_cell), len(self.types)), np.float32)
-        for part, block in expression.blocks(self.columns):
-            on = ((OWN * block.toarray() + (1 - OWN) * pools.means[of_cell[part]] - off) / span).clip(0, 1)
-            scores = (np.sqrt(on) @ weights.T) ** 2  # Several genes half on count for more than one fully on.
-            foreign = np.column_stack([on[:, ~own].max(axis=1, initial=0) for own in self.listed])
-            described = expit((scores.max(axis=1, keepdims=True) - FITS) / SOFTNESS)
-            table[part] = described * softmax((scores - FOREIGN * foreign) / SOFTNESS, axis=1)
-        return pd.DataFrame(table, columns=self.types)
+        values = sp.vstack([block for _, block in expression.blocks(self.columns)]).tocsc()
+        faint = FAINT * np.median(expression.sample.data[expression.sample.data > 0])
+
+        def rated(gene: int) -> tuple[np.ndarray, float]:
+            level = values[:, [gene]].toarray().ravel()
+            for _ in range(STEPS):
+                level = (level + 2 * (walk @ level)) / 3
+            off, on = np.quantile(level, [OFF, max(1 - (N_TOP - 1) / len(level), 0.9)])
+            return ((level - off) / max(on - off, faint)).clip(0, 1), on - off
+
+        scores, foreign = np.zeros((2, len(self.types), walk.shape[0]), np.float32)
+        weights = self._weights(np.array([rated(gene)[1] for gene in range(len(self.columns))]))
+        for gene in np.flatnonzero(weights.any(axis=0)):
+            rating, others = rated(gene)[0], ~self.listed[:, gene]
+            scores += weights[:, [gene]] * np.sqrt(rating)  # Several genes half on count for more than one fully on.
+            foreign[others] = np.maximum(foreign[others], rating)
+        scores **= 2
+        described = expit((scores.max(axis=0) - FITS) / SOFTNESS)
+        table = (described * softmax((scores - FOREIGN * foreign) / SOFTNESS, axis=0)).T
+        return _surest(pd.DataFrame(table, columns=self.types))
 
     def _weights(self, span: np.ndarray) -> np.ndarray:
         """Lists from a database hold many genes that a given study hardly detects."""
@@ -59,6 +64,16 @@ class Markers:
             clearest = own[np.argsort(-span[own], kind="stable")[: max(FEWEST, (len(own) + 1) // 2)]]
             row[clearest] = 1 / len(clearest)
         return weights
+
+
+def _surest(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave the close calls in each type's less sure half to the data, which see more genes, and each cell alone."""
+    if table.shape[1] < 2:
+        return table
+    values = table.to_numpy()
+    second, first = np.partition(values, -2, axis=1)[:, -2:].T
+    doubt = pd.Series(second / first.clip(min=1e-30)).where(values.sum(axis=1) > 0.5)
+    return table.mask((doubt > doubt.groupby(values.argmax(axis=1)).transform("median").clip(lower=1 / CLEAR)), axis=0)
 
 
 def check_markers(markers: Any) -> dict[str, list[str]]:

@@ -21,7 +21,6 @@ ENOUGH = 0.5  # ...unless they are this share of the reference's.
 PURE = 0.9  # A pool is of one batch if this share of its cells is.
 FEWEST_POOLS = 10  # A batch with fewer is compared together with the pools that mix batches.
 SOFTNESS = 8.0
-NQ = 0
 
 
 @dataclass(frozen=True)
@@ -35,13 +34,6 @@ class Transfer:
         expression = expression.with_total(reference.levels[self.there].sum(), self.here)
         counts = np.bincount(kinds, reference.sizes)
         used = telling_genes(reference.profiles[:, self.there], counts, reference.variances[self.there])
-        if NQ:
-            pools = Pools.of(of_cell, expression, self.here)
-            mean = pools.sizes @ pools.means / len(of_cell)
-            merit = (pools.sizes @ (pools.means - mean) ** 2 / len(pools.sizes) - pools.variances) / noise_of(
-                pools.variances, 1
-            ) ** 2
-            used = np.union1d(used, np.argsort(-merit)[:NQ])
         here, there = self.here[used], self.there[used]
         pools = Pools.of(of_cell, expression, here)
         noise = noise_of((reference.variances[there] + pools.variances) / 2).astype(np.float32)
