@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scap_core._engine.rows import NO_RECORD, Block, Rows, StoredRows
-from scap_core._engine.vector_math import NEVER, ONE, ZERO, exp, f32, larger, log1p, position, smaller, softplus
+from scap_core._engine.vector_math import NEVER, ONE, ZERO, exp, f32, larger, log1p, position, smaller
 from scap_core._runtime.compile import in_place_kernel, vectorised
 
 KEPT_PICKS = 256  # 2 kB a point. Up to this many columns nothing is rebuilt.
@@ -31,15 +31,37 @@ class Messages(NamedTuple):
 
 
 @vectorised
-def log_availability(demand_from_others: f32) -> f32:
-    """ln A(j->i)."""
-    return -softplus(-demand_from_others)
+def _odds(log_weight: f32) -> f32:
+    return exp(smaller(log_weight, CERTAIN))
+
+
+@vectorised
+def _from_odds(odds: f32, log_weight: f32, cap: f32) -> f32:
+    return smaller(log1p(odds) + larger(log_weight - CERTAIN, ZERO), cap)
 
 
 @vectorised
 def request(log_weight: f32, rivals: f32, cap: f32) -> f32:
     """-ln(1 - B(i->j)), from beta S(i,j) and the sum over the other picks, both in one unit that makes it 1 or more."""
-    return smaller(log1p(exp(smaller(log_weight, CERTAIN)) / rivals) + larger(log_weight - CERTAIN, ZERO), cap)
+    return _from_odds(_odds(log_weight) / rivals, log_weight, cap)
+
+
+@vectorised
+def _withdraw(similarities: np.ndarray, requests: np.ndarray, demand: np.ndarray, scores: np.ndarray, beta: f32) -> f32:
+    """Take the row's requests out of `demand`, fill `scores` with beta S(i,j) + ln A(j->i), and return the highest.
+
+    A is the logistic function of the demand from others. `requests` is left as scratch.
+    """
+    for k in range(len(scores)):
+        demand[k] -= requests[k]
+        scores[k] = demand[k]
+    for k in range(len(scores)):
+        requests[k] = exp(-abs(scores[k]))
+    best = NEVER
+    for k in range(len(scores)):
+        scores[k] = beta * similarities[k] + (smaller(scores[k], ZERO) - log1p(requests[k]))
+        best = larger(best, scores[k])
+    return best
 
 
 @vectorised
@@ -52,13 +74,15 @@ def _update_row(
     beta: f32,
     cap: f32,
 ) -> tuple[f32, int]:
-    """Take the row's old requests out of `demand`, weigh its picks anew, and put the new requests in."""
-    best = NEVER
-    for k in range(len(similarities)):
-        demand[k] -= requests[k]
-        scores[k] = beta * similarities[k] + log_availability(f32(demand[k]))
-        best = larger(best, scores[k])
+    """Take the row's old requests out of `demand`, weigh its picks anew, and put the new requests in.
+
+    Each exponential or logarithm has a loop of its own, free of float64. Joined, they run at a third of the speed:
+    the processor overlaps only short passes, and one float64 halves the numbers in a vector.
+    """
+    best = _withdraw(similarities, requests, demand, scores, beta)
     if best == NEVER:
+        for k in range(len(scores)):
+            requests[k] = ZERO
         return -NEVER, slot
     if scores[slot] < best:
         slot = position(scores, best)
@@ -69,12 +93,14 @@ def _update_row(
     for k in range(len(scores)):
         requests[k] = exp(scores[k] - second)
         rest += requests[k]
-    rest, shrink, demand_of_best = larger(rest, ONE), exp(second - best), demand[slot]
+    rest, shrink, scores[slot] = larger(rest, ONE), exp(second - best), best
     for k in range(len(scores)):
-        requests[k] = request(beta * similarities[k] - best, ONE + larger(rest - requests[k], ZERO) * shrink, cap)
-        demand[k] += requests[k]
+        requests[k] = _odds(beta * similarities[k] - best) / (ONE + larger(rest - requests[k], ZERO) * shrink)
+    for k in range(len(scores)):
+        requests[k] = _from_odds(requests[k], beta * similarities[k] - best, cap)
     requests[slot] = request(beta * similarities[slot] - second, rest, cap)
-    demand[slot], scores[slot] = demand_of_best + requests[slot], best
+    for k in range(len(scores)):
+        demand[k] += requests[k]
     return best + log1p(rest * shrink), slot
 
 
@@ -122,7 +148,9 @@ def _rebuild(
         similarities, requests = block.values[block.starts[n] : block.stops[n]], out[block.starts[n] : block.stops[n]]
         total = log_total[i]
         for k in range(len(requests)):
-            requests[k] = request(beta * similarities[k] - total, ONE, cap)
+            requests[k] = _odds(beta * similarities[k] - total)
+        for k in range(len(requests)):
+            requests[k] = _from_odds(requests[k], beta * similarities[k] - total, cap)
         for k in range(columns.shape[1]):
             if columns[i, k] >= 0:
                 requests[columns[i, k]] = kept[i, k]

@@ -19,6 +19,7 @@ f32 = np.float32
 ZERO, ONE, NEVER = f32(0), f32(1), f32(-np.inf)
 LN2, LOG2E = f32(math.log(2)), f32(1 / math.log(2))
 SMALLEST_EXPONENT = f32(-60)  # e^-60 is far below float32's precision beside 1, and far above its slow denormals.
+NEGLIGIBLE = f32(1e-20)  # Added to a square, it changes no result and keeps it from those denormals.
 STRETCH = 64
 
 
@@ -65,14 +66,8 @@ def log1p(x: f32) -> f32:
     power = _from_bits(np.int32((n + 127) << 23))
     above = x if n == 0 else ONE + x - power
     z = above / (above + power + power)
-    square = z * z
+    square = z * z + NEGLIGIBLE
     return f32(n) * LN2 + z * (f32(2) + square * (f32(2 / 3) + square * (f32(2 / 5) + square * f32(2 / 7))))
-
-
-@vectorised
-def softplus(x: f32) -> f32:
-    """ln(1 + e^x), for any x."""
-    return larger(x, ZERO) + log1p(exp(-abs(x)))
 
 
 @vectorised

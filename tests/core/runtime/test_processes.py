@@ -102,6 +102,6 @@ print(screen.getvalue().count("SCAP is compiling"), len(screen.getvalue().splitl
 def test_a_long_call_shows_a_bar_in_a_terminal(monkeypatch, terminal, progress, shown):
     screen = type("Screen", (io.StringIO,), {"isatty": lambda _: terminal})()
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "BAR_DELAY", 0)
+    monkeypatch.setattr("scap_core._runtime.progress.BAR_DELAY", 0)
     cluster(X, progress=progress)
     assert ("SCAP [" in screen.getvalue()) == shown
