@@ -1,0 +1,87 @@
+"""Hints are evidence: they name the points, and the data and the labels may overrule them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scap_core import cluster
+from tests.core.samples import blobs
+
+X, CODES = blobs(0, size=60, n_columns=5)
+TRUTH = np.array(["a", "b", "c"], object)[CODES]
+TABLE = pd.get_dummies(TRUTH).astype(float)
+
+
+def named(labels=None, **arguments):
+    result = cluster(X, labels, **arguments)
+    return [result.names[label] for label in result.labels]
+
+
+def test_scattered_wrong_guesses_are_overruled():
+    assert named(hints=np.where(np.arange(180) % 5 == 0, np.roll(TRUTH, 60), TRUTH)) == list(TRUTH)
+
+
+def test_weak_probabilities_add_up():
+    table = np.random.default_rng(0).dirichlet(np.ones(3), 180) * 0.7 + 0.3 * TABLE
+    assert np.mean(table.idxmax(axis=1) == TRUTH) < 0.8
+    assert named(hints=table) == list(TRUTH)
+
+
+def test_missing_rows_say_nothing():
+    assert named(hints=TABLE[::10].reindex(TABLE.index)) == list(TRUTH)
+
+
+def test_a_hinted_class_may_get_no_points():
+    guesses = TRUTH.copy()
+    guesses[[5, 70, 150]] = "stray"
+    assert set(cluster(X, hints=guesses).names) == {"a", "b", "c"}
+
+
+def test_what_a_row_lacks_of_one_speaks_for_a_new_kind():
+    table = TABLE[["a", "b"]] * 0.9 + 0.05
+    assert named(hints=table) == [*TRUTH[:120], *[None] * 60]
+    assert set(named(hints=table, discover=False)) == {"a", "b"}
+
+
+def test_labels_outrank_hints_in_their_whole_cluster():
+    assert named(["x"] * 3 + [None] * 177, hints=TABLE) == ["x"] * 60 + list(TRUTH[60:])
+
+
+def test_a_label_stands_against_all_the_hints_around_it():
+    assert named(["b"] + [None] * 179, hints=TABLE)[0] == "b"
+
+
+def test_a_class_that_labels_and_hints_both_name_is_one_class():
+    assert list(cluster(X, [None] * 179 + ["c"], hints=TABLE).names) == ["c", "a", "b"]
+
+
+def test_unlabeled_values_are_no_hints():
+    assert named(hints=np.where(CODES == 2, "?", TRUTH), unlabeled="?") == [*TRUTH[:120], *[None] * 60]
+
+
+def test_the_table_is_left_as_it_was():
+    table = np.where(np.arange(180)[:, None] % 2, np.nan, TABLE * 0.7 + 0.3).astype(np.float32)
+    before = table.copy()
+    assert named(hints=table) == list(CODES)
+    np.testing.assert_array_equal(table, before)
+
+
+@pytest.mark.parametrize(("hints", "message"), [(TABLE * 0, "no class to any point"), (TABLE * 0.1, "fit no group")])
+def test_hints_that_name_nothing_get_a_warning(hints, message):
+    with pytest.warns(UserWarning, match=message):
+        assert set(named(hints=hints)) == {None}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"hints": TABLE[:-1]}, "179 rows"),
+        ({"hints": TABLE * 4 - 2}, "no probability"),
+        ({"hints": TABLE.assign(d="text")}, "not numbers"),
+        ({"hints": np.linspace(0.1, 0.9, 3)[CODES]}, "one column of fractions"),
+        ({"hints": TABLE, "affinity": "direct"}, "walk"),
+    ],
+)
+def test_hints_that_cannot_be_used_are_refused(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=f"`hints`.*{message}"):
+        cluster(X, **arguments)

@@ -1,0 +1,43 @@
+"""Simulated studies of one tissue, with genes."""
+
+import numpy as np
+import pandas as pd
+import scanpy as sc
+import scipy.sparse as sp
+from anndata import AnnData
+
+import scap_scanpy
+
+TYPES = ["B", "T", "NK", "Mono", "Ery"]
+N_GENES, N_RAISED = 400, 30
+GENES = [f"Gene{number}" for number in range(N_GENES)]
+IDS = [f"ENSG{number:011}" for number in range(N_GENES)]
+MARKERS = {kind: GENES[N_RAISED * k : N_RAISED * k + 3] for k, kind in enumerate(TYPES)}
+
+
+def study(seed, types=TYPES[:4], size=50):
+    """Each type has genes of its own raised. The seed draws the cells, and how well the study detects each gene."""
+    rng, kinds = np.random.default_rng(seed), np.repeat(types, size)
+    rates = np.random.default_rng(0).lognormal(-1, 1, N_GENES) * rng.lognormal(0, 0.3, N_GENES)
+    rates[: N_RAISED * len(TYPES)] = 0.1
+    raised = np.arange(N_GENES) // N_RAISED == np.array([TYPES.index(kind) for kind in kinds])[:, None]
+    counts = sp.csr_matrix(rng.poisson(np.where(raised, 3, rates)), dtype=np.float32)
+    obs = pd.DataFrame({"kind": pd.Categorical(kinds, types)}, [f"s{seed}c{row}" for row in range(len(kinds))])
+    adata = AnnData(counts.copy(), obs, pd.DataFrame(index=GENES), layers={"counts": counts})
+    sc.pp.normalize_total(adata, target_sum=1e4)
+    sc.pp.log1p(adata)
+    return with_components(adata)
+
+
+def with_components(adata):
+    centred = adata.X.toarray() - adata.X.toarray().mean(axis=0)
+    adata.obsm["X_pca"] = centred @ np.linalg.svd(centred, full_matrices=False)[2][:10].T
+    return adata
+
+
+def names(adata, **arguments):
+    return list(scap_scanpy.tl.scap(adata, out=True, **arguments))
+
+
+def truth(adata, **renamed):
+    return [renamed.get(kind, kind) for kind in adata.obs["kind"]]
