@@ -9,14 +9,17 @@ QT_LIBRARIES := libgl1 libgl1-mesa-dri libegl1 libglib2.0-0 libfontconfig1 libdb
 	libxcb-render-util0 libxcb-randr0
 SCREEN := xvfb xauth
 
-.PHONY: demo test napari lint stubs packaging screen
+.PHONY: demo test test-slow napari lint stubs packaging screen
 .NOTPARALLEL:
 
-demo: .venv/has-scanpy
+demo: .venv/has-demo
 	$(BIN)/python tutorials/demo.py
 
 test: .venv/has-dev screen
-	.ci/on-screen $(BIN)/python -m pytest $(ARGS)
+	.ci/on-screen $(BIN)/python -m pytest -m 'not slow' $(ARGS)
+
+test-slow: .venv/has-dev screen
+	.ci/on-screen $(BIN)/python -m pytest -m slow $(ARGS)
 
 napari: .venv/has-napari
 	@.ci/install-debian $(QT_LIBRARIES)
@@ -46,12 +49,17 @@ screen:
 	$(INSTALL) 'pip>=25.1'
 	@touch $@
 
-.venv/has-scanpy .venv/has-napari: .venv/has-%: pyproject.toml .venv/has-pip
-	@echo "Installing SCAP and $* into .venv. The first time takes a few minutes."
-	$(INSTALL) --editable '.[$*]'
+.venv/has-demo: pyproject.toml .venv/has-pip
+	@echo "Installing SCAP, scanpy and igraph into .venv. The first time takes a few minutes."
+	$(INSTALL) --editable '.[scanpy]' --group demo
+	@touch $@
+
+.venv/has-napari: pyproject.toml .venv/has-pip
+	@echo "Installing SCAP and napari into .venv. The first time takes a few minutes."
+	$(INSTALL) --editable '.[napari]'
 	@touch $@
 
 .venv/has-dev: pyproject.toml .venv/has-pip
 	@echo "Installing SCAP, its extras and the test tools into .venv. The first time takes a few minutes."
 	$(INSTALL) --editable '.[scanpy,napari,dask]' --group dev
-	@touch $@ .venv/has-scanpy .venv/has-napari
+	@touch $@ .venv/has-demo .venv/has-napari

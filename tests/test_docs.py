@@ -51,6 +51,7 @@ def anchors_in(page):
     return {re.sub(r"[^\w\- ]", "", heading.strip().lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if samples_in(page)], ids=name_of)
 def test_every_sample_runs_by_itself(page, tmp_path):
     samples = samples_in(page)

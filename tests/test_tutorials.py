@@ -30,8 +30,10 @@ def test_the_index_lists_every_tutorial():
     assert sorted(set(re.findall(r"\]\((\d\w+\.py)\)", index))) == [path.name for path in TUTORIALS]
 
 
-def test_the_demo_names_most_cells_discovers_the_hidden_type_and_saves_a_picture(tmp_path):
+def test_the_demo_names_the_types_finds_the_hidden_one_whole_and_saves_a_picture(tmp_path):
     printed = run(ROOT / "tutorials" / "demo.py", cwd=tmp_path)
-    assert int(re.search(r"(\d+)% of the known types' cells got their published name", printed)[1]) > 55
-    assert re.search(r"new_\d+ .* published as CD19\+ B", printed)
+    assert re.search(r"new_\d+ .* published as progenitor", printed)
+    row = re.search(r"^progenitor(.*)", printed, re.MULTILINE)[1]
+    named_right, called_new, in_one_cluster = map(int, re.findall(r"\d+", row)[::2])  # Leiden's stand between them.
+    assert min(named_right, called_new, in_one_cluster) >= 90, printed
     assert (tmp_path / "output" / "demo.png").stat().st_size > 10_000
