@@ -9,6 +9,8 @@ from pathlib import Path
 import napari
 from qtpy.QtTest import QTest
 
+from scap_napari._clustering.rehearsal import rehearsal
+
 NAMED = ("interphase", "mitotic", "apoptotic")  # The fourth kind is left for SCAP to find.
 EXAMPLES = 3
 
@@ -24,6 +26,8 @@ def main(path: Path) -> None:
     viewer.window.resize(1440, 980)
     _, nuclei = viewer.open_sample("scap-clustering", "nuclei")
     _, widget = viewer.window.add_plugin_dock_widget("scap-clustering", "SCAP clustering")
+    if compiling := rehearsal():  # Or its note would be in the picture.
+        compiling.wait()
     QTest.qWait(300)
     for kind in NAMED:
         for label in nuclei.features.query("simulated_kind == @kind and label > 1")["label"].head(EXAMPLES):
