@@ -95,6 +95,38 @@ def no_labels(data):
         by_data_set(f"No labels: {folder} (ARI)", data / folder, measure)
 
 
+def kept(truth, clusters):
+    """Macro F1 once each cluster is named by its commonest type. Splitting a type is free, and merging two is not."""
+    return f1_score(truth, pd.crosstab(clusters, truth).idxmax(axis=1)[clusters], average="macro")
+
+
+def types_kept(data):
+    def measure(adata, truth):
+        found = scap(adata, call=scan)
+        ours, theirs = found.result.labels, leiden(adata)
+        counts = np.array([found.result_at(resolution).n_clusters for resolution in 1.5 ** np.arange(-3, 4)])
+        return {
+            "SCAP": kept(truth, ours),
+            "Leiden": kept(truth, theirs),
+            "SCAP, clusters": ours.max() + 1,
+            "Leiden, clusters": theirs.max() + 1,
+            "SCAP, ARI": ari(truth, ours),
+            "Leiden, ARI": ari(truth, theirs),
+            "smallest cluster": np.bincount(ours).min(),
+            "steps beyond 2k + 4": np.sum(counts[1:] > 2 * counts[:-1] + 4),
+        }
+
+    by_data_set("Types kept", data / "labelled", measure)
+
+
+def many_types(data):
+    rng, sizes = np.random.default_rng(0), 50 * 200 ** (np.linspace(0, 1, 100) ** 2.3)
+    truth = np.repeat(np.arange(100), sizes.round().astype(int))
+    labels = cluster(2.5 * rng.normal(size=(100, 30))[truth] + rng.normal(size=(len(truth), 30))).labels
+    row = f"{len(truth):,}", labels.max() + 1, kept(truth, labels), ari(truth, labels)
+    print_table("100 separate types of 50 to 10,000 cells", ["cells", "clusters", "types kept", "ARI"], [row])
+
+
 def with_labels(data):
     for labelling in LABELLINGS:
 
@@ -184,10 +216,9 @@ def next_labels(data):
 def hierarchy(data):
     adata = data_sets(data / "labelled")["pbmc_sorted"]
     rows = [
-        (p.n_clusters, p.stability, *(ari(adata.obs[key], p.result.labels) for key in ("truth", "fine")))
-        for p in scap(adata, call=scan).plateaus[:5]
+        (level.max() + 1, *(ari(adata.obs[key], level) for key in ("truth", "fine"))) for level in scap(adata).levels.T
     ]
-    print_table("Plateaus of pbmc_sorted", ["clusters", "stability", "ARI, 5 broad types", "ARI, 10 fine types"], rows)
+    print_table("Levels of pbmc_sorted", ["clusters", "ARI, 5 broad types", "ARI, 10 fine types"], rows)
 
 
 def rare_and_featureless(data):
@@ -216,9 +247,8 @@ def rare_and_featureless(data):
 
 
 TASKS = {
-    task.__name__: task
-    for task in (no_labels, with_labels, confidence, steadiness, next_labels, hierarchy, rare_and_featureless)
-}
+    task.__name__: task for task in (types_kept, no_labels, with_labels, confidence, steadiness, next_labels, hierarchy)
+} | {task.__name__: task for task in (many_types, rare_and_featureless)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

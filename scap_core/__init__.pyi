@@ -35,7 +35,7 @@ class SCAP(_SCAP):
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15
-        Neighbours per point, itself included, where the graph is built.
+        Neighbours per point, itself included, where the graph is built. At most a sixth of all.
     min_cluster_size : int, default 2
         Smaller new clusters join their best neighbour.
     n_runs : int, default 5
@@ -139,7 +139,7 @@ def cluster(
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15
-        Neighbours per point, itself included, where the graph is built.
+        Neighbours per point, itself included, where the graph is built. At most a sixth of all.
     min_cluster_size : int, default 2
         Smaller new clusters join their best neighbour.
     n_runs : int, default 5
@@ -221,7 +221,7 @@ def scan(
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15
-        Neighbours per point, itself included, where the graph is built.
+        Neighbours per point, itself included, where the graph is built. At most a sixth of all.
     min_cluster_size : int, default 2
         Smaller new clusters join their best neighbour.
     n_runs : int, default 5

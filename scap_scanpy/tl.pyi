@@ -138,7 +138,7 @@ def scap(
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15
-        Neighbours per point, itself included, where the graph is built.
+        Neighbours per point, itself included, where the graph is built. At most a sixth of all.
     min_cluster_size : int, default 2
         Smaller new clusters join their best neighbour.
     n_runs : int, default 5

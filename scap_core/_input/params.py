@@ -96,7 +96,9 @@ class Params:
     discover: bool = _field(
         bool, True, "Let points form clusters that have no known label; if off, every point joins a known class."
     )
-    n_neighbors: int = _field(int, 15, "Neighbours per point, itself included, where the graph is built.", minimum=2)
+    n_neighbors: int = _field(
+        int, 15, "Neighbours per point, itself included, where the graph is built. At most a sixth of all.", minimum=2
+    )
     min_cluster_size: int = _field(int, 2, "Smaller new clusters join their best neighbour.", minimum=1)
     n_runs: int = _field(int, 5, "Runs that vote; 1 is one plain run.", minimum=1)
     max_iter: int = _field(int, 100, "The most sweeps that a run may take.", minimum=1)

@@ -15,6 +15,7 @@ from scap_core._runtime.progress import Progress
 from scap_core._tree.layout import Layout
 
 FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. At the most, what is kept is under 200 MB.
+SMALL_KINDS = 6  # Neighbourhoods leave room for this many kinds, of this many points. Wider ones would tie them.
 
 _last: dict[Hashable, Layout] = {}
 
@@ -27,7 +28,9 @@ def layout_of(problem: Problem, progress: Progress) -> Layout:
     if key is not None:
         forget()
     if graph is None and problem.features:
-        graph = neighbor_graph(problem.features, problem.params, progress.part(0, 0.6, "finding neighbours"))
+        count = min(problem.params.n_neighbors, max(SMALL_KINDS, problem.n_points // SMALL_KINDS))
+        params = replace(problem.params, n_neighbors=count)
+        graph = neighbor_graph(problem.features, params, progress.part(0, 0.6, "finding neighbours"))
         progress = progress.part(0.6, 1)
     layout = Layout.of(problem, graph, progress)
     if key is not None:

@@ -9,6 +9,7 @@ from sklearn.datasets import load_digits, make_blobs, make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score as ari
 
 from scap_core import cluster, scan
+from tests.core.samples import blobs
 
 
 def families(spacing, seed=0, size=60):
@@ -189,3 +190,11 @@ def test_a_representative_is_near_the_middle_of_its_cluster():
 def test_at_a_count_a_large_component_is_not_left_out_for_two_pieces_of_another():
     stripes = np.array([(row, 10.0 * column) for row in range(10) for column in (0, 1, 2, 3, 8, 9, 10, 11)])
     assert ari(stripes[:, 1] > 50, cluster(stripes, n_clusters=2).labels) == 1
+
+
+@pytest.mark.parametrize(("n_blobs", "size"), [(3, 12), (5, 6), (6, 13)])
+@pytest.mark.parametrize("n_columns", [2, 20])
+def test_kinds_smaller_than_a_neighbourhood_are_found_in_a_small_table(n_blobs, size, n_columns):
+    X, truth = blobs(0, n_blobs, size, apart=14, n_columns=n_columns)
+    for labels in (None, ["a"] + [None] * (len(X) - 1)):
+        assert np.array_equal(cluster(X, labels).labels, truth)

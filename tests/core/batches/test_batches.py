@@ -1,0 +1,112 @@
+"""A kind is one cluster across batches, and is new only if it differs by more than its batch does."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score as ari
+from sklearn.neighbors import kneighbors_graph
+
+from scap_core import cluster
+from tests.core.samples import blobs, some_labels
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+ALL = range(4)
+
+
+def batched(kinds, sizes=None, shift=2.0, seed=0):
+    """Each batch has its `kinds`, and is moved as a whole, and each kind in it a little more."""
+    rng, parts = np.random.default_rng(seed), []
+    centres = 3 * rng.normal(size=(6, 15))
+    for batch, (own, size) in enumerate(zip(kinds, sizes or [50] * len(kinds), strict=True)):
+        truth, moved = np.repeat(own, size), centres + shift * (rng.normal(size=15) + 0.15 * rng.normal(size=(6, 15)))
+        parts.append((moved[truth] + rng.normal(size=(len(truth), 15)), truth, np.full(len(truth), batch)))
+    return map(np.concatenate, zip(*parts, strict=True))
+
+
+def named(result):
+    return np.array([-1 if name is None else name for name in result.names])[result.labels]
+
+
+LAYOUTS = {
+    "two alike": ([ALL, ALL], None),
+    "one lacks kinds": ([ALL, [0, 1]], None),
+    "one is tiny": ([ALL, ALL], [80, 4]),
+    "many": ([ALL] * 12, [40] + [10] * 11),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_one_batch_names_the_others(layout):
+    X, truth, batches = batched(*LAYOUTS[layout])
+    before = X.copy()
+    assert np.array_equal(named(cluster(X, np.where(batches == 0, truth, -1), batches=batches)), truth)
+    assert np.array_equal(X, before)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_without_labels_a_kind_is_one_cluster(layout):
+    X, truth, batches = batched(*LAYOUTS[layout])
+    assert ari(truth, cluster(X, batches=batches).labels) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kind_that_the_reference_lacks_is_new_and_one_that_the_query_lacks_gets_none_of_it(seed):
+    X, truth, batches = batched([ALL, [0, 1, 2, 4]], seed=seed)
+    found = named(cluster(X, np.where(batches == 0, truth, -1), batches=batches))
+    assert np.array_equal(found, np.where(truth == 4, -1, truth))
+
+
+def test_an_integrated_embedding_does_not_get_worse():
+    X, truth, batches = batched([ALL, [0, 1, 4], [2, 3, 5]], shift=0)
+    assert ari(truth, cluster(X, batches=batches).labels) == 1
+
+
+def test_batches_in_a_plane():
+    X, truth = blobs(0, n_blobs=3, size=100)
+    batches = np.arange(len(X)) % 2
+    assert ari(truth, cluster(X + [30, 5] * batches[:, None], batches=batches).labels) == 1
+
+
+def test_two_batches_of_one_kind_each_are_not_laid_on_each_other():
+    X, truth, batches = batched([[0], [1]], [150, 150])
+    with pytest.warns(UserWarning, match="share too little"):
+        assert ari(truth, cluster(X, batches=batches).labels) == 1
+
+
+def test_the_names_of_the_batches_do_not_matter_and_one_batch_is_none():
+    X, _, batches = batched([ALL, ALL])
+    assert np.array_equal(cluster(X, batches=np.array(["z", "a"])[batches]).labels, cluster(X, batches=batches).labels)
+    assert np.array_equal(cluster(X, batches=["a"] * len(X)).confidence, cluster(X).confidence)
+
+
+def test_copies_of_rows_keep_their_batch():
+    X, truth, batches = (np.concatenate([one, one[::3]]) for one in batched([ALL, ALL]))
+    assert ari(truth, cluster(X, batches=batches).labels) == 1
+
+
+def test_a_graph_that_keeps_batches_apart_is_replaced_or_else_warned_of():
+    X, truth, batches = batched([ALL, ALL])
+    graph = kneighbors_graph(X, 10)
+    assert ari(truth, cluster(X, graph=graph, batches=batches).labels) == 1
+    with pytest.warns(UserWarning, match="no features"):
+        cluster(None, graph=graph, batches=batches)
+
+
+def test_an_unnamed_batch_is_warned_of():
+    X, truth, batches = batched([ALL, ALL])
+    with pytest.warns(UserWarning, match="look like a batch.*`batches`"):
+        cluster(X, np.where(batches == 0, truth, -1))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_kinds_that_are_merely_unlabelled_are_not(seed):
+    X, truth, _ = batched([range(6)], seed=seed)
+    assert cluster(X, some_labels(0, truth, 5, [0, 1, 2])).n_clusters == 6
+
+
+@pytest.mark.parametrize(
+    ("batches", "message"),
+    [([0, 1], "2 entries"), ([None] + [0] * 199, "no value for 1 point"), (np.arange(200), "200 different values")],
+)
+def test_bad_batches_are_refused(batches, message):
+    with pytest.raises(ValueError, match=f"`batches`.*{message}"):
+        cluster(next(batched([ALL])), batches=batches)
