@@ -9,7 +9,7 @@ QT_LIBRARIES := libgl1 libgl1-mesa-dri libegl1 libglib2.0-0 libfontconfig1 libdb
 	libxcb-render-util0 libxcb-randr0
 SCREEN := xvfb xauth
 
-.PHONY: demo test test-slow napari lint stubs packaging screen
+.PHONY: demo docs test test-slow napari lint stubs packaging screen
 .NOTPARALLEL:
 
 demo: .venv/has-demo
@@ -20,6 +20,12 @@ test: .venv/has-dev screen
 
 test-slow: .venv/has-dev screen
 	.ci/on-screen $(BIN)/python -m pytest -m slow $(ARGS)
+
+# It runs the tutorials, one of which opens napari.
+docs: .venv/has-docs screen
+	rm -rf build/docs
+	.ci/on-screen $(BIN)/python -m sphinx --fail-on-warning --conf-dir docs --doctree-dir build/docs/doctrees $(ARGS) . build/docs/html
+	@echo "Open build/docs/html/index.html"
 
 napari: .venv/has-napari
 	@.ci/install-debian $(QT_LIBRARIES)
@@ -57,6 +63,11 @@ screen:
 .venv/has-napari: pyproject.toml .venv/has-pip
 	@echo "Installing SCAP and napari into .venv. The first time takes a few minutes."
 	$(INSTALL) --editable '.[napari]'
+	@touch $@
+
+.venv/has-docs: pyproject.toml .venv/has-pip
+	@echo "Installing SCAP, scanpy, napari and Sphinx into .venv. The first time takes a few minutes."
+	$(INSTALL) --editable '.[scanpy,napari]' --group docs
 	@touch $@
 
 .venv/has-dev: pyproject.toml .venv/has-pip

@@ -38,7 +38,7 @@ def scap_exemplars(
     adata : AnnData
         Cells that `sc.tl.scap` has clustered, or a subset of them.
     basis : str, default "umap"
-        The embedding: a key of `adata.obsm`, with or without its "X_".
+        The embedding: a key of `adata.obsm`, with or without its `X_`.
     key : str, default "scap"
         The `key_added` of that run.
     max_arrows : int, default 2000

@@ -1,36 +1,30 @@
 # %% [markdown]
-# # Classify nuclei in napari
+# # I have images
 #
-# Cluster segmented nuclei, name a few, see the names spread, and discover a kind that nobody named.
+# Cluster segmented nuclei in napari, name a few, see the names spread, and discover a kind that nobody named.
 # The nuclei are simulated, so their true kinds are known and stand in for your eye.
 # Each step says what to do with the mouse, and then does the same in code.
-#
-#     python tutorials/03_nuclei_in_napari.py [folder for the pictures]
-#
-# Without a screen, put `xvfb-run -a` in front.
 
 # %%
-import sys
 from pathlib import Path
+from tempfile import mkdtemp
 
 import napari
 import pandas as pd
+from napari.utils import nbscreenshot
 from qtpy.QtTest import QTest
+from skimage.segmentation import clear_border
 
-from scap_napari import cluster_layer, export_table, load_table
-
-in_notebook = "ipykernel" in sys.modules and "__file__" not in globals()
-output = Path(sys.argv[1] if len(sys.argv) > 1 and not in_notebook else "output")
-output.mkdir(parents=True, exist_ok=True)
+from scap_napari import cluster_layer, export_table, load_table, save_teaching
 
 viewer = napari.Viewer()
 viewer.window.resize(1280, 900)
 
 
-def picture(name):
+def picture():
     QTest.qWait(300)  # Let the window catch up.
     viewer.reset_view()
-    viewer.screenshot(str(output / f"03_{name}.png"), canvas_only=False, flash=False)
+    return nbscreenshot(viewer)
 
 
 # %% [markdown]
@@ -54,7 +48,7 @@ nuclei.features = pd.DataFrame()
 # %%
 cluster_layer(nuclei, intensity_image=stain)
 print(nuclei.features.groupby("scap", observed=True)[["area", "eccentricity", "intensity_mean"]].median().round(2))
-picture("clusters")
+picture()
 
 # %% [markdown]
 # ## 3. Name a few
@@ -76,7 +70,7 @@ for kind in ["interphase", "mitotic", "apoptotic"]:
     assign(truth.index[truth == kind][:3], kind)
 result = cluster_layer(nuclei)
 print(pd.crosstab(truth.to_numpy(), nuclei.features["scap"], rownames=["simulated"]))
-picture("taught")
+picture()
 
 # %% [markdown]
 # ## 4. Look at what is new
@@ -106,7 +100,10 @@ for label in nuclei.features["label"][result.worth_labelling(5)]:
 cluster_layer(nuclei, discover=False)
 right = (nuclei.features["scap"].to_numpy() == truth.to_numpy()).sum()
 print(f"{right} of {len(truth)} nuclei have the right name")
-picture("named")
+picture()
+
+# %% tags=["remove-cell"]
+assert right > 0.9 * len(truth), "The names no longer spread as this page says."
 
 # %% [markdown]
 # ## 6. Keep the work
@@ -114,8 +111,26 @@ picture("named")
 # napari saves a Labels layer's pixels, but not its table. Press **Export table…** now, and **Load table…** next time.
 
 # %%
-export_table(nuclei, output / "03_nuclei.csv")
+folder = Path(mkdtemp())
+export_table(nuclei, folder / "nuclei.csv")
 next_time = napari.layers.Labels(nuclei.data)
-load_table(next_time, output / "03_nuclei.csv")
+load_table(next_time, folder / "nuclei.csv")
 print(next_time.features["scap"].value_counts())
+
+# %% [markdown]
+# ## 7. Apply it to other images
+#
+# Press **Save teaching…**, open another image and its labels, and press **Apply teaching…**. A script needs no window
+# for that, so it can go through a whole plate. Here a corner of the same image stands in for another well.
+
+# %%
+save_teaching(nuclei, folder / "nuclei.scap.json")
+
+corner = (slice(400), slice(400))
+well = napari.layers.Labels(clear_border(nuclei.data[corner]))
+cluster_layer(well, teaching=folder / "nuclei.scap.json", intensity_image=stain.data[corner])
+print(well.features["scap"].value_counts())
 viewer.close()
+
+# %% [markdown]
+# [The widget's page](../docs/napari.md) explains each control, and what to do if staining differs between wells.

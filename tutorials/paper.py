@@ -1,16 +1,13 @@
 # %% [markdown]
-# # The paper's experiments
+# # The paper's experiments, run
 #
 # Redo the experiments of M. Leone, Sumedha and M. Weigt, "Unsupervised and semi-supervised clustering by message
 # passing: soft-constraint affinity propagation" (2008), with `affinity="direct"`. Seeds count up from 0.
-#
-#     python tutorials/05_paper.py [folder for the pictures]
+# [The summary](../docs/paper.md) sets the results beside the published ones.
 
 # %%
-import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,10 +16,6 @@ from sklearn.datasets import load_iris, make_moons
 from sklearn.exceptions import ConvergenceWarning
 
 from scap_core import cluster, scan
-
-in_notebook = "ipykernel" in sys.modules and "__file__" not in globals()
-output = Path(sys.argv[1] if len(sys.argv) > 1 and not in_notebook else "output")
-output.mkdir(parents=True, exist_ok=True)
 
 DIRECT = {"affinity": "direct", "n_jobs": 1, "progress": False}  # These problems are too small to gain from threads.
 on_points = partial(cluster, **DIRECT)
@@ -55,12 +48,8 @@ def panels(n):
     return plt.subplots(1, n, figsize=(4.2 * n, 3.3), layout="constrained")
 
 
-def save(figure, name):
-    figure.savefig(output / f"05_{name}.png", dpi=100)
-
-
 # %% [markdown]
-# ## 1. Plateaus
+# ## Plateaus
 #
 # 100 points in 5 groups. Similarities have mean alpha inside a group and 0 across. As the penalty grows clusters
 # merge, and at alpha = 3 the count holds still at 5. Each curve is the mean of 20 samples, with one plain run each.
@@ -88,7 +77,7 @@ def draw_sweep(axes, label, alpha=3, temperature=0.0):
 figure, axes = panels(2)
 for alpha in (3, 1):
     draw_sweep(axes, f"alpha = {alpha}", alpha)
-save(figure, "plateaus")
+plt.show()
 
 # %% [markdown]
 # `scan` finds the plateau by itself. Where there is none, its `plateaus` is empty.
@@ -100,7 +89,7 @@ print(f"alpha = 3: 5 clusters in {len(at_five)} of 30 scans; errors: mean {np.me
 print(f"alpha = 1: no plateau in {sum(not scan_matrix(planted(seed, 1)[0]).plateaus for seed in range(30))} of 30")
 
 # %% [markdown]
-# ## 2. Temperature
+# ## Temperature
 #
 # Above zero temperature the sum-product engine runs, and each point takes its likeliest exemplar.
 
@@ -108,10 +97,10 @@ print(f"alpha = 1: no plateau in {sum(not scan_matrix(planted(seed, 1)[0]).plate
 figure, axes = panels(2)
 for temperature in (0, 0.25, 0.5, 1):
     draw_sweep(axes, f"T = {temperature}", temperature=temperature)
-save(figure, "temperature")
+plt.show()
 
 # %% [markdown]
-# ## 3. A hierarchy
+# ## A hierarchy
 #
 # 180 points in 3 groups of 3 subgroups, with mean similarities 6, 3 and 0.
 
@@ -128,10 +117,10 @@ for levels in scans:
     right.loglog(levels.resolutions, levels.counts, color="C0", alpha=0.4)
 right.set(xlabel="resolution", ylabel="clusters")
 right.set_yticks([1, 3, 9, 27], ["1", "3", "9", "27"])
-save(figure, "hierarchy")
+plt.show()
 
 # %% [markdown]
-# ## 4. Against affinity propagation
+# ## Against affinity propagation
 #
 # Both are tuned to 5 clusters. In affinity propagation a cluster is one star, so every point must be similar to one
 # centre. Here a point may pick any of several exemplars.
@@ -165,13 +154,16 @@ left.set(xlabel="points", ylabel="errors")
 left.legend()
 right.plot(sizes, np.array(table)[:, 2], ".-")
 right.set(xlabel="points", ylabel="penalty at 5 clusters")
-save(figure, "against_ap")
+plt.show()
 
 # %% [markdown]
-# ## 5. Known labels in the plane
+# ## Known labels in the plane
 #
 # First two clusters of 300 points, with a few labels each: crescents, and round ones that overlap. Then three
 # clusters of 200, of which two have 10 labels.
+#
+# Labels help where the unlabelled split is wrong. The round clusters are already split about as well as their overlap
+# allows, and a label inside the overlap draws its neighbours to its class.
 
 
 # %%
@@ -213,10 +205,10 @@ for k, name in enumerate(result.cluster_names):
 right.scatter(*X[result.given].T, marker="x", color="black", s=18, label="labelled")
 right.set(title="The third cluster is found", xticks=[], yticks=[])
 right.legend(loc="upper left", fontsize="small")
-save(figure, "labels")
+plt.show()
 
 # %% [markdown]
-# ## 6. Iris
+# ## Iris
 #
 # Fisher's 150 flowers, with minus the Euclidean distance as the similarity, at 3 clusters. Medians of 30 draws.
 
@@ -241,4 +233,4 @@ ax.plot(list(PAPER), ours, ".-", label=["errors", "misplaced points"])
 ax.plot(list(PAPER), list(PAPER.values()), "kx", label="the paper's errors")
 ax.set(xlabel="labels per species", ylabel="flowers of 150", ylim=(0, None))
 ax.legend()
-save(figure, "iris")
+plt.show()

@@ -1,15 +1,10 @@
 # %% [markdown]
-# # The core on arrays, similarity matrices and networks
+# # I have a table, a similarity matrix or a network
 #
 # `scap_core` needs neither scanpy nor napari. This tutorial clusters a table of features, a similarity matrix and a
 # network, and then uses temperature to see each point's second-best exemplar.
-#
-#     python tutorials/04_core.py [folder for the pictures]
 
 # %%
-import sys
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import numpy as np
 import scipy.sparse as sp
@@ -18,13 +13,10 @@ from sklearn.metrics import adjusted_rand_score
 
 from scap_core import cluster, scan
 
-in_notebook = "ipykernel" in sys.modules and "__file__" not in globals()
-output = Path(sys.argv[1] if len(sys.argv) > 1 and not in_notebook else "output")
-output.mkdir(parents=True, exist_ok=True)
 rng = np.random.default_rng(0)
 
 # %% [markdown]
-# ## 1. An array
+# ## A table
 #
 # The 1,797 handwritten digits that scikit-learn ships, 64 pixels each. With no settings, the data choose the number
 # of clusters. Each cluster has a representative: the row to show a person for naming.
@@ -39,7 +31,7 @@ for ax, row, size in zip(axes, result.representatives, np.bincount(result.labels
     ax.imshow(images[row].reshape(8, 8), cmap="gray_r")
     ax.set(xticks=[], yticks=[], xlabel=size)
 figure.suptitle("Each cluster's representative and size", fontsize="medium")
-figure.savefig(output / "04_digits.png", dpi=100)
+plt.show()
 
 # %% [markdown]
 # Now label five images of each digit from 0 to 7, and none of 8 and 9. In a numeric array, -1 means unknown.
@@ -55,7 +47,7 @@ for k, name in enumerate(result.cluster_names):
 print("Label these rows next:", result.worth_labelling(5))
 
 # %% [markdown]
-# ## 2. A similarity matrix
+# ## A similarity matrix
 #
 # `affinity="direct"` takes any square matrix in which larger means more alike. It need not be symmetric, and minus
 # infinity forbids a pick. These are 120 sequences from 2 families of 3 subfamilies, compared by the letters they share.
@@ -80,10 +72,10 @@ right.semilogx(levels.resolutions, levels.counts, ".-")
 for plateau in levels.plateaus:
     right.hlines(plateau.n_clusters, plateau.low, plateau.high, color="C1", linewidth=8, alpha=0.5)
 right.set(xlabel="resolution", ylabel="clusters", title="Plateaus")
-figure.savefig(output / "04_matrix.png", dpi=100)
+plt.show()
 
 # %% [markdown]
-# ## 3. A network
+# ## A network
 #
 # Under the default affinity, `metric="precomputed"` takes a graph, with or without weights. This one has 600 nodes
 # in 4 communities of different sizes, in random order.
@@ -101,10 +93,10 @@ figure, axes = plt.subplots(1, 2, figsize=(7, 3.6), layout="constrained")
 for ax, links, title in zip(axes, (network, network[order][:, order]), ("As given", "By cluster"), strict=True):
     ax.spy(links, markersize=0.4)
     ax.set(title=title, xticks=[], yticks=[])
-figure.savefig(output / "04_network.png", dpi=100)
+plt.show()
 
 # %% [markdown]
-# ## 4. Temperature and second-best exemplars
+# ## Temperature and second-best exemplars
 #
 # Above zero temperature each point has a probability for every pick. `picks` holds its three likeliest exemplars,
 # and `pick_probabilities` their probabilities. A point whose second-best exemplar lies in another cluster is on a
@@ -126,4 +118,4 @@ left.scatter(*X.T, c=[f"C{label}" for label in result.labels], s=12)
 left.set(title="Red: second best in another cluster", xticks=[], yticks=[])
 figure.colorbar(right.scatter(*X.T, c=result.confidence, s=18), label="confidence")
 right.set(xticks=[], yticks=[])
-figure.savefig(output / "04_temperature.png", dpi=100)
+plt.show()
