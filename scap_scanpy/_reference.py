@@ -14,7 +14,7 @@ from scap_scanpy._genes.atlas import exemplars_of, telling_genes, without_batche
 from scap_scanpy._genes.expression import read_expression
 from scap_scanpy._genes.names import Genes
 from scap_scanpy._genes.pools import Pools, members
-from scap_scanpy._genes.reference import Reference
+from scap_scanpy._genes.reference import Reference, require_two
 from scap_scanpy._input.batches import read_batches
 from scap_scanpy._input.cells import choose_cells
 from scap_scanpy._input.labels import label_names, read_labels
@@ -64,6 +64,7 @@ def make_reference(
         raise ValueError("`labels` gives no cell a type. Pass the `obs` column that holds the atlas's annotation.")
     rows = np.flatnonzero(types.codes >= 0)
     types = types[rows]
+    require_two(types, "labels")
     start = sc.logging.info("making a SCAP reference")
     expression = read_expression(adata, rows, "make_reference", layer, use_raw, gene_symbols).with_total(TOTAL)
 
@@ -75,9 +76,7 @@ def make_reference(
     shares = members(types.codes[exemplars]).multiply(pools.sizes)
     sizes = shares.sum(axis=1)
     profiles = shares @ means / sizes[:, None]
-    levels = np.zeros(profiles.shape[1])
-    for _, block in expression.blocks():
-        levels += np.bincount(block.indices, np.expm1(block.data), len(levels)) / len(rows)
+    levels = pools.sizes @ pools.means / len(rows)
 
     kept = np.flatnonzero(levels > 0)
     kept = kept[np.argsort(-levels[kept], kind="stable")]  # Of two genes with one name, the stronger keeps it.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 from sklearn.utils.extmath import randomized_svd
@@ -23,7 +25,7 @@ def exemplars_of(expression: Expression, types: np.ndarray, seed: int) -> np.nda
     """Return per cell the cell of its type that stands for it."""
     by_type = Pools.of(types, expression)
     columns = telling_genes(by_type.means, by_type.sizes, by_type.variances)
-    places = _components(expression, columns, noise_of(by_type.variances[columns]), seed)
+    places = _components(expression, columns, seed)
     most = np.clip(N_EXEMPLARS // len(by_type.sizes), FEWEST, MOST)
     exemplars = np.empty(len(types), int)
     for kind, size in enumerate(by_type.sizes):
@@ -32,42 +34,41 @@ def exemplars_of(expression: Expression, types: np.ndarray, seed: int) -> np.nda
     return exemplars
 
 
-def telling_genes(profiles: np.ndarray, sizes: np.ndarray, variances: np.ndarray, count: int = N_GENES) -> np.ndarray:
-    """Each type in turn picks the gene that most surely sets it apart from the usual type."""
-    usual = np.median(profiles, axis=0) if len(profiles) > 1 else 0
-    chance = 2 * np.sqrt((2 * profiles + variances) / sizes[:, None])
-    merit = np.where(profiles.any(axis=0), (np.abs(profiles - usual) - chance) / noise_of(variances, 1), -np.inf)
+def telling_genes(
+    profiles: np.ndarray, sizes: np.ndarray, variances: np.ndarray, count: int = N_GENES, floor: float = 1.0
+) -> np.ndarray:
+    """Each type in turn picks the gene whose fold change from the usual type is surely greatest."""
+    logs = np.log1p(profiles / floor)
+    dispersions = variances / (sizes @ profiles / sizes.sum() + 1e-3)
+    chance = 2 * np.sqrt(dispersions * (profiles + 0.05 * floor) / sizes[:, None]) / (profiles + floor)
+    merit = np.where(profiles.any(axis=0), np.abs(logs - np.median(logs, axis=0)) - chance, -np.inf)
     turns = np.argsort(np.argsort(-merit, axis=1, kind="stable"), axis=1).min(axis=0)
     return np.sort(np.argsort(turns, kind="stable")[:count])
 
 
-def noise_of(variances: np.ndarray, floor: float = 0.25) -> np.ndarray:
-    """Each gene's deviation. The floor keeps a gene that is hardly ever seen from counting most."""
-    return np.sqrt(variances + floor * (np.median(variances[variances > 0]) if variances.any() else 1))
-
-
 def without_batches(pools: Pools, expression: Expression, types: np.ndarray, batches: np.ndarray) -> np.ndarray:
-    """Return the pools' means, less what each batch adds to the types that it shares with others."""
-    n_types, n_batches = types.max() + 1, batches.max() + 1
+    """Return the pools' means, less the fold change that each batch gives the types that it shares with others."""
     counts = (members(types) @ members(batches).T).toarray()
-    weights = counts / (counts + CELLS_PER_EXEMPLAR)
+    (n_types, n_batches), weights = counts.shape, counts / (counts + CELLS_PER_EXEMPLAR)
     # Least squares for type + batch. Each pair of them counts about once, and all that is needed are two sums.
-    per_cell = (weights / counts.clip(min=1))[types, batches]
-    design = sp.vstack([members(types), members(batches)]).multiply(per_cell).tocsc()
     sums = np.zeros((n_types + n_batches, pools.means.shape[1]), np.float32)
-    for part, block in expression.blocks():
-        added = (design[:, part].tocsr() @ block).tocoo()
-        sums[added.row, added.col] += added.data
+    for batch in range(n_batches):
+        kinds, codes = np.unique(types[batches == batch], return_inverse=True)
+        means = Pools.of(codes, replace(expression, rows=expression.rows[batches == batch])).means
+        added = weights[kinds, batch, None] * np.log1p(means)
+        sums[kinds] += added
+        sums[n_types + batch] = added.sum(axis=0)
     normal = np.block(
         [[np.diag(weights.sum(axis=1)), weights], [weights.T, np.diag(weights.sum(axis=0) + BATCH_PRIOR)]]
     )
     shares = (members(pools.of_cell) @ members(batches).T).toarray() / pools.sizes[:, None]
-    return (pools.means - (shares @ np.linalg.inv(normal)[n_types:]).astype(np.float32) @ sums).clip(min=0)
+    effects = (shares @ np.linalg.inv(normal)[n_types:]).astype(np.float32) @ sums
+    return np.expm1(np.log1p(pools.means) - effects).clip(min=0)
 
 
-def _components(expression: Expression, columns: np.ndarray, noise: np.ndarray, seed: int) -> np.ndarray:
+def _components(expression: Expression, columns: np.ndarray, seed: int) -> np.ndarray:
     """Project the cells on the main axes of some of them. The values are not centred, which would make them dense."""
     step = len(expression.rows) // N_FITTED + 1
-    some = sp.vstack([block[::step] for _, block in expression.blocks(columns)]).multiply(1 / noise).tocsr()
-    axes = randomized_svd(some, min(N_COMPONENTS, *some.shape), n_iter=4, random_state=seed)[2] / noise
-    return np.vstack([block @ axes.T.astype(np.float32) for _, block in expression.blocks(columns)])
+    some = sp.vstack([block[::step].log1p() for _, block in expression.blocks(columns)], "csr")
+    axes = randomized_svd(some, min(N_COMPONENTS, *some.shape), n_iter=4, random_state=seed)[2]
+    return np.vstack([block.log1p() @ axes.T for _, block in expression.blocks(columns)])

@@ -34,12 +34,17 @@ class Expression:
         sums = self.sample[:, columns].expm1().sum(axis=1)
         return float(np.median(sums[sums > 0])) if sums.any() else 1.0
 
+    def one_count(self) -> float:
+        """The least value in a usual cell, before the logarithm."""
+        cells = np.split(self.sample.data, self.sample.indptr[1:-1])
+        return float(np.expm1(np.median([cell[cell > 0].min() for cell in cells if cell.any()])) * self.gain)
+
     def with_total(self, total: float, columns: Any = slice(None)) -> Expression:
         """Read the values as if the cells had been normalised to this `total`."""
         return replace(self, gain=total / self.total(columns))
 
     def blocks(self, columns: np.ndarray | None = None) -> Iterator[tuple[slice, sp.csr_array]]:
-        """Yield stretches of the cells, with their values for these genes."""
+        """Yield stretches of the cells, with their values for these genes before the logarithm."""
         step = max(1, BLOCK_ENTRIES // self.matrix.shape[1])
         for start in range(0, len(self.rows), step):
             part = slice(start, start + step)
@@ -47,7 +52,7 @@ class Expression:
             block = block if columns is None else block[:, columns]
             if not np.isfinite(block.data).all():
                 raise ValueError(f"`{self.where}` holds NaN or infinite values. Fill them in, or drop those genes.")
-            block.data = np.log1p(np.expm1(block.data.clip(min=0) * self.to_natural) * self.gain)
+            block.data = np.expm1(block.data.clip(min=0) * self.to_natural) * self.gain
             yield part, block
 
 

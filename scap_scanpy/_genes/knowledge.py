@@ -13,7 +13,7 @@ from anndata import AnnData
 from scap_core import Params
 from scap_scanpy._genes.expression import Expression, read_expression
 from scap_scanpy._genes.markers import Markers, check_markers, find_markers
-from scap_scanpy._genes.neighbors import walk_of
+from scap_scanpy._genes.neighbors import walk_of, without_close_calls
 from scap_scanpy._genes.pools import pool_cells
 from scap_scanpy._genes.reference import read_reference
 from scap_scanpy._genes.transfer import Transfer, match_reference
@@ -44,13 +44,13 @@ class Knowledge:
         return {"genes": genes}
 
     def hints(self, source: Source, batches: Any, params: Params, given: pd.DataFrame | None) -> pd.DataFrame | None:
-        tables = {}
+        tables, walk = {}, walk_of(source)
         if self.markers:
-            tables["markers"] = self.markers.hints(self.expression, walk_of(source))
+            tables["markers"] = self.markers.hints(self.expression, walk)
         if self.transfer:
-            of_cell = pool_cells(source, params.random_state or 0)
+            of_cell = pool_cells(walk, params.random_state or 0)
             codes = np.zeros(len(of_cell), int) if batches is None else pd.factorize(batches)[0]
-            tables["reference"] = self.transfer.hints(self.expression, of_cell, codes)
+            tables["reference"] = self.transfer.hints(self.expression, walk, of_cell, codes)
         for argument, table in list(tables.items()):
             if not params.discover:
                 tables[argument] = table.div(table.sum(axis=1), axis=0)
@@ -60,7 +60,9 @@ class Knowledge:
                     f"No cells fit any type of `{argument}`, so it names none. Check that it is of this tissue.",
                     stacklevel=4,
                 )
-        return _joined(tables if given is None else tables | {"hints": given}) if tables else given
+        if not tables:
+            return given
+        return without_close_calls(_joined(tables if given is None else tables | {"hints": given}), walk)
 
 
 def read_knowledge(

@@ -19,12 +19,13 @@ from scap_scanpy._genes.names import listed
 FORM = "Pass a dict from each type to its genes, such as {'B': ['MS4A1', 'CD79A'], 'NK': ['GNLY']}."
 STEPS = 3  # Of smoothing among neighbours. One cell misses most of its markers.
 OFF, N_TOP = 0.02, 5  # A gene is off at this quantile of the cells, and on in this many at the top.
-FAINT = 0.3  # A gene is fully on only if it reaches this part of a usual detected value.
+MOST_OFF = 0.35  # Off is at most this part of on, for the gene that all the cells express.
+FAINT = 0.3  # A gene is fully on only if it rises by this part of a usual detected value...
+CHANCE = 2.0  # ...and by this many times what it does among shuffled cells.
 FEWEST = 3  # Of a long list the clearer half counts, and at least this many.
 FOREIGN = 0.3  # What the clearest marker of another type takes from a score.
 FITS = 0.28  # The score from which a cell is of a described type...
 SOFTNESS = 0.05  # ...and the difference in scores that is worth a factor of e.
-CLEAR = 300.0  # The odds of the best type over the next, from which a hint always stands.
 
 
 @dataclass(frozen=True)
@@ -36,17 +37,21 @@ class Markers:
 
     def hints(self, expression: Expression, walk: sp.csr_array) -> pd.DataFrame:
         """Each gene is rated from off to on. Unlike a z-score, that does not depend on how common a type is."""
-        values = sp.vstack([block for _, block in expression.blocks(self.columns)]).tocsc()
+        values = sp.vstack([block.log1p() for _, block in expression.blocks(self.columns)]).tocsc()
         faint = FAINT * np.median(expression.sample.data[expression.sample.data > 0])
+        n_cells = walk.shape[0]
+        orders = np.column_stack([np.arange(n_cells), np.random.default_rng(0).permutation(n_cells)])
 
         def rated(gene: int) -> tuple[np.ndarray, float]:
-            level = values[:, [gene]].toarray().ravel()
+            levels = values[:, [gene]].toarray().ravel()[orders]
             for _ in range(STEPS):
-                level = (level + 2 * (walk @ level)) / 3
-            off, on = np.quantile(level, [OFF, max(1 - (N_TOP - 1) / len(level), 0.9)])
-            return ((level - off) / max(on - off, faint)).clip(0, 1), on - off
+                levels = (levels + 2 * (walk @ levels)) / 3
+            (off, low), (on, high) = np.quantile(levels, [OFF, max(1 - (N_TOP - 1) / n_cells, 0.9)], axis=0)
+            off = min(off, MOST_OFF * on)
+            real = min(1, (on - off) / (CHANCE * (high - low) + 1e-9)) ** 2
+            return real * ((levels[:, 0] - off) / max(on - off, faint)).clip(0, 1), on - off
 
-        scores, foreign = np.zeros((2, len(self.types), walk.shape[0]), np.float32)
+        scores, foreign = np.zeros((2, len(self.types), n_cells), np.float32)
         weights = self._weights(np.array([rated(gene)[1] for gene in range(len(self.columns))]))
         for gene in np.flatnonzero(weights.any(axis=0)):
             rating, others = rated(gene)[0], ~self.listed[:, gene]
@@ -55,7 +60,7 @@ class Markers:
         scores **= 2
         described = expit((scores.max(axis=0) - FITS) / SOFTNESS)
         table = (described * softmax((scores - FOREIGN * foreign) / SOFTNESS, axis=0)).T
-        return _surest(pd.DataFrame(table, columns=self.types))
+        return pd.DataFrame(table, columns=self.types)
 
     def _weights(self, span: np.ndarray) -> np.ndarray:
         """Lists from a database hold many genes that a given study hardly detects."""
@@ -64,16 +69,6 @@ class Markers:
             clearest = own[np.argsort(-span[own], kind="stable")[: max(FEWEST, (len(own) + 1) // 2)]]
             row[clearest] = 1 / len(clearest)
         return weights
-
-
-def _surest(table: pd.DataFrame) -> pd.DataFrame:
-    """Leave the close calls in each type's less sure half to the data, which see more genes, and each cell alone."""
-    if table.shape[1] < 2:
-        return table
-    values = table.to_numpy()
-    second, first = np.partition(values, -2, axis=1)[:, -2:].T
-    doubt = pd.Series(second / first.clip(min=1e-30)).where(values.sum(axis=1) > 0.5)
-    return table.mask((doubt > doubt.groupby(values.argmax(axis=1)).transform("median").clip(lower=1 / CLEAR)), axis=0)
 
 
 def check_markers(markers: Any) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 ENSEMBL = re.compile(r"(ENS[A-Z]*G\d{6,})(\.\d+)?", re.I)
+BOTH = re.compile(rf"(.+)[_|]{ENSEMBL.pattern}", re.I)  # As scater makes a symbol unique.
 SYMBOL_COLUMN = re.compile(r"(gene|feature|hgnc|mgi)?[ _.]?(symbol|name|short_name)s?", re.I)
 N_SHOWN = 3
 
@@ -34,7 +35,10 @@ class Genes:
         columns = (_texts(column) for _, column in var.items() if column.dtype.kind == "O")
         ids = var_names if _are_ids(var_names) else next(filter(_are_ids, columns), symbols)
         order = np.arange(len(var)) if totals is None else np.argsort(-totals, kind="stable")
-        return cls(symbols, [_id_in(name) for name in ids], var_names, order)
+        both = [BOTH.fullmatch(name) for name in symbols]
+        ids = [_id_in(name) or (split[2].upper() if split else "") for name, split in zip(ids, both, strict=True)]
+        symbols = [split[1] if split else name for name, split in zip(symbols, both, strict=True)]
+        return cls(symbols, ids, var_names, order)
 
     def find(self, names: Iterable[str]) -> np.ndarray:
         """Return the column of each name, or -1. The very spelling goes before another letter case."""

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 
 from scap_core import condense
 from scap_scanpy._genes.expression import Expression
-from scap_scanpy._input.source import Source
 
 CELLS_PER_POOL = 15
 FEWEST_POOLS, MOST_POOLS = 20, 1000
@@ -19,7 +18,7 @@ FEWEST_POOLS, MOST_POOLS = 20, 1000
 class Pools:
     of_cell: np.ndarray
     sizes: np.ndarray
-    means: np.ndarray  # pools by genes
+    means: np.ndarray  # pools by genes, before the logarithm
     variances: np.ndarray  # per gene, among the cells of a pool
 
     @classmethod
@@ -36,13 +35,11 @@ class Pools:
         return cls(of_cell, sizes, means, inner.clip(min=0) / max(len(of_cell) - len(sizes), 1))
 
 
-def pool_cells(source: Source, seed: int) -> np.ndarray:
-    """Return each cell's pool, from the graph or features by which the cells are to be clustered."""
-    graph = source.X if source.metric == "precomputed" else source.graph
-    n_cells = (source.X if graph is None else graph).shape[0]
+def pool_cells(walk: sp.csr_array, seed: int) -> np.ndarray:
+    """Return each cell's pool."""
+    n_cells = walk.shape[0]
     count = int(np.clip(n_cells // CELLS_PER_POOL, min(FEWEST_POOLS, n_cells // 4 + 1), MOST_POOLS))
-    features = source.X if graph is None else None
-    exemplars = condense(features, np.zeros(n_cells, int), graph=graph, per_class=count, random_state=seed)
+    exemplars = condense(None, np.zeros(n_cells, int), graph=walk + walk.T, per_class=count, random_state=seed)
     return np.unique(exemplars, return_inverse=True)[1]
 
 

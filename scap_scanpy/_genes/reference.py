@@ -28,7 +28,7 @@ FIELDS = {"obs": ("label", "n_cells", "profile"), "var": ("variance", "level", "
 class Reference:
     types: pd.Categorical  # per exemplar
     sizes: np.ndarray  # the cells that each exemplar stands for
-    exemplars: sp.csr_array  # their mean expression, of the informative genes
+    exemplars: sp.csr_array  # their mean expression, of the informative genes. Only a file has logarithms.
     profiles: np.ndarray  # types by all genes
     genes: Genes
     variances: np.ndarray  # per gene, among the cells of an exemplar
@@ -43,11 +43,11 @@ class Reference:
         if any(self.genes.ids) and self.genes.ids != self.genes.symbols:
             var["ensembl_id"] = np.array(self.genes.ids, object)
         stored = AnnData(
-            sp.csr_matrix(self.exemplars, dtype=np.float32),
+            sp.csr_matrix(self.exemplars.log1p(), dtype=np.float32),
             pd.DataFrame(obs, _unique(cell_names)),
             pd.DataFrame(var, _unique(self.genes.symbols)),
             {RECORD: {"format_version": FORMAT_VERSION}},
-            varm={"profiles": np.ascontiguousarray(self.profiles.T, np.float32)},
+            varm={"profiles": np.ascontiguousarray(np.log1p(self.profiles.T), np.float32)},
         )
         if self.colors:
             stored.uns["label_colors"] = completed(self.colors, list(self.types.categories))
@@ -68,13 +68,14 @@ def read_reference(reference: Any) -> Reference:
     stored = reference.to_memory() if reference.isbacked else reference
     obs, var = stored.obs, stored.var
     types = pd.Categorical(obs["label"]).remove_unused_categories().rename_categories(str)
+    require_two(types, "reference")
     sizes = obs["n_cells"].to_numpy()
-    profiles = np.asarray(stored.varm["profiles"]).T
+    profiles = np.expm1(np.asarray(stored.varm["profiles"]).T)
     shares = members(types.codes).multiply(sizes) @ members(obs["profile"].to_numpy(), len(profiles)).T.toarray()
     return Reference(
         types,
         sizes,
-        sp.csr_array(stored.X),
+        sp.csr_array(stored.X).expm1(),
         (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32) @ profiles,
         Genes.of(var, totals=var["level"].to_numpy()),
         var["variance"].to_numpy(),
@@ -82,6 +83,14 @@ def read_reference(reference: Any) -> Reference:
         var["informative"].to_numpy(bool),
         colors_in(stored, "label"),
     )
+
+
+def require_two(types: pd.Categorical, argument: str) -> None:
+    if len(types.categories) < 2:
+        raise ValueError(
+            f"`{argument}` has only the type {types.categories[0]!r}, but a reference knows a type by what sets it "
+            "apart from others. Keep some other types too, or describe this one by `markers`."
+        )
 
 
 def _open(path: Path) -> AnnData:

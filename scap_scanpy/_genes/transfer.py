@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import scanpy as sc
-from scipy.special import softmax
+import scipy.sparse as sp
+from sklearn.preprocessing import normalize
 
-from scap_scanpy._genes.atlas import noise_of, telling_genes
+from scap_scanpy._genes.atlas import telling_genes
 from scap_scanpy._genes.expression import Expression
-from scap_scanpy._genes.likeness import Types, compare
+from scap_scanpy._genes.likeness import compare
 from scap_scanpy._genes.pools import Pools, members
 from scap_scanpy._genes.reference import Reference
 
@@ -20,7 +21,8 @@ FEWEST_GENES, FEW_GENES = 20, 200  # Shared genes: an error below the first, and
 ENOUGH = 0.5  # ...unless they are this share of the reference's.
 PURE = 0.9  # A pool is of one batch if this share of its cells is.
 FEWEST_POOLS = 10  # A batch with fewer is compared together with the pools that mix batches.
-SOFTNESS = 8.0
+GENES_PER_TYPE, FEWEST_USED = 50, 200  # Weaker genes tell more of the study than of the type.
+FAINT = 0.15  # Of one count per cell: a pool cannot tell less from nothing.
 
 
 @dataclass(frozen=True)
@@ -29,33 +31,28 @@ class Transfer:
     here: np.ndarray  # the columns of the shared genes in the query...
     there: np.ndarray  # ...and in the reference
 
-    def hints(self, expression: Expression, of_cell: np.ndarray, batches: np.ndarray) -> pd.DataFrame:
+    def hints(
+        self, expression: Expression, walk: sp.csr_array, of_cell: np.ndarray, batches: np.ndarray
+    ) -> pd.DataFrame:
         reference, kinds = self.reference, self.reference.types.codes
         expression = expression.with_total(reference.levels[self.there].sum(), self.here)
-        counts = np.bincount(kinds, reference.sizes)
-        used = telling_genes(reference.profiles[:, self.there], counts, reference.variances[self.there])
+        counts, floor = np.bincount(kinds, reference.sizes), max(1.0, FAINT * expression.one_count())
+        count = max(FEWEST_USED, GENES_PER_TYPE * len(counts))
+        used = telling_genes(reference.profiles[:, self.there], counts, reference.variances[self.there], count, floor)
         here, there = self.here[used], self.there[used]
-        pools = Pools.of(of_cell, expression, here)
-        noise = noise_of((reference.variances[there] + pools.variances) / 2).astype(np.float32)
-        profiles = reference.profiles[:, there] / noise
-        offsets = (reference.exemplars[:, there].toarray() / noise - profiles[kinds]) * reference.informative[there]
-        offsets *= np.sqrt(reference.sizes / counts[kinds] / len(counts))[:, None]
-        types = Types(profiles, offsets, np.sum(reference.variances[there] / noise**2) / counts)
+        profiles = np.log1p(reference.profiles[:, there] / floor)
+        exemplars, shares = np.log1p(reference.exemplars[:, there].toarray() / floor), reference.sizes / counts[kinds]
+        variety = exemplars - (members(kinds) @ (shares[:, None] * exemplars))[kinds]
+        variety *= np.sqrt(shares / len(counts))[:, None]
 
-        part_of_pool, fits, axes = _parts(of_cell, batches), np.empty(len(pools.sizes)), []
-        for part in range(part_of_pool.max() + 1):
-            own = part_of_pool == part
-            fits[own], directions = compare(
-                types, pools.means[own] / noise, pools.sizes[own], np.sum(pools.variances / noise**2)
-            )
-            axes.append((directions / noise).T.astype(np.float32))
-        table = np.empty((len(of_cell), len(counts)), np.float32)
-        for rows, block in expression.blocks(here):
-            parts = part_of_pool[of_cell[rows]]
-            for part in np.unique(parts):
-                along = block[parts == part] @ axes[part]
-                table[rows][parts == part] = softmax(along.clip(min=0) ** 2 / SOFTNESS, axis=1)
-        return pd.DataFrame(table * fits[of_cell, None].astype(np.float32), columns=reference.types.categories)
+        pools, parts = Pools.of(of_cell, expression, here), _parts(of_cell, batches)
+        links = (members(of_cell) @ walk @ members(of_cell).T).toarray() + 1e-6 * np.eye(len(parts))
+        table = np.empty((len(parts), len(counts)), np.float32)
+        for own in parts == np.unique(parts)[:, None]:
+            means = normalize(links[own][:, own], "l1") @ pools.means[own]
+            table[own] = compare(profiles, variety, np.log1p(means / floor), pools.sizes[own])
+        # A step among neighbours leaves the cells at a border in doubt.
+        return pd.DataFrame(walk @ table[of_cell], columns=reference.types.categories)
 
 
 def match_reference(reference: Reference, expression: Expression) -> Transfer:

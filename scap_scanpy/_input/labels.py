@@ -50,7 +50,9 @@ def label_names(values: Any, unlabeled: Any, argument: str) -> pd.Categorical:
     """Return the values as text, missing where the core would see no label. Its slips get the core's messages."""
     unlabeled = unlabeled if argument == "labels" else _present(unlabeled, values)
     try:  # With room for every point, `condense` only reads the labels.
-        given = condense(np.zeros(len(values)), values, per_class=len(values), unlabeled=unlabeled) >= 0
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "`labels` has no known label")  # Nothing is clustered here.
+            given = condense(np.zeros(len(values)), values, per_class=len(values), unlabeled=unlabeled) >= 0
     except (TypeError, ValueError) as error:
         raise type(error)(str(error).replace("`labels`", f"`{argument}`")) from None
     column = pd.Categorical(values if isinstance(values, pd.Categorical) else np.ravel(values))

@@ -13,6 +13,7 @@ from tests.scanpy.genes.tissue import GENES, IDS, N_GENES, names, truth
 NAMINGS = {
     "upper case": (pd.DataFrame(index=[gene.upper() for gene in GENES]), {}),
     "ids, and a usual column": (pd.DataFrame({"feature_name": GENES}, IDS), {}),
+    "symbol and id": (pd.DataFrame(index=[f"{gene}_{name}" for gene, name in zip(GENES, IDS, strict=True)]), {}),
     "a named column": (pd.DataFrame({"mine": GENES}, [f"g{n}" for n in range(N_GENES)]), {"gene_symbols": "mine"}),
 }
 

@@ -26,7 +26,7 @@ def test_the_types_are_named_and_the_expression_is_left_as_it_was(query, knowled
     assert (before != query.X).nnz == 0
 
 
-@pytest.mark.parametrize("types", [["B", "T", "Mono"], ["NK", "B"]])
+@pytest.mark.parametrize("types", [["B", "T", "Mono"], ["NK", "B"], ["T"]])
 def test_an_absent_type_gets_no_cells(knowledge, types):
     query = study(3, types)
     sc.tl.scap(query, **knowledge)
@@ -92,7 +92,7 @@ def test_the_direct_affinity_is_refused(query, knowledge):
 
 
 def test_sparse_cells_are_never_made_dense(knowledge):
-    few, n_genes = study(3, size=400), 25_000
+    few, n_genes = study(3, size=250), 20_000
     names(few[::10].copy(), **knowledge)  # What compiling takes is not counted.
     wide = sc.AnnData(
         sp.hstack([few.X, sp.csr_matrix((few.n_obs, n_genes - N_GENES), dtype=np.float32)], "csr"),

@@ -1,0 +1,214 @@
+"""Naming cells from marker genes and from a reference, beside the rivals.
+
+usage: python benchmarks/genes.py DATA [markers] [reference] [size]
+
+DATA has the folder genes, of log-normalised blood cells as h5ad, with the published types in obs["truth"].
+It needs harmonypy and celltypist, which at 1.7.1 trains only with scikit-learn below 1.8.
+scanpy's pbmc68k_reduced is kept aside: choose no constant by its rows.
+"""
+
+import argparse
+import itertools
+import tempfile
+import time
+import tracemalloc
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import celltypist
+import harmonypy
+import numpy as np
+import pandas as pd
+import scanpy as sc
+import scipy.sparse as sp
+from rivals import leiden
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import f1_score
+from sklearn.neighbors import KNeighborsClassifier
+from tables import print_table
+
+import scap_scanpy
+
+MARKERS = {
+    "B": ["MS4A1", "CD79A", "CD79B"],
+    "CD4 T": ["CD3D", "IL7R", "CCR7"],
+    "CD8 T": ["CD3D", "CD8A", "CD8B"],
+    "NK": ["GNLY", "NKG7", "KLRF1"],
+    "CD14 monocyte": ["CD14", "LYZ", "S100A8"],
+    "CD16 monocyte": ["FCGR3A", "MS4A7", "LST1"],
+    "dendritic": ["FCER1A", "CLEC10A"],
+    "platelet": ["PPBP", "PF4"],
+}
+ASIDE = "pbmc68k_reduced"
+ASIDE_TYPES = {
+    "CD4+": "CD4 T",
+    "CD8+": "CD8 T",
+    "CD14+": "CD14 monocyte",
+    "CD19+": "B",
+    "CD34+": "progenitor",
+    "CD56+": "NK",
+    "Dendritic": "dendritic",
+}
+FEWEST = 10  # Cells that a type needs to be scored.
+
+
+def studies_in(folder):
+    studies = {path.stem: sc.read_h5ad(path) for path in sorted(folder.glob("*.h5ad"))}
+    if not studies:
+        raise SystemExit(f"There are no h5ad files in {folder}.")
+    aside = sc.datasets.pbmc68k_reduced()
+    truth = [ASIDE_TYPES[name.replace("/", " ").split()[0]] for name in aside.obs["bulk_labels"]]
+    studies[ASIDE] = sc.AnnData(aside.raw.X, pd.DataFrame({"truth": truth}, aside.obs_names), aside.raw.var[[]])
+    return {name: with_graph(adata) for name, adata in studies.items()}
+
+
+def scaled_genes(adata, batch_key=None):
+    variable = sc.pp.highly_variable_genes(adata, n_top_genes=2000, batch_key=batch_key, inplace=False)
+    return sc.pp.scale(adata[:, variable["highly_variable"].reindex(adata.var_names)].X.toarray(), max_value=10)
+
+
+def with_graph(adata):
+    adata.obsm["X_pca"] = sc.pp.pca(scaled_genes(adata), n_comps=30)
+    sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
+    return adata
+
+
+def macro_f1(truth, described, found):
+    """All that is not among the `described` types counts as one class, new."""
+    truth, found = (np.where(pd.Series(list(names)).isin(described), names, "new") for names in (truth, found))
+    kinds, sizes = np.unique(truth, return_counts=True)
+    return f1_score(truth, found, labels=kinds[sizes >= FEWEST], average="macro")
+
+
+def voted(guesses, clusters):
+    return pd.Series(list(guesses)).groupby(clusters).transform(lambda votes: votes.mode()[0])
+
+
+def marker_rivals(query, markers):
+    scores = pd.DataFrame({kind: sc.tl.score_genes(query, markers[kind], copy=True).obs["score"] for kind in markers})
+    scores = (scores - scores.mean()) / scores.std()
+    return {
+        "best score": scores.idxmax(axis=1),
+        "best score of a Leiden cluster": scores.groupby(leiden(query)).transform("mean").idxmax(axis=1),
+    }
+
+
+def reference_rivals(atlas, query):
+    names, clusters = atlas.obs["truth"].to_numpy(str), leiden(query)
+    joint = sc.concat([atlas, query], label="study", index_unique="-")
+    scaled = scaled_genes(joint, "study")
+    old, new = slice(len(names)), slice(len(names), None)
+    logistic = LogisticRegression(C=0.01, max_iter=300).fit(scaled[old], names).predict(scaled[new])
+    mixed = np.asarray(harmonypy.run_harmony(sc.pp.pca(scaled, n_comps=30), joint.obs, "study", verbose=False).Z_corr)
+    nearest = KNeighborsClassifier(15, weights="distance").fit(mixed[old], names)
+    guesses, limit = nearest.predict(mixed[new]), np.quantile(nearest.kneighbors()[0].mean(axis=1), 0.99)
+    return {
+        "logistic": logistic,
+        "logistic, Leiden vote": voted(logistic, clusters),
+        "Harmony, neighbours": guesses,
+        "Harmony, neighbours or new": np.where(nearest.kneighbors(mixed[new])[0].mean(axis=1) > limit, "new", guesses),
+    } | by_celltypist(joint[old].copy(), names, joint[new].copy(), clusters)
+
+
+def by_celltypist(atlas, names, query, clusters):
+    """It is trained on the genes that the query has too, each cell normalised to 10,000 as it demands."""
+    for adata in (atlas, query):
+        adata.X = adata.X.expm1()
+        sc.pp.normalize_total(adata, target_sum=1e4)
+        sc.pp.log1p(adata)
+    model = celltypist.train(atlas, names, feature_selection=atlas.n_vars > 2000)
+    result = celltypist.annotate(query, model)
+    best = result.predicted_labels["predicted_labels"].to_numpy(str)
+    or_new = np.where(result.probability_matrix.max(axis=1) > 0.5, best, "new")
+    return {
+        "CellTypist": best,
+        "CellTypist, Leiden vote": voted(best, clusters),
+        "CellTypist or new, Leiden vote": voted(or_new, clusters),
+    }
+
+
+def markers(folder):
+    for name, query in studies_in(folder).items():
+        present = {kind: own for kind, genes in MARKERS.items() if (own := list(query.var_names.intersection(genes)))}
+        found = {"SCAP": scap_scanpy.tl.scap(query, markers=MARKERS, out=True)} | marker_rivals(query, present)
+        yield name, {method: macro_f1(query.obs["truth"], list(present), names) for method, names in found.items()}
+
+
+def reference(folder):
+    if "multi_class" not in LogisticRegression().get_params() and version("celltypist") == "1.7.1":
+        raise SystemExit("celltypist 1.7.1 cannot train with this scikit-learn. Install 'scikit-learn<1.8'.")
+    for (source, atlas), (target, query) in itertools.permutations(studies_in(folder).items(), 2):
+        ours = scap_scanpy.tl.scap(query, reference=scap_scanpy.make_reference(atlas, "truth"), out=True)
+        found, described = {"SCAP": ours} | reference_rivals(atlas, query), set(atlas.obs["truth"])
+        scores = {method: macro_f1(query.obs["truth"], described, names) for method, names in found.items()}
+        yield f"{source} to {target}", scores
+
+
+def print_scores(task, folder):
+    table = pd.DataFrame(dict(task(folder))).T
+    aside = table.index.str.contains(ASIDE)
+    table.loc["mean"], table.loc["mean, kept aside"] = table[~aside].mean(), table[aside].mean()
+    print_table(f"{task.__name__}: macro F1", ["cells", *table.columns], table.itertuples())
+
+
+def simulated(seed, n_cells=100_000, n_genes=20_000, n_types=30):
+    """Each type has 200 genes raised. The seed draws the cells, and how well the study detects each gene."""
+    rng = np.random.default_rng(0)
+    rates = rng.lognormal(0, 1.5, n_genes) * np.where(rng.random((n_types, n_genes)) < 0.01, 10, 1)
+    rng = np.random.default_rng(seed)
+    rates *= rng.lognormal(0, 0.3, n_genes)
+    size, depth, blocks = -(-n_cells // n_types), 1000, []
+    for own in rates:
+        reads = np.repeat(np.arange(size), depth), rng.choice(n_genes, size * depth, p=own / own.sum())
+        blocks.append(sp.csr_matrix((np.ones(size * depth, np.float32), reads), (size, n_genes)).log1p())
+    adata = sc.AnnData(sp.vstack(blocks, "csr"))
+    adata.var_names = [f"gene{number}" for number in range(n_genes)]
+    adata.obs["truth"] = np.repeat([f"type {number}" for number in range(n_types)], size)
+    axes = np.linalg.svd(np.log1p(rates * depth / rates.sum(axis=1, keepdims=True)), full_matrices=False)[2]
+    adata.obsm["X_pca"] = adata.X @ axes.T.astype(np.float32)
+    return adata[:n_cells].copy(), {
+        f"type {k}": adata.var_names[np.argsort(np.median(rates, 0) - rates[k])[:3]] for k in range(n_types)
+    }
+
+
+def print_sizes():
+    (atlas, genes), (query, _), rows = simulated(1), simulated(2), []
+
+    def measured(step, work):
+        tracemalloc.start()
+        start, made = time.process_time(), work()
+        seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        rows.append([step, round(seconds), round(peak / 1e6), peak / (4 * query.n_obs * query.n_vars)])
+        return made
+
+    stored = measured("make_reference", lambda: scap_scanpy.make_reference(atlas, "truth"))
+    with tempfile.TemporaryDirectory() as folder:
+        stored.write_h5ad(path := Path(folder) / "reference.h5ad")
+        rows[-1].append(f"{path.stat().st_size / 1e6:.1f} MB")
+    for name, value in {"reference": stored, "markers": genes}.items():
+        found = measured(name, lambda given={name: value}: scap_scanpy.tl.scap(query, out=True, **given))
+        rows[-1].append(f"macro F1 {macro_f1(query.obs['truth'], list(genes), found):.3f}")
+    header = ["step", "processor seconds", "peak of arrays, MB", "against dense cells", "result"]
+    print_table("100,000 simulated cells of 30 types, with 20,000 genes", header, rows)
+
+
+def main():
+    tasks = {"markers": markers, "reference": reference}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("tasks", nargs="*", default=[*tasks, "size"])
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tasks) - {*tasks, "size"}:
+        parser.error(f"there is no task {min(unknown)!r}")
+    warnings.simplefilter("ignore")
+    for name in arguments.tasks:
+        if name == "size":
+            print_sizes()
+        else:
+            print_scores(tasks[name], arguments.data / "genes")
+
+
+if __name__ == "__main__":
+    main()
