@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import textwrap
+import tomllib
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -72,3 +73,8 @@ def test_local_links_and_pictures_exist(page):
             if not target.exists() or (anchor and target.suffix == ".md" and anchor not in anchors_in(target)):
                 broken.append(link)
     assert broken == []
+
+
+def test_the_citation_names_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
