@@ -26,24 +26,36 @@ class Result:
 
     Attributes
     ----------
-    labels : per point its cluster, 0 to K-1: known classes in their given order, then new clusters, largest first.
-    names : per cluster its known label as given, or None for a new one.
-    exemplars : per point the row that it chose, in its own cluster. For a label node that is the class's most
-        similar member. Only a labelled point, or one with nobody to pick, has itself.
-    representatives : per cluster the row that best stands for it.
-    confidence : per point, 0 to 1. For a labelled point, how far its surroundings agree with its label.
-    probabilities : points by clusters; rows sum to 1. `sparse_probabilities` is the same as a sparse array.
-    levels : points by levels, broad to fine. Each level refines the one before, and one of them is `labels`. In
-        the others, clusters are numbered by their parent, and then largest first. Under "direct" there is only one.
-    support : per cluster, 0 to 1: how firmly the data set it apart from its nearest cluster. From 0.5 the split
-        stands by default. Under "direct" it is the mean confidence of its points.
-    given : per point, whether it came with a label.
-    energy, converged, n_iter, penalty : of the run that agrees best with the vote. Under "direct", `energy` is that
-        of `exemplars` at `penalty`.
-    params : as resolved, so that they repeat the run.
-    picks, pick_probabilities : under "direct" above zero temperature, each point's three likeliest exemplars (-1
-        where it has fewer) and their probabilities. Otherwise None.
-    scan : the scan behind the result, as `Scan.to_dict` gives it, or None if it needed none.
+    labels
+        Per point its cluster, 0 to K-1: known classes in their given order, then new clusters, largest first.
+    names
+        Per cluster its known label as given, or None for a new one.
+    exemplars
+        Per point the row that it chose, in its own cluster. For a label node that is the class's most similar member.
+        Only a labelled point, or one with nobody to pick, has itself.
+    representatives
+        Per cluster the row that best stands for it.
+    confidence
+        Per point, 0 to 1. For a labelled point, how far its surroundings agree with its label.
+    probabilities
+        Points by clusters; rows sum to 1. `sparse_probabilities` is the same as a sparse array.
+    levels
+        Points by levels, broad to fine. Each level refines the one before, and one of them is `labels`. In the others,
+        clusters are numbered by their parent, and then largest first. Under "direct" there is only one.
+    support
+        Per cluster, 0 to 1: how firmly the data set it apart from its nearest cluster. From 0.5 the split stands by
+        default. Under "direct" it is the mean confidence of its points.
+    given
+        Per point, whether it came with a label.
+    energy, converged, n_iter, penalty
+        Of the run that agrees best with the vote. Under "direct", `energy` is that of `exemplars` at `penalty`.
+    params
+        As resolved, so that they repeat the run.
+    picks, pick_probabilities
+        Under "direct" above zero temperature, each point's three likeliest exemplars (-1 where it has fewer) and their
+        probabilities. Otherwise None.
+    scan
+        The scan behind the result, as `Scan.to_dict` gives it, or None if it needed none.
     """
 
     labels: np.ndarray
@@ -76,7 +88,7 @@ class Result:
 
     @property
     def cluster_names(self) -> list[str]:
-        """A distinct text per cluster: "0", "1", ... with no labels, otherwise the known names, then "new_0", ..."""
+        """A distinct text per cluster. They are "0", "1", ... with no labels, or the known names, "new_0", ..."""
         return _as_text(self.names)
 
     def worth_labelling(self, n: int = 10) -> np.ndarray:

@@ -47,10 +47,13 @@ class Scan:
 
     Attributes
     ----------
-    resolutions, counts : the resolutions that were tried, rising, and the number of clusters at each.
-    plateaus : the ranges over which the clusters hold still, most stable first. Under "walk" the first is the
-        default result. Under "direct" it is empty if the data have none.
-    result : what `cluster` returns for the same arguments.
+    resolutions, counts
+        The resolutions that were tried, rising, and the number of clusters at each.
+    plateaus
+        The ranges over which the clusters hold still, most stable first. Under "walk" the first is the default result.
+        Under "direct" it is empty if the data have none.
+    result
+        What `cluster` returns for the same arguments.
     """
 
     def __init__(self, problem: Problem, solver: Solver, progress: Progress) -> None:
