@@ -29,18 +29,26 @@ def simulate(n_cells, n_types=24, n_components=30, seed=0):
 
 
 def cells_with_graph(n_cells, folder):
-    """Return the path of an h5ad file of simulated cells, made on first use."""
-    path = Path(folder) / f"cells_{n_cells}.h5ad"
+    """Return the path of an h5ad file of simulated cells of 30 types, made on first use."""
+    path = Path(folder) / f"cells_{n_cells}_of_30_types.h5ad"
     if not path.exists():
-        X, types = simulate(n_cells)
-        graph = neighbor_graph(check_features(X, "euclidean"), Params(), Progress())
-        graph = sp.csr_matrix((graph.data, graph.indices, graph.indptr), shape=graph.shape)
-        adata = anndata.AnnData(X, obs={"truth": types}, obsp={"connectivities": graph})
-        params = {"n_neighbors": 15, "method": "umap", "metric": "euclidean", "use_rep": "X"}
-        adata.uns["neighbors"] = {
-            "connectivities_key": "connectivities",
-            "distances_key": "distances",
-            "params": params,
-        }
-        adata.write_h5ad(path)
+        n_components = 30 if n_cells <= 1_000_000 else 10  # Or the neighbour search would take hours.
+        _write_with_graph(*simulate(n_cells, 30, n_components), path)
     return path
+
+
+def real_cells_with_graph(source, folder):
+    path = Path(folder) / f"{source.stem}_with_graph.h5ad"
+    if not path.exists():
+        adata = anndata.read_h5ad(source)
+        _write_with_graph(adata.X, adata.obs["truth"].cat.codes.to_numpy(), path)
+    return path
+
+
+def _write_with_graph(X, types, path):
+    graph = neighbor_graph(check_features(X, "euclidean"), Params(), Progress())
+    graph = sp.csr_matrix((graph.data, graph.indices, graph.indptr), shape=graph.shape)
+    adata = anndata.AnnData(X, obs={"truth": types}, obsp={"connectivities": graph})
+    params = {"n_neighbors": 15, "method": "umap", "metric": "euclidean", "use_rep": "X"}
+    adata.uns["neighbors"] = {"connectivities_key": "connectivities", "distances_key": "distances", "params": params}
+    adata.write_h5ad(path)

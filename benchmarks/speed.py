@@ -1,6 +1,6 @@
 """How fast SCAP is, as ratios to rivals in the same run and on the same cores.
 
-usage: python benchmarks/speed.py [--folder FOLDER] [--fashion FOLDER] [TASK ...]
+usage: python benchmarks/speed.py [--folder FOLDER] [--real H5AD] [--fashion FOLDER] [TASK ...]
 
 Whatever has its memory measured runs in a process of its own, after a small call that loads the compiled kernels.
 Memory is the peak above what the process held when the call began, which needs Linux.
@@ -23,7 +23,7 @@ from pathlib import Path
 
 import numpy as np
 import scanpy as sc
-from cells import cells_with_graph, simulate
+from cells import cells_with_graph, real_cells_with_graph, simulate
 from sklearn.cluster import AffinityPropagation
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
@@ -39,6 +39,7 @@ from scap_core._problem.problem import check_problem
 from scap_core._runtime.progress import Progress
 
 SWEEPS = 10
+SIZES = (3000, 9), (100_000, 3), (1_000_000, 1)  # Cells, and repeats.
 warnings.simplefilter("ignore")
 
 
@@ -76,35 +77,42 @@ def scap(adata):
     scap_scanpy.tl.scap(adata, key_added="found")
 
 
-def time_tool(tool, path, small, repeats):
-    tool(sc.read_h5ad(small))
+def scap_with_labels(adata):
+    scap_scanpy.tl.scap(adata, labels="known", key_added="found")
+
+
+def with_five_labels_a_class(path):
     adata = sc.read_h5ad(path)
-    spent = seconds_and_megabytes(partial(tool, adata), repeats)
-    return *spent, adjusted_rand_score(adata.obs["truth"], adata.obs["found"])
+    truth = adata.obs["truth"].astype(str).astype("category")
+    adata.obs["known"] = truth.sample(frac=1, random_state=0).groupby(truth, observed=True).head(5)
+    return adata
+
+
+def time_tool(tool, path, small, repeats):
+    tool(with_five_labels_a_class(small))
+    adata = with_five_labels_a_class(path)
+    spent, memory = seconds_and_megabytes(partial(tool, adata), repeats)
+    return spent, round(memory), adjusted_rand_score(adata.obs["truth"], adata.obs["found"])
 
 
 def ready_graph(options):
-    rows, small, ours = [], cells_with_graph(3000, options.folder), {}
-    for n_cells, repeats in ((3000, 9), (100_000, 3), (1_000_000, 1)):
-        path = cells_with_graph(n_cells, options.folder)
-        ours[n_cells], theirs = (in_own_process(time_tool, tool, path, small, repeats) for tool in (scap, leiden))
-        (time_ours, memory, score), (time_theirs, their_memory, their_score) = ours[n_cells], theirs
-        rows.append(
-            (
-                f"{n_cells:,}",
-                time_ours,
-                time_theirs,
-                time_theirs / time_ours,
-                round(memory),
-                round(their_memory),
-                score,
-                their_score,
-            )
-        )
-    header = ["cells", "SCAP, s", "Leiden, s", "times faster", "SCAP, MB", "Leiden, MB", "SCAP, ARI", "Leiden, ARI"]
-    print_table("sc.tl.scap on a ready graph", header, rows)
-    growth = np.divide(ours[1_000_000][:2], ours[100_000][:2])
-    print_table("From 100,000 to 1,000,000 cells", ["times the time", "times the memory"], [growth])
+    rows, small = [], cells_with_graph(3000, options.folder)
+    sets = [(f"{n:,} simulated", cells_with_graph(n, options.folder), k) for n, k in SIZES]
+    if options.real:
+        sets.append((options.real.stem, real_cells_with_graph(options.real, options.folder), 3))
+    for name, path, repeats in sets:
+        found = {
+            tool: in_own_process(time_tool, tool, path, small, repeats) for tool in (leiden, scap, scap_with_labels)
+        }
+        rows += [(name, tool.__name__, *row, found[leiden][0] / row[0]) for tool, row in found.items()]
+    print_table("On a ready graph", ["cells", "method", "s", "MB", "ARI", "times faster than Leiden"], rows)
+
+
+def ten_million(options):
+    """Not run unless it is named."""
+    paths = (cells_with_graph(n_cells, options.folder) for n_cells in (10_000_000, 3000))
+    row = in_own_process(time_tool, scap_with_labels, *paths, 1)
+    print_table("Ten million cells with labels, on a ready graph", ["s", "MB", "ARI"], [row])
 
 
 def against_affinity_propagation(options):
@@ -156,7 +164,7 @@ def time_on_the_fly():
     call(X[:100])
     memory = seconds_and_megabytes(partial(call, X))[1]
     rows, out = (
-        Nodes(check_problem(X, None, None, None, params, Progress()), Progress()).rows,
+        Nodes(check_problem(X, None, None, None, None, None, params, Progress()), Progress()).rows,
         np.empty((200, len(X)), np.float32),
     )
     product = seconds(lambda: [np.matmul(X[start : start + 200], X.T, out=out) for start in range(0, len(X), 200)], 3)
@@ -222,7 +230,15 @@ def first_use(options):
 
 TASKS = {
     task.__name__: task
-    for task in (ready_graph, against_affinity_propagation, dense_sweeps, on_the_fly, from_features, first_use)
+    for task in (
+        ready_graph,
+        against_affinity_propagation,
+        dense_sweeps,
+        on_the_fly,
+        from_features,
+        first_use,
+        ten_million,
+    )
 }
 
 if __name__ == "__main__":
@@ -235,9 +251,10 @@ if __name__ == "__main__":
         default=Path("/usr/share/datasets/fashion-mnist"),
         help="from Debian's dataset-fashion-mnist",
     )
+    parser.add_argument("--real", type=Path, help='an h5ad file of real cells, with obs["truth"]')
     options = parser.parse_args()
     if unknown := set(options.tasks) - set(TASKS):
         parser.error(f"no such task: {', '.join(unknown)}")
     options.folder.mkdir(parents=True, exist_ok=True)
-    for name in options.tasks or TASKS:
+    for name in options.tasks or list(TASKS)[:-1]:
         TASKS[name](options)
