@@ -1,6 +1,6 @@
-"""Time what a person waits for in the napari widget: the first run after installing, and recolouring.
+"""Time what a person waits for in the napari widget: a second run, recolouring, and the first run ever.
 
-.ci/on-screen python benchmarks/widget.py
+.ci/on-screen python benchmarks/widget.py [again] [recoloring] [compiling]
 """
 
 import os
@@ -8,21 +8,30 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import napari
 import numpy as np
+import psutil
 from measure import ellipsoids
-from napari.layers import Labels, Points
+from napari.layers import Image, Labels, Points
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 from tables import print_table
 
+from scap_core._walk.memory import forget
+from scap_napari import cluster_layer
 from scap_napari._clustering.rehearsal import rehearsal
 from scap_napari._layers.colors import COLORS, PALETTE
 from scap_napari._layers.paint import paint
 
 SIDE, PITCH = 317, 8  # Objects along each axis, and pixels from one to the next.
 REPEATS = 3
+PARTS = ("again", "recoloring", "compiling")
+PRESSED = ("at once", "once compiled")
+WARM_UP_SIDE = 105  # A smaller run comes first, so that compiling does not count towards the first run.
+KINDS, N_FEATURES = 6, 20
+NAMED = 3  # Objects of each of half the kinds, before the first run.
 
 
 def open_widget():
@@ -93,12 +102,111 @@ def recoloring():
     viewer.close()
 
 
-def main():
-    header = ["layer", "Assign, s", "new colours, s", "same colours, s"]
-    print_table("100,000 objects hold the window", header, list(recoloring()))
-    rows = [[when, *with_empty_cache(when)] for when in ("at once", "once compiled")]
-    print_table("The first run after installing", ["Run is pressed", "after, s", "answer in, s"], rows)
+def experiment(kind, side):
+    """Return a layer in which a few objects are named, its images, and each object's kind."""
+    rng, count = np.random.default_rng(0), side**2
+    kinds = np.arange(count) % KINDS
+    named = np.where((np.arange(count) < NAMED * KINDS) & (kinds % 2 == 0), np.char.add("kind ", kinds.astype(str)), "")
+    if kind is Points:
+        values = rng.normal(size=(KINDS, N_FEATURES))[kinds] + rng.normal(size=(count, N_FEATURES))
+        features = {f"feature {index}": column for index, column in enumerate(values.T)} | {"scap_label": named}
+        return Points(rng.uniform(0, side * PITCH, (count, 2)), features=features, size=5), [], kinds
+    pixels = ellipsoids((side, side), PITCH, 3, rng)
+    stain = np.r_[0, 100 * (kinds + 1)][pixels] + rng.normal(0, 10, pixels.shape)
+    features = {"label": np.arange(count) + 1, "scap_label": named}
+    return Labels(pixels, features=features), [Image(stain.astype(np.float32))], kinds
+
+
+def spent(action):
+    """Return the processor time with and without the threads that outlive a run, where software OpenGL draws."""
+
+    def in_other_threads():
+        return {one.id: one.user_time + one.system_time for one in psutil.Process().threads() if one.id != os.getpid()}
+
+    before, start = in_other_threads(), time.process_time()
+    action()
+    total, after = time.process_time() - start, in_other_threads()
+    return np.array([total, total - sum(after[one] - before[one] for one in before.keys() & after.keys())])
+
+
+def by_script(layer, images):
+    """Return a function that runs, and one that names a row."""
+
+    def name(row, text):
+        layer.features.loc[row, "scap_label"] = text
+
+    return lambda: cluster_layer(layer, intensity_image=images, n_jobs=1, progress=False), name
+
+
+def by_widget(viewer, widget, layer, images):
+    def press_run():
+        run(widget)
+        for _ in range(3):
+            QApplication.processEvents()
+
+    def name(row, text):
+        widget.teaching.selection.select(layer, (-1, row + 1))
+        widget.teaching.name.setEditText(text)
+        widget.teaching.assign_button.click()
+        QTest.qWait(300)
+
+    viewer.layers.clear()
+    for one in (*images, layer):
+        viewer.add_layer(one)
+    widget.settings.controls["n_jobs"].value = "1"
+    QTest.qWait(300)
+    return press_run, name
+
+
+def runs(kind, way):
+    """Time a first run, and those after naming one more object each. Return the table too."""
+    small, images, _ = experiment(kind, WARM_UP_SIDE)
+    way(small, images)[0]()
+    layer, images, kinds = experiment(kind, SIDE)
+    again, name = way(layer, images)
+    forget()
+    first, later = spent(again), []
+    for row in (NAMED * KINDS, NAMED * KINDS + 1):  # One of a kind that has a name, and one of a kind without.
+        name(row, f"kind {kinds[row]}")
+        later.append(spent(again))
+    return first, np.mean(later, axis=0), layer.features
+
+
+def running_again():
+    viewer, widget = open_widget()
+    if compiling := rehearsal():
+        compiling.wait()
+    for kind in (Labels, Points):
+        ways = {"cluster_layer": by_script, "widget": partial(by_widget, viewer, widget)}
+        outcomes = {where: runs(kind, way) for where, way in ways.items()}
+        viewer.layers.clear()
+        fresh, images, _ = experiment(kind, SIDE)
+        fresh.features["scap_label"] = outcomes["widget"][2]["scap_label"]
+        forget()
+        cluster_layer(fresh, intensity_image=images, progress=False)
+        for where, (first, later, table) in outcomes.items():
+            same = all(table[column].equals(fresh.features[column]) for column in ("scap", "scap_confidence"))
+            yield [kind.__name__, where, first[0], later[0], *(later / first), "yes" if same else "NO"]
+    viewer.close()
+
+
+def main(parts):
+    if "again" in parts:
+        header = ["layer", "in", "first run, s", "next run, s", "ratio", "without drawing", "as a fresh run"]
+        print_table("Name one more object of 100,000, and run again", header, running_again())
+    if "recoloring" in parts:
+        header = ["layer", "Assign, s", "new colours, s", "same colours, s"]
+        print_table("100,000 objects hold the window", header, list(recoloring()))
+    if "compiling" in parts:
+        rows = [[when, *with_empty_cache(when)] for when in PRESSED]
+        print_table("The first run after installing", ["Run is pressed", "after, s", "answer in, s"], rows)
 
 
 if __name__ == "__main__":
-    first_run(sys.argv[1] == "once compiled") if len(sys.argv) > 1 else main()
+    asked = sys.argv[1:] or PARTS
+    if asked[0] in PRESSED:
+        first_run(asked[0] == "once compiled")
+    elif set(asked) <= set(PARTS):
+        main(asked)
+    else:
+        sys.exit(__doc__)

@@ -26,7 +26,6 @@ from scap_napari._teaching.condensing import lesson_of, require_teachable
 from scap_napari._teaching.suggest import Shown
 
 FIRM = 0.5  # The `support` from which a split stands by default.
-LEVELS_SHARE = 0.2  # Of the progress bar: working out every plateau, so that a click on one is answered at once.
 
 
 class Runner(QObject):
@@ -38,7 +37,6 @@ class Runner(QObject):
         self._viewer = viewer
         self._jobs = jobs
         self._shown: Shown | None = None
-        self._levels: dict[float, Result] = {}
         self._tree_counts = np.empty(0, int)  # Of the shown result's `levels`.
         self.count = 0  # Of the shown result, with the taught classes that have no objects here.
         self.scan: Scan | None = None
@@ -50,37 +48,27 @@ class Runner(QObject):
         return self._shown if self._shown and self._shown.run.edited_layer() is None else None
 
     def forget(self) -> None:
-        self._shown, self.scan, self._levels = None, None, {}
+        self._shown, self.scan = None, None
         self.changed.emit()
 
     def run(self, snapshots: Sequence[Snapshot], request: Request, save_to: Path | None = None) -> None:
         """Cluster. With `save_to`, then save what the layers show as a teaching."""
         run = Run(snapshots, request)
 
-        def work(report: Report) -> tuple[Scan, Result, dict[float, Result]]:
+        def work(report: Report) -> Scan:
             rest = run.prepare(report)
             if save_to:
                 require_teachable(run)
-            found = scan(
-                run.matrix,
-                run.known,
-                batches=run.batches,
-                progress=lambda done, message: rest((1 - LEVELS_SHARE) * done, message),
-                **request.params.to_dict(),
-            )
-            result, levels = found.result, {}
-            run.check_fit(result)
-            for done, plateau in enumerate(found.plateaus):
-                rest(1 - LEVELS_SHARE * (1 - done / len(found.plateaus)), "preparing the other levels")
-                levels[float(plateau.resolution)] = plateau.result
-            return found, result, levels
+            found = scan(run.matrix, run.known, batches=run.batches, progress=rest, **request.params.to_dict())
+            run.check_fit(found.result)
+            return found
 
-        def finish(outcome: tuple[Scan, Result, dict[float, Result]]) -> None:
-            self._write(run, outcome[1])
-            self.scan, _, self._levels = outcome
-            self._announce(outcome[1], outcome[1].params.resolution)
+        def finish(found: Scan) -> None:
+            self._write(run, found.result)
+            self.scan = found
+            self._announce(found.result, found.result.params.resolution)
             if save_to:
-                self._save(run, outcome[1], save_to)
+                self._save(run, found.result, save_to)
 
         self._jobs.start(work, finish)
 
@@ -109,14 +97,12 @@ class Runner(QObject):
     def resolution_for(self, count: int) -> float | None:
         """Return a resolution of the scan that gives this many clusters, if there is one."""
         assert self.scan is not None
-        ready = [resolution for resolution, result in self._levels.items() if result.n_clusters == count]
-        same = ready or self.scan.resolutions[self.scan.counts == count]
+        steady = [plateau.resolution for plateau in self.scan.plateaus if plateau.n_clusters == count]
+        same = steady or self.scan.resolutions[self.scan.counts == count]
         return float(same[len(same) // 2]) if len(same) else None
 
     def count_at(self, resolution: float) -> int:
         assert self.scan is not None
-        if resolution in self._levels:
-            return self._levels[resolution].n_clusters
         return int(self.scan.counts[abs(self.scan.resolutions - resolution).argmin()])
 
     def switch(self, resolution: float, then: Callable[[Result], None]) -> None:
@@ -125,7 +111,6 @@ class Runner(QObject):
 
         def finish(result: Result) -> None:
             self._write(run, result)
-            self._levels[resolution] = result
             self._announce(result, resolution)
             then(result)
 
@@ -133,10 +118,7 @@ class Runner(QObject):
             report(0.5, "working out that level")
             return found.result_at(resolution)
 
-        if resolution in self._levels:
-            finish(self._levels[resolution])
-        else:
-            self._jobs.start(work, finish)
+        self._jobs.start(work, finish)
 
     def measure(self, snapshots: Sequence[Snapshot]) -> None:
         def finish(tables: list[Table]) -> None:

@@ -78,7 +78,7 @@ class ScapWidget(QScrollArea):
         self.inputs.layer_list.chosen_changed.connect(self._on_layers_chosen)
         self.inputs.known.currentIndexChanged.connect(self._refresh)
         self.inputs.measure_asked.connect(self._measure)
-        self.jobs.busy_changed.connect(self._refresh)
+        self.jobs.busy_changed.connect(self._on_busy)
         self.jobs.said.connect(self.status.setText)
         self.runner.said.connect(self.status.setText)
         self.runner.changed.connect(self._on_result)
@@ -128,6 +128,14 @@ class ScapWidget(QScrollArea):
             self.settings.n_clusters.value = ""
         self.teaching.follow_layers()
         self.runner.forget()
+        self._refresh()
+
+    def _on_busy(self) -> None:
+        """The tables are read again when a job ends, which is also how its result comes to be shown."""
+        if self.jobs.busy:
+            self._enable()
+        else:
+            self._refresh()
 
     def _on_result(self) -> None:
         shown = self.runner.shown
@@ -135,7 +143,6 @@ class ScapWidget(QScrollArea):
             self.runner.forget()
             return
         self.plot.show_scan(self.runner.scan, self.runner.resolution, self.runner.count if shown else 0)
-        self._refresh()
         if shown:
             self._draw_arrows()
 
@@ -149,6 +156,9 @@ class ScapWidget(QScrollArea):
         self.teaching.refresh()
         if not self.teaching.selection.objects():
             self.teaching.selection.clear()
+        self._enable()
+
+    def _enable(self) -> None:
         ready = bool(self.inputs.layers) and not self.jobs.busy
         self.inputs.setEnabled(not self.jobs.busy)
         self.run_button.setVisible(not self.jobs.busy)

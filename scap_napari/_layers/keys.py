@@ -26,7 +26,16 @@ Key = tuple[int, int]
 def make_keys(ids: ArrayLike, frames: ArrayLike = ANY_FRAME) -> pd.MultiIndex:
     ids = np.asarray(ids, dtype=np.int64)
     frames = np.broadcast_to(np.asarray(frames, dtype=np.int64), ids.shape)
-    return pd.MultiIndex.from_arrays([frames, ids], names=["frame", "id"])
+    levels, codes = zip(_factorized(frames), _factorized(ids), strict=True)
+    return pd.MultiIndex(levels, codes, names=["frame", "id"], verify_integrity=False)
+
+
+def _factorized(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Keys are made at every refresh and mostly come in order, which spares the hashing of `from_arrays`."""
+    if (values[1:] < values[:-1]).any():
+        return np.unique(values, return_inverse=True)
+    begins = np.r_[True, values[1:] != values[:-1]][: len(values)]
+    return values[begins], np.cumsum(begins) - 1
 
 
 def row_keys(n_rows: int) -> pd.MultiIndex:

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from napari.layers import Labels, Points
+from napari.layers import Image, Labels, Points
 from qtpy.QtCore import Qt, QTimer
 
 from scap_napari._gui import runner
@@ -29,15 +29,28 @@ def other_plateau(user):
     return next(one for one in user.widget.plot.scan.plateaus if one.n_clusters not in (1, len(user.legend())))
 
 
-def test_a_click_on_a_plateau_switches_at_once(user, nested):
+def test_a_click_on_a_plateau_switches_without_another_scan(user, nested, monkeypatch):
     user.add(nested)
     user.press(user.inputs.standardize)
     user.run()
     plateau = other_plateau(user)
+    monkeypatch.delattr(runner, "scan")
     click_plot(user, plateau.resolution)
-    assert not user.widget.jobs.busy
+    user.wait()
     assert list(nested.features["scap"].cat.codes) == list(plateau.result.labels)
     assert len(user.legend()) == int(user.widget.settings.n_clusters.value) == plateau.n_clusters
+
+
+def test_a_run_after_naming_measures_nothing_and_works_out_no_other_level(user, draw, stain, grid, monkeypatch):
+    layer = user.add(Image(stain()), Labels(draw()))
+    user.run()
+    user.click_canvas(grid[0])
+    user.assign("x")
+    monkeypatch.delattr("scap_napari._clustering.snapshot.measure")
+    monkeypatch.delattr("scap_napari._clustering.snapshot.take_census")
+    monkeypatch.delattr("scap_core.Scan.result_at")
+    user.run()
+    assert user.legend()["x"] == (50, 1) and layer.features["scap"][49] == "x"
 
 
 def test_a_click_at_the_fine_end_gives_more_clusters(user, nested):
