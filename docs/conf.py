@@ -16,6 +16,7 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "tutorials/*"]
 exclude_patterns = [".*", "build", "tutorials/demo.py"]
 
 myst_heading_anchors = 4
+smartquotes = False
 
 # The tutorials run in every build: a cache would not notice a change in the packages.
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
@@ -32,13 +33,15 @@ autodoc_typehints = "none"
 autodoc_default_options = {"exclude-members": "set_fit_request"}  # scikit-learn adds it, with links into its own site.
 autodoc_member_order = "bysource"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # One entry may then name several.
+napoleon_use_param = False
 napoleon_use_rtype = False
+strip_signature_backslash = True  # Keeps the underscore of `labels_`.
 toc_object_entries_show_parents = "hide"
 
 html_theme = "sphinx_book_theme"
 html_title = project
-html_theme_options = {"use_download_button": False, "show_toc_level": 2}
+html_theme_options = {"navbar_persistent": [], "use_download_button": False, "show_toc_level": 2}
 html_static_path = ["site/style.css"]
 html_css_files = ["style.css"]
 html_extra_path = ["site/index.html"]

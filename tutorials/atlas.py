@@ -21,7 +21,7 @@ import scanpy as sc
 
 import scap_scanpy
 
-sc.set_figure_params(dpi=70, frameon=False)
+sc.set_figure_params(dpi=80, fontsize=11, frameon=False)
 rng = np.random.default_rng(0)
 
 pbmc = sc.datasets.pbmc68k_reduced()

@@ -11,7 +11,7 @@ import scanpy as sc
 
 import scap_scanpy  # noqa: F401  (adds sc.tl.scap)
 
-sc.set_figure_params(dpi=70, frameon=False)
+sc.set_figure_params(dpi=80, fontsize=11, frameon=False)
 adata = sc.datasets.pbmc68k_reduced()
 
 sc.tl.leiden(adata, flavor="igraph", n_iterations=2)
@@ -36,7 +36,7 @@ sc.pl.umap(adata, color=["leiden", "scap"], legend_loc="on data", legend_fontout
 #
 # ## Resolution
 #
-# Higher gives more clusters, as in Leiden, but the values do not carry over. Start with none.
+# Higher gives more clusters, as in Leiden, but the same value need not give the same count. Start with none.
 
 # %%
 counts = {}

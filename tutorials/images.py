@@ -18,11 +18,11 @@ from skimage.segmentation import clear_border
 from scap_napari import cluster_layer, export_table, load_table, save_teaching
 
 viewer = napari.Viewer()
-viewer.window.resize(1280, 900)
+viewer.window.resize(1400, 1050)
 
 
 def picture():
-    QTest.qWait(300)  # Let the window catch up.
+    QTest.qWait(1000)  # Let the window catch up.
     viewer.reset_view()
     return nbscreenshot(viewer)
 

@@ -10,7 +10,7 @@ import scanpy as sc
 
 import scap_scanpy  # noqa: F401  (adds sc.tl.scap)
 
-sc.set_figure_params(dpi=70, frameon=False)
+sc.set_figure_params(dpi=80, fontsize=11, frameon=False)
 adata = sc.datasets.pbmc68k_reduced()
 
 # %% [markdown]

@@ -11,7 +11,7 @@ import scanpy as sc
 
 import scap_scanpy  # adds sc.tl.scap, and the plots sc.pl.scap_*
 
-sc.set_figure_params(dpi=70, frameon=False)
+sc.set_figure_params(dpi=80, fontsize=11, frameon=False)
 adata = sc.datasets.pbmc68k_reduced()
 
 # %% [markdown]
@@ -54,8 +54,8 @@ sc.pl.scap_exemplars(adata, ax=right)
 # The column works wherever Leiden's does.
 
 # %%
-sc.tl.rank_genes_groups(adata, "scap", method="wilcoxon")
-sc.pl.rank_genes_groups_dotplot(adata, n_genes=2, standard_scale="var", dendrogram=False)
+ranked = sc.tl.rank_genes_groups(adata, "scap", method="wilcoxon", copy=True)
+sc.pl.rank_genes_groups_dotplot(ranked, n_genes=2, standard_scale="var", dendrogram=False)
 
 # %% [markdown]
 # If you know these genes, rename the clusters as usual, or pass the genes as [markers](markers.py).
@@ -77,9 +77,9 @@ not_t = {"CD56+ NK": "NK", "CD19+ B": "B", "CD14+ Monocyte": "myeloid", "Dendrit
 published = adata.obs["bulk_labels"].astype(str).map(not_t).fillna("T")
 
 
-def teach(asked):
+def teach(asked, discover=True):
     adata.obs["known"] = published[asked]
-    sc.tl.scap(adata, labels="known")
+    sc.tl.scap(adata, labels="known", discover=discover)
     right = (adata.obs["scap"].astype(str) == published).drop(asked)
     print(f"With {len(asked)} labels, {right.mean():.0%} of the other cells have their published name.")
 
@@ -92,14 +92,13 @@ sc.pl.umap(adata, color=["scap", "scap_confidence"], size=50, wspace=0.3)
 assert (adata.obs["scap"].astype(str) == published).mean() > 0.85, "The labels no longer spread as this page says."
 
 # %% [markdown]
-# To settle the borders, label some doubtful cells and run again.
+# Groups that no label explains come out as `new_0`, `new_1`, and so on. To settle the borders, label some doubtful
+# cells and run again. Once every type has a name, pass `discover=False`: otherwise the middle of a type can come out as
+# new, when most of its labels lie on its border.
 
 # %%
-teach(asked.union(scap_scanpy.worth_labelling(adata, 10).index))
+teach(asked.union(scap_scanpy.worth_labelling(adata, 10).index), discover=False)
 pd.crosstab(published.rename("published"), adata.obs["scap"])
 
 # %% [markdown]
-# Groups that no label explains would be `new_0`, `new_1`, and so on. That can be the middle of a type whose labels all
-# lie on its border, so label typical cells too. Once every type has a name, pass `discover=False`.
-#
 # Next: [how far to trust a name](trust.py), and [all that `sc.tl.scap` takes and stores](../docs/scanpy.md).

@@ -1,15 +1,15 @@
 # %% [markdown]
 # # How far to trust a name
 #
-# A name says that a cell lies with others that fit what you told SCAP. It can be no better than those labels, markers
-# or that atlas. Four checks find most errors.
+# A name says that a cell lies with others that fit what you told SCAP. It can be no better than your labels, markers
+# or atlas. There are four checks.
 #
 # | Question | Look at | It cannot tell you |
 # | --- | --- | --- |
 # | Is this cell in the right cluster? | `obs["scap_confidence"]` | that the cluster has the right name |
 # | Is this cluster distinct? | its support | whether a type, a state or a batch sets it apart |
 # | Is a label that I gave wrong? | that cell's confidence | anything, if most of a type's labels are wrong |
-# | Does a name cover a type that I left out? | the finer levels, and their genes | |
+# | Does a name cover a type that I left out? | the finer levels, and their genes | of a type too rare to form a part |
 #
 # We use 700 blood cells from Zheng et al. (2017), as scanpy ships them, and their published labels. These name ten
 # types, some of which overlap, so there are errors to find.
@@ -20,7 +20,7 @@ import scanpy as sc
 
 import scap_scanpy
 
-sc.set_figure_params(dpi=70, frameon=False)
+sc.set_figure_params(dpi=80, fontsize=11, frameon=False)
 adata = sc.datasets.pbmc68k_reduced()
 published = adata.obs["bulk_labels"].astype(str)
 
@@ -57,7 +57,7 @@ scap_scanpy.probabilities(adata).loc[doubtful].nlargest(3).to_frame("probability
 # ## Support, for each cluster
 #
 # A type that you name gets its cells whether or not the data set it apart. Support says whether they do. Below 0.5 the
-# split rests on your labels, as it does among these T cells. Report such types together, or say so.
+# split rests on your labels, as for some of these T cells. Report such types together, or say so.
 
 # %%
 sc.pl.scap_tree(adata)
