@@ -21,6 +21,7 @@ from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.source import Source
 
 MARKERS_WEIGHT = 2.0  # Markers are chosen for the study at hand, so they prevail where the sources differ.
+FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,12 @@ def read_knowledge(
     lists = None if markers is None else check_markers(markers)
     stored = None if reference is None else read_reference(reference)
     expression = read_expression(adata, cells.rows_of(np.arange(adata.n_obs)), argument, layer, use_raw, symbols)
+    if len(expression.rows) < FEWEST_CELLS:
+        warnings.warn(
+            f"`{argument}` averages genes among neighbours, so with only {len(expression.rows)} cells it may name "
+            "them wrongly. Name them together with the rest of their sample.",
+            stacklevel=4,
+        )
     return Knowledge(
         expression,
         find_markers(lists, expression) if lists else None,

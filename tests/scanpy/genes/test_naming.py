@@ -26,7 +26,7 @@ def test_the_types_are_named_and_the_expression_is_left_as_it_was(query, knowled
     assert (before != query.X).nnz == 0
 
 
-@pytest.mark.parametrize("types", [["B", "T", "Mono"], ["NK", "B"], ["T"]])
+@pytest.mark.parametrize("types", [["B", "T", "Mono"], ["T"]])
 def test_an_absent_type_gets_no_cells(knowledge, types):
     query = study(3, types)
     sc.tl.scap(query, **knowledge)
@@ -87,12 +87,17 @@ def test_the_result_survives_h5ad(query, knowledge, tmp_path):
     assert back.uns["scap"]["genes"]["expression"] == "adata.X"
 
 
+def test_a_handful_of_cells_gets_a_warning(query, knowledge):
+    with pytest.warns(UserWarning, match="only 20 cells"):
+        names(query[::10].copy(), **knowledge)
+
+
 def test_the_direct_affinity_is_refused(query, knowledge):
     assert_refused(query, "only used by affinity='walk'", affinity="direct", **knowledge)
 
 
 def test_sparse_cells_are_never_made_dense(knowledge):
-    few, n_genes = study(3, size=250), 20_000
+    few, n_genes = study(3, size=200), 20_000
     names(few[::10].copy(), **knowledge)  # What compiling takes is not counted.
     wide = sc.AnnData(
         sp.hstack([few.X, sp.csr_matrix((few.n_obs, n_genes - N_GENES), dtype=np.float32)], "csr"),

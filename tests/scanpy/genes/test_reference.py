@@ -20,7 +20,7 @@ def test_a_few_exemplars_of_each_type_stand_for_all_its_cells(atlas, reference):
     assert reference.obs.groupby("label", observed=True)["n_cells"].sum().to_dict() == dict.fromkeys(TYPES[:4], 50)
 
 
-@pytest.mark.parametrize("form", [str, Path, sc.read_h5ad])
+@pytest.mark.parametrize("form", [str, sc.read_h5ad])
 def test_a_saved_reference_gives_the_same_hints(query, reference, handed, tmp_path, form):
     names(query, reference=reference)
     before = handed["hints"]

@@ -5,6 +5,7 @@ import pandas as pd
 import scanpy as sc
 import scipy.sparse as sp
 from anndata import AnnData
+from sklearn.utils.extmath import randomized_svd
 
 import scap_scanpy
 
@@ -31,7 +32,7 @@ def study(seed, types=TYPES[:4], size=50):
 
 def with_components(adata):
     centred = adata.X.toarray() - adata.X.toarray().mean(axis=0)
-    adata.obsm["X_pca"] = centred @ np.linalg.svd(centred, full_matrices=False)[2][:10].T
+    adata.obsm["X_pca"] = centred @ randomized_svd(centred, 10, random_state=0)[2].T
     return adata
 
 
