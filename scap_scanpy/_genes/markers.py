@@ -53,7 +53,7 @@ class Markers:
 
         scores, foreign = np.zeros((2, len(self.types), n_cells), np.float32)
         weights = self._weights(np.array([rated(gene)[1] for gene in range(len(self.columns))]))
-        for gene in np.flatnonzero(weights.any(axis=0)):
+        for gene in np.flatnonzero(weights.any(axis=0)).tolist():
             rating, others = rated(gene)[0], ~self.listed[:, gene]
             scores += weights[:, [gene]] * np.sqrt(rating)  # Several genes half on count for more than one fully on.
             foreign[others] = np.maximum(foreign[others], rating)
