@@ -77,17 +77,17 @@ def pynndescent(X: np.ndarray, threads: int, length: int) -> np.ndarray:
     return NNDescent(X, n_neighbors=length, random_state=0, n_jobs=threads).neighbor_graph[0][:, : K + 1]
 
 
-def faiss_hnsw(X: np.ndarray, threads: int) -> Ask:
+def faiss_hnsw(X: np.ndarray, threads: int, build_beam: int) -> Ask:
     import faiss
 
     faiss.omp_set_num_threads(threads)
     index = faiss.IndexHNSWFlat(X.shape[1], GRAPH_LINKS)
-    index.hnsw.efConstruction = BUILD_BEAM
+    index.hnsw.efConstruction = build_beam
     index.add(X)
     return lambda rows, beam: index.search(rows, K + 1, params=faiss.SearchParametersHNSW(efSearch=beam))[1]
 
 
-def faiss_ivf(X: np.ndarray, threads: int) -> Ask:
+def faiss_ivf(X: np.ndarray, threads: int, _: int) -> Ask:
     import faiss
 
     faiss.omp_set_num_threads(threads)
@@ -98,11 +98,11 @@ def faiss_ivf(X: np.ndarray, threads: int) -> Ask:
     return lambda rows, probes: index.search(rows, K + 1, params=faiss.SearchParametersIVF(nprobe=probes))[1]
 
 
-def hnswlib(X: np.ndarray, threads: int) -> Ask:
+def hnswlib(X: np.ndarray, threads: int, build_beam: int) -> Ask:
     from hnswlib import Index
 
     index = Index("l2", X.shape[1])
-    index.init_index(len(X), M=GRAPH_LINKS, ef_construction=BUILD_BEAM)
+    index.init_index(len(X), M=GRAPH_LINKS, ef_construction=build_beam)
     index.add_items(X, num_threads=threads)
 
     def ask(rows: np.ndarray, beam: int) -> np.ndarray:
@@ -112,10 +112,10 @@ def hnswlib(X: np.ndarray, threads: int) -> Ask:
     return ask
 
 
-def usearch(X: np.ndarray, threads: int) -> Ask:
+def usearch(X: np.ndarray, threads: int, build_beam: int) -> Ask:
     from usearch.index import Index
 
-    index = Index(ndim=X.shape[1], metric="l2sq", dtype="f32", connectivity=GRAPH_LINKS, expansion_add=BUILD_BEAM)
+    index = Index(ndim=X.shape[1], metric="l2sq", dtype="f32", connectivity=GRAPH_LINKS, expansion_add=build_beam)
     index.add(np.arange(len(X)), X, threads=threads)
 
     def ask(rows: np.ndarray, beam: int) -> np.ndarray:
@@ -158,9 +158,9 @@ def measure_graph(name: str, X: np.ndarray, rows: np.ndarray, truth: np.ndarray,
     return length or "", recall(truth, found[rows]), cpu
 
 
-def measure_index(name: str, X: np.ndarray, rows: np.ndarray, truth: np.ndarray) -> tuple:
+def measure_index(name: str, X: np.ndarray, rows: np.ndarray, truth: np.ndarray, build_beam: int) -> tuple:
     """The same for an index."""
-    ask, building = timed(INDEXES[name], X, 1)
+    ask, building = timed(INDEXES[name], X, 1, build_beam)
     for effort in EFFORTS:
         if (reached := recall(truth, ask(X[rows], effort))) >= RECALL:
             break
@@ -168,12 +168,14 @@ def measure_index(name: str, X: np.ndarray, rows: np.ndarray, truth: np.ndarray)
     return effort, reached, building + timed(ask, asked, effort)[1] * len(X) / len(asked)
 
 
-def compare(X: np.ndarray, data: str, methods: list[str], lengths: list[int]) -> None:
+def compare(X: np.ndarray, data: str, options: argparse.Namespace) -> None:
     rows = np.random.default_rng(12345).choice(len(X), JUDGED_ROWS, replace=False)
     truth = NearestNeighbors(algorithm="brute").fit(X.astype(np.float64)).kneighbors(X[rows], K + 1)[1][:, 1:]
-    for name in methods:
+    for name in options.methods:
         effort, reached, cpu = (
-            measure_graph(name, X, rows, truth, lengths) if name in GRAPHS else measure_index(name, X, rows, truth)
+            measure_graph(name, X, rows, truth, options.lengths)
+            if name in GRAPHS
+            else measure_index(name, X, rows, truth, options.build_beam)
         )
         print(f"{data} {X.shape}  {name:12} effort {effort:>4}  recall {reached:.3f}  CPU {cpu:7.2f} s", flush=True)
 
@@ -181,7 +183,9 @@ def compare(X: np.ndarray, data: str, methods: list[str], lengths: list[int]) ->
 def repeatability(methods: list[str]) -> None:
     X = cells(25_000)
     for name in methods:
-        one, two = (GRAPHS[name](X, n, 20) if name in GRAPHS else INDEXES[name](X, n)(X, 20) for n in (1, 2))
+        one, two = (
+            GRAPHS[name](X, n, 20) if name in GRAPHS else INDEXES[name](X, n, BUILD_BEAM)(X, 20) for n in (1, 2)
+        )
         print(f"{name:12} rows with the same neighbours on 1 and on 2 threads: {(one == two).all(axis=1).mean():.2%}")
 
 
@@ -215,6 +219,7 @@ def main() -> None:
     parser.add_argument("--rows", nargs="+", type=int, default=[100_000], help="a file is always used whole")
     parser.add_argument("--methods", nargs="+", choices=methods, default=installed)
     parser.add_argument("--lengths", nargs="+", type=int, default=LIST_LENGTHS, help="of pynndescent's lists, to try")
+    parser.add_argument("--build-beam", type=int, default=BUILD_BEAM, help="of the HNSW indexes")
     parser.add_argument("--repeatability", action="store_true", help="compare answers on one and two threads")
     parser.add_argument("--layer", action="store_true", help="measure the rest of the feature layer")
     options = parser.parse_args()
@@ -226,7 +231,7 @@ def main() -> None:
             layer()
             return
         for n_rows in options.rows:
-            compare(load(options.data, n_rows), Path(options.data).stem, options.methods, options.lengths)
+            compare(load(options.data, n_rows), Path(options.data).stem, options)
 
 
 if __name__ == "__main__":
