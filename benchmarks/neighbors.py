@@ -37,7 +37,7 @@ RECALL = 0.95
 JUDGED_ROWS, TIMED_ROWS = 1000, 10_000
 GRAPH_LINKS, BUILD_BEAM = 16, 100  # The same for every HNSW library.
 EFFORTS = sorted({round(1.15**step) for step in range(50)})  # An index's search beam, or the cells that it probes.
-LIST_LENGTHS = (15, 20, 30, 40, 50, 60, 80)  # The effort of NN-descent.
+LIST_LENGTHS = (15, 20, 25, 30, 40, 50, 60, 80)  # The effort of NN-descent.
 
 Ask = Callable[[np.ndarray, int], np.ndarray]  # From rows and an effort to their neighbours.
 
