@@ -3,6 +3,7 @@
 The source folder is the repository's root, so that a relative link works both there and on the site.
 """
 
+import os
 from importlib.metadata import version as installed_version
 
 project = "SCAP for Python"
@@ -26,6 +27,8 @@ nb_execution_in_temp = True
 nb_execution_show_tb = True
 nb_merge_streams = True
 nb_output_stderr = "remove"  # Progress bars.
+# napari would hand the kernel to Qt's event loop, where it now and then misses the next cell and waits for ever.
+os.environ["NAPARI_APPLICATION_IPY_INTERACTIVE"] = "false"
 
 # The docstrings are written to be read in a terminal, with `code` in single backticks.
 default_role = "literal"

@@ -60,7 +60,7 @@ def score(found, hidden):
 print(f"{adata.n_obs} blood cells with no labels. SCAP is told only these markers:\n")
 for name, genes in without(PICTURED).items():
     print(f"  {name:12}", *genes)
-print("\nThe first run compiles the kernels, which takes up to a minute.\n", flush=True)
+print(flush=True)
 
 sc.tl.scap(adata, markers=without(PICTURED))
 
