@@ -20,6 +20,7 @@ OVERLAPS = (0.3, 0.9)  # The range that counts. Points on a line have 0.87, and 
 LEAK = 0.6  # Of one point's edges, times the odds: added to a border, since a few edges can be missing by chance.
 SURE = 1.7  # Beyond three dimensions a valley counts from this depth. The deepest in a cloud reach about 1.3.
 THIN = 3.0  # A group that can be cut through the edges of fewer points than this has gaps by chance.
+FLAT_DOUBT = 1.55  # The deepest valleys in flat noise, between thin groups or among very many points.
 CONTRAST_BAR = 14.0  # The explained spread, per conductance, from which a split stands.
 OPEN_BORDER = 0.0025  # Added to a conductance: a border thinner than this counts no more, so crumbs gain nothing.
 FLAT_OVERLAP = 0.7  # Neighbourhoods overlap this much in one or two dimensions, and by 0.6 in three.
@@ -63,7 +64,7 @@ class Judge:
         return inner * volumes / (borders + self.leak) / (1 + self.odds * (1 + CLUMP * self.degree / sizes))
 
     def valley(self, one: Groups, other: Groups, between: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return its depth, and its depth beyond doubt, which for thin groups is half of that.
+        """Return its depth, and its depth beyond doubt, which is less for thin groups.
 
         Mostly the smaller side counts, since a large one has weak cuts only because it is large.
         """
@@ -72,7 +73,9 @@ class Judge:
         volumes = halved(one.volumes, other.volumes)
         isolation = self.isolation(inner, between, volumes, np.minimum(one.sizes, other.sizes))
         isolation = isolation / (1 if self.flat else SURE)
-        return isolation, isolation / (1 + 1 / (1 + (inner * volumes / (THIN * self.strength)) ** 2))
+        thinness = 1 / (1 + (inner * volumes / (THIN * self.strength)) ** 2)
+        thick = min(max(1, (self.n_points / 500) ** 0.1), FLAT_DOUBT)  # More points give chance more tries.
+        return isolation, isolation / np.interp(thinness, (0, 1), (thick, FLAT_DOUBT) if self.flat else (1, 2))
 
     def contrast(self, one: Groups, other: Groups, between: np.ndarray) -> np.ndarray:
         weight, n_dimensions = halved(one.sizes, other.sizes), one.centres.shape[1]

@@ -198,3 +198,8 @@ def test_kinds_smaller_than_a_neighbourhood_are_found_in_a_small_table(n_blobs, 
     X, truth = blobs(0, n_blobs, size, apart=14, n_columns=n_columns)
     for labels in (None, ["a"] + [None] * (len(X) - 1)):
         assert np.array_equal(cluster(X, labels).labels, truth)
+
+
+def test_two_small_moons_that_nearly_touch_are_two():
+    X, truth = make_moons(200, noise=0.05, random_state=200)
+    assert ari(truth, cluster(X).labels) == 1
