@@ -63,7 +63,7 @@ assert found[published == "progenitor"].str.startswith("new_").mean() > 0.5, "Th
 # %% [markdown]
 # The atlas has no progenitors, so they come out as new, where a classifier would give them another type's name.
 # If you know that the atlas has every type, pass `discover=False`. Types that adjoin, as T and NK cells do, are the
-# likeliest to be confused, so check them by their genes.
+# likeliest to be confused or called new, so check them by their genes.
 #
 # ## From an annotated batch
 #
