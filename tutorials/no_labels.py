@@ -77,9 +77,9 @@ not_t = {"CD56+ NK": "NK", "CD19+ B": "B", "CD14+ Monocyte": "myeloid", "Dendrit
 published = adata.obs["bulk_labels"].astype(str).map(not_t).fillna("T")
 
 
-def teach(asked, discover=True):
+def teach(asked):
     adata.obs["known"] = published[asked]
-    sc.tl.scap(adata, labels="known", discover=discover)
+    sc.tl.scap(adata, labels="known")
     right = (adata.obs["scap"].astype(str) == published).drop(asked)
     print(f"With {len(asked)} labels, {right.mean():.0%} of the other cells have their published name.")
 
@@ -93,12 +93,14 @@ assert (adata.obs["scap"].astype(str) == published).mean() > 0.85, "The labels n
 
 # %% [markdown]
 # Groups that no label explains come out as `new_0`, `new_1`, and so on. To settle the borders, label some doubtful
-# cells and run again. Once every type has a name, pass `discover=False`: otherwise the middle of a type can come out as
-# new, when most of its labels lie on its border.
+# cells and run again.
 
 # %%
-teach(asked.union(scap_scanpy.worth_labelling(adata, 10).index), discover=False)
+teach(asked.union(scap_scanpy.worth_labelling(adata, 10).index))
 pd.crosstab(published.rename("published"), adata.obs["scap"])
+
+# %% tags=["remove-cell"]
+assert (adata.obs["scap"].astype(str) == published).mean() > 0.9, "Labels at borders no longer help."
 
 # %% [markdown]
 # Next: [how far to trust a name](trust.py), and [all that `sc.tl.scap` takes and stores](../docs/scanpy.md).

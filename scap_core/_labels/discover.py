@@ -49,6 +49,8 @@ def novelty(
     attachment = tree.summed(explained * sizes) / tree.sizes
     remoteness = np.sqrt(tree.apart) / 2 if remoteness is None else remoteness
     gain = surprise * remoteness.clip(0.05, 10) ** 0.6 / ATTACHED**attachment / FOUNDING
+    # Labels are asked for at borders, so they often miss the middle of a class. That is new only if it stands apart.
+    gain *= np.maximum(remoteness, tree.apart / 2).clip(max=1)
     rare = (tree.sizes < RARE_SHARE * sizes.sum()) & (attachment == 0)
     gain = np.maximum(gain, rare * np.minimum(tree.apart / 2, remoteness / 3))
     gain[tree.summed(reached) == 0] = CERTAIN
