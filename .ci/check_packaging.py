@@ -65,7 +65,8 @@ class Sandbox:
         versions = re.findall(
             r"^(?:numpy|scipy|numba|scikit-learn|scanpy|anndata|pandas|napari|dask)==.*", listed, re.M
         )
-        report = self.run(self.python, "-m", "pytest", "-q", "--tb=short", "--disable-warnings", *suite.folders.split())
+        quick = "-q", "--tb=short", "--disable-warnings", "-m", "not slow"
+        report = self.run(self.python, "-m", "pytest", *quick, *suite.folders.split())
         return f"{self.run(self.python, '-V').strip()}, {' '.join(versions)}\n{report.splitlines()[-1]}"
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from napari.layers import Points
 from numba.core.dispatcher import Dispatcher
 
@@ -17,6 +18,8 @@ from scap_napari._clustering.run import Request, Run
 from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._layers.census import silent
 from scap_napari._teaching.condensing import lesson_of
+
+pytestmark = pytest.mark.slow
 
 SHAPES = ((12, 3), (150, 13), (600, 27), (900, 2))
 

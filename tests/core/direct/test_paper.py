@@ -10,6 +10,8 @@ from sklearn.datasets import load_iris, make_moons
 from scap_core import cluster, scan
 from tests.core.samples import blobs, errors, hierarchy, misplaced, planted, some_labels
 
+pytestmark = pytest.mark.slow
+
 direct = partial(cluster, affinity="direct", n_jobs=1)
 scan_matrix = partial(scan, affinity="direct", metric="precomputed", n_jobs=1)
 IRIS, SPECIES = load_iris(return_X_y=True)

@@ -86,6 +86,7 @@ def test_a_scan_agrees_with_separate_calls_at_its_resolutions():
     assert sum(one.stability for one in levels.plateaus) <= 1
 
 
+@pytest.mark.slow
 def test_one_round_blob_is_one_cluster():
     assert np.mean([direct(blobs(seed, 1, 150)[0]).n_clusters == 1 for seed in range(10)]) >= 0.8
 

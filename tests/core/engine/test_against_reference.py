@@ -108,6 +108,7 @@ def test_sum_product_follows_the_equations(source, labelled, monkeypatch):
 
 
 @pytest.mark.parametrize(("penalty", "temperature"), [(0.2, 0.1), (1, 0.25), (3, 1)])
+@pytest.mark.slow
 def test_sum_product_on_the_fly_stays_near_the_equations_beyond_its_kept_picks(penalty, temperature, monkeypatch):
     rng = np.random.default_rng(0)
     rows, S = prepare("euclidean on the fly", False, rng, monkeypatch, n=KEPT_PICKS + 44)

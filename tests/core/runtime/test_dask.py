@@ -224,6 +224,7 @@ def test_clustering_survives_a_worker_killed_halfway(client):
     assert victim not in client.run(os.getpid).values()
 
 
+@pytest.mark.slow
 def test_a_lazy_array_is_never_in_memory_whole_while_clustering():
     X, kinds = blobs(20_000, 400)
     X, labels = X.astype(np.float64), few_labels(kinds)

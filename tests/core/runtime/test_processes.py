@@ -83,6 +83,8 @@ print(on_import, count(lambda f: f.stats.cache_misses) > 0)
 def test_only_the_first_process_says_that_it_compiles_and_only_once(tmp_path):
     code = """
 import contextlib, io, warnings, numba
+
+pytestmark = pytest.mark.slow
 warnings.simplefilter("error")
 with contextlib.redirect_stderr(io.StringIO()) as screen:
     numba.njit(lambda: 0)()

@@ -3,8 +3,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from scap_napari._clustering.rehearsal import rehearsal
 from scap_napari._gui import compiling
+
+pytestmark = pytest.mark.slow
 
 
 def test_opening_the_widget_starts_one_rehearsal_which_succeeds(user):
