@@ -15,6 +15,8 @@ from sklearn.datasets import make_blobs
 import scap_core
 from scap_core import cluster
 
+pytestmark = pytest.mark.slow
+
 X = make_blobs(600, n_features=6, centers=4, cluster_std=3, random_state=0)[0]
 PRELUDE = "import numpy as np, scap_core\nX = np.random.default_rng(0).normal(size=(400, 6))\nX[:200] += 5\n"
 
@@ -83,8 +85,6 @@ print(on_import, count(lambda f: f.stats.cache_misses) > 0)
 def test_only_the_first_process_says_that_it_compiles_and_only_once(tmp_path):
     code = """
 import contextlib, io, warnings, numba
-
-pytestmark = pytest.mark.slow
 warnings.simplefilter("error")
 with contextlib.redirect_stderr(io.StringIO()) as screen:
     numba.njit(lambda: 0)()
