@@ -55,22 +55,13 @@ screen:
 	$(INSTALL) 'pip>=25.1'
 	@touch $@
 
-.venv/has-demo: pyproject.toml .venv/has-pip
-	@echo "Installing SCAP, scanpy and igraph into .venv. The first time takes a few minutes."
-	$(INSTALL) --editable '.[scanpy]' --group demo
-	@touch $@
+.venv/has-demo: WANTED := '.[scanpy]' --group demo
+.venv/has-napari: WANTED := '.[napari]'
+.venv/has-docs: WANTED := '.[scanpy,napari]' --group docs
+.venv/has-dev: WANTED := '.[scanpy,napari,dask]' --group dev
+.venv/has-dev: COVERS := .venv/has-demo .venv/has-napari
 
-.venv/has-napari: pyproject.toml .venv/has-pip
-	@echo "Installing SCAP and napari into .venv. The first time takes a few minutes."
-	$(INSTALL) --editable '.[napari]'
-	@touch $@
-
-.venv/has-docs: pyproject.toml .venv/has-pip
-	@echo "Installing SCAP, scanpy, napari and Sphinx into .venv. The first time takes a few minutes."
-	$(INSTALL) --editable '.[scanpy,napari]' --group docs
-	@touch $@
-
-.venv/has-dev: pyproject.toml .venv/has-pip
-	@echo "Installing SCAP, its extras and the test tools into .venv. The first time takes a few minutes."
-	$(INSTALL) --editable '.[scanpy,napari,dask]' --group dev
-	@touch $@ .venv/has-demo .venv/has-napari
+.venv/has-demo .venv/has-napari .venv/has-docs .venv/has-dev: .venv/has-%: pyproject.toml .venv/has-pip
+	@echo "Installing SCAP and its $* packages into .venv. The first time takes a few minutes."
+	$(INSTALL) --editable $(WANTED)
+	@touch $@ $(COVERS)
