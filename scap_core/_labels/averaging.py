@@ -34,11 +34,15 @@ class Averaging:
     def strengths(self) -> np.ndarray:
         return np.asarray(self.graph @ np.ones(self.graph.shape[0], np.float32))
 
+    def steps_from(self, points: np.ndarray) -> sp.csr_array:
+        """Return the graph's rows for these points, each summing to 1."""
+        rows = self.graph[points]
+        rows.data /= np.repeat(self.strengths[points], np.diff(rows.indptr))
+        return rows
+
     @cached_property
     def _edges(self) -> tuple[np.ndarray, ...]:
-        """The graph's rows, in `order`, each summing to 1."""
-        rows = self.graph[self.order]
-        rows.data /= np.repeat(self.strengths[self.order], np.diff(rows.indptr))
+        rows = self.steps_from(self.order)
         numbers = (one.astype(np.int32, copy=False) for one in (self.order, rows.indptr, rows.indices))
         return *numbers, rows.data.astype(np.float32, copy=False)
 

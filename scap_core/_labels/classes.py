@@ -43,8 +43,7 @@ class ClassScorer:
         seeded = np.flatnonzero(seeds >= 0)
         members, ones = np.zeros((len(seeded), n_classes), np.float32), np.ones(len(seeded), np.float32)
         members[np.arange(len(seeded)), seeds[seeded]] = 1
-        steps = self.averaging.graph[seeded]
-        steps.data /= np.repeat(self.averaging.strengths[seeded], np.diff(steps.indptr))
+        steps = self.averaging.steps_from(seeded)
         progress, rest = progress.part(0, 0.7), progress.part(0.7, 1)
         scores, around = _normalised(self._visits(seeded, members, progress)), None
         if weights is not None:
