@@ -14,7 +14,7 @@ from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._tree.layout import Layout
 
-FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. At the most, what is kept is under 200 MB.
+FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. More would hold on to too much memory.
 SMALL_KINDS = 6  # Neighbourhoods leave room for this many kinds, of this many points. Wider ones would tie them.
 
 _last: dict[Hashable, Layout] = {}
