@@ -8,11 +8,12 @@ from typing import Any
 from napari.layers import Layer
 
 from scap_core import Result
+from scap_napari._files.class_image import export_classes
 from scap_napari._files.exporting import export_table
 from scap_napari._files.loading import load_table
 from scap_napari._save_teaching import save_teaching
 
-__all__ = ["cluster_layer", "export_table", "load_table", "save_teaching"]
+__all__ = ["cluster_layer", "export_classes", "export_table", "load_table", "save_teaching"]
 
 def cluster_layer(
     layer: Layer | Sequence[Layer],
@@ -69,8 +70,9 @@ def cluster_layer(
     standardize : bool, optional
         Give each feature the same weight. By default it does, unless the teaching did not.
     intensity_image : Image layer or array, or a list of them, optional
-        Where to measure a Labels layer that has no measurements. It may have an axis of channels, and another
+        Where to measure a Labels layer, beside any columns that it has. It may have an axis of channels, and another
         resolution if the scales say so. For one layer a list holds channels; for several, an entry per layer.
+        Channels are matched by the names of their Image layers, between layers and with a teaching.
     time_lapse : bool, optional
         Whether the first axis is time: frames are then measured one by one, and time is not a coordinate.
         By default it is for Tracks, four axes, a first axis labelled "t" or "time", or a Labels table with frames.

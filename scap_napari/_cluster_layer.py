@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from scap_core import Cancelled, Params, Result, cluster, takes_params
 from scap_napari._clustering.run import Request, Run
 from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
 from scap_napari._files.lessons import read_lesson
 from scap_napari._layers.keeping import outdated, settle
-from scap_napari._layers.objects import as_layers
+from scap_napari._layers.objects import as_layers, called
+from scap_napari._layers.wording import warn
 
 
 @takes_params
@@ -59,8 +59,9 @@ def cluster_layer(
     standardize : bool, optional
         Give each feature the same weight. By default it does, unless the teaching did not.
     intensity_image : Image layer or array, or a list of them, optional
-        Where to measure a Labels layer that has no measurements. It may have an axis of channels, and another
+        Where to measure a Labels layer, beside any columns that it has. It may have an axis of channels, and another
         resolution if the scales say so. For one layer a list holds channels; for several, an entry per layer.
+        Channels are matched by the names of their Image layers, between layers and with a teaching.
     time_lapse : bool, optional
         Whether the first axis is time: frames are then measured one by one, and time is not a coordinate.
         By default it is for Tracks, four axes, a first axis labelled "t" or "time", or a Labels table with frames.
@@ -87,8 +88,11 @@ def cluster_layer(
     settings = Params.from_dict(params)
     request = Request(settings, features, coordinates, standardize, labels, unlabeled, lesson=lesson, batches=batches)
     images = _one_image_each(intensity_image, len(layers))
-    for message in settle(layers) + [text for one in layers for text in outdated(one)]:
-        warnings.warn(message, UserWarning, stacklevel=3)
+    warn(*settle(layers), *outdated(layers))
+    for index, one in enumerate(layers):
+        if images[index] is not AS_BEFORE and not isinstance(one, Labels):
+            warn(f"`intensity_image` was not used for {called(one)}: only a Labels layer is measured in an image.")
+            images[index] = AS_BEFORE
     snapshots = [
         Snapshot(one, intensity=image, time_lapse=time_lapse) for one, image in zip(layers, images, strict=True)
     ]

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from scap_napari._layers.census import take_census
+from scap_napari._layers.objects import LayerData
 from scap_napari._measure.channels import Channels
 from scap_napari._measure.regions import measure
-
-LayerData = tuple[Any, dict[str, Any], str]
 
 TRUTH = "simulated_kind"
 SIDE = 720

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +14,11 @@ from scap_napari._clustering.run import LAST_REQUESTS, Request, Run
 from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
 from scap_napari._files.lessons import write_lesson
 from scap_napari._layers.census import silent
-from scap_napari._layers.columns import CLUSTER, listed, text_column
+from scap_napari._layers.columns import CLUSTER, text_column
 from scap_napari._layers.keeping import outdated, settle
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import as_layers
+from scap_napari._layers.wording import listed, warn
 from scap_napari._teaching.condensing import lesson_of, require_teachable
 
 
@@ -49,18 +49,15 @@ def save_teaching(
         request = replace(request, features=[features] if isinstance(features, str) else list(features))
     if labels is not None:
         request = replace(request, labels=labels)
-    for message in settle(layers) + [text for one in layers for text in outdated(one)]:
-        warnings.warn(message, UserWarning, stacklevel=2)
+    warn(*settle(layers), *outdated(layers))
     run = Run([Snapshot(one, intensity=AS_BEFORE) for one in layers], request)
     run.prepare(silent)
     require_teachable(run)
     lesson = lesson_of(run, cluster(run.matrix, run.known, batches=run.batches, **request.params.to_dict()))
     shown = {name for one in layers for name in memory(one).classes & set(text_column(one.features, CLUSTER))}
     if lost := sorted(shown - set(lesson.colors)):
-        warnings.warn(
+        warn(
             f"The teaching lacks {listed(lost)}: no object in `layer` is named so. "
-            "If they were named on other layers, pass those too.",
-            UserWarning,
-            stacklevel=2,
+            "If they were named on other layers, pass those too."
         )
     write_lesson(lesson, path)

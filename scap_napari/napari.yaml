@@ -12,6 +12,13 @@ contributions:
     - id: scap-clustering.spots
       title: Simulate spots
       python_name: scap_napari._sample:spots
+    - id: scap-clustering.read_spots
+      title: Open a table of spots as Points
+      python_name: scap_napari._files.spots:get_reader
+  readers:
+    - command: scap-clustering.read_spots
+      filename_patterns: ["*.csv", "*.tsv", "*.txt", "*.xlsx"]
+      accepts_directories: false
   widgets:
     - command: scap-clustering.widget
       display_name: SCAP clustering

@@ -35,7 +35,8 @@ def picture():
 
 # %%
 stain, nuclei = viewer.open_sample("scap-clustering", "nuclei")
-viewer.window.add_plugin_dock_widget("scap-clustering", "SCAP clustering")
+_, widget = viewer.window.add_plugin_dock_widget("scap-clustering", "SCAP clustering")
+widget.tabs.setCurrentIndex(1)  # Classes, which Run opens.
 truth = nuclei.features.set_index("label")["simulated_kind"].astype(str)
 nuclei.features = pd.DataFrame()
 
@@ -76,8 +77,8 @@ picture()
 # ## 4. Look at what is new
 #
 # The large, dim nuclei were not forced into one of the three classes. Choose their cluster in the legend to read
-# what sets it apart, and press **Show representative**. Then double-click the cluster to name it. That assigns its more
-# confident half.
+# what sets it apart, and open the **Gallery** tab to see its exemplars and its doubtful members. Then double-click the
+# cluster in the legend to name it. That assigns its more confident half.
 
 # %%
 for name, known, row in zip(result.cluster_names, result.names, result.representatives, strict=True):
@@ -92,7 +93,8 @@ result = cluster_layer(nuclei)
 # ## 5. Settle the doubtful ones
 #
 # **Next uncertain** goes to the nucleus whose name would teach the most. Name a few of those.
-# Every kind has a name now, so untick **discover** under Advanced: the last run puts each nucleus in a named class.
+# Every kind has a name now, so tick **Only my classes**: the last run puts each nucleus in a named class.
+# On your own images, **Estimate accuracy** says how often your names come back when each is left out.
 
 # %%
 for label in nuclei.features["label"][result.worth_labelling(5)]:
@@ -108,7 +110,8 @@ assert right > 0.9 * len(truth), "The names no longer spread as this page says."
 # %% [markdown]
 # ## 6. Keep the work
 #
-# napari saves a Labels layer's pixels, but not its table. Press **Export table…** now, and **Load table…** next time.
+# napari saves a Labels layer's pixels, but not its table. Under **Files**, press **Export table…** now, and
+# **Load table…** next time.
 
 # %%
 folder = Path(mkdtemp())

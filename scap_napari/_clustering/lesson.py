@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from scap_napari._layers.columns import as_numbers, counted, listed
+from scap_napari._layers.columns import as_numbers
 from scap_napari._layers.memory import Measured
+from scap_napari._layers.wording import counted, listed, warn
 
 PIXEL_SLACK = 0.02  # Two calibrations of one objective differ by less than this share.
 LEAST_RANGE = 1.0  # In standard deviations of all exemplars: a class of a few shows too little of its own range.
@@ -29,13 +29,6 @@ class Lesson:
 
     def columns_of(self, table: pd.DataFrame, measured: Measured | None, owner: str) -> pd.DataFrame:
         """Return a table's taught features, once it is clear that they mean the same there."""
-        if measured and self.channels and measured.channels is not None:
-            theirs, ours = measured.channels, self.channels
-            if len(theirs) != len(ours) or (theirs != ours and sorted(theirs) == sorted(ours)):
-                raise ValueError(
-                    f"`teaching` was measured in {_described(ours)}, but {owner} in {_described(theirs)}. "
-                    "Choose the same channels in the same order (`intensity_image`)."
-                )
         found = {str(name): as_numbers(table[name]) for name in table if str(name) in self.values}
         if absent := [name for name in self.values if (one := found.get(name)) is None or not np.isfinite(one).any()]:
             raise ValueError(
@@ -46,7 +39,7 @@ class Lesson:
             sizes = measured.pixel_size, self.pixel_size
             if len(sizes[0]) != len(sizes[1]) or not np.allclose(*sizes, rtol=PIXEL_SLACK, atol=0):
                 here, there = (" by ".join(f"{step:g}" for step in size) for size in sizes)
-                _warn(
+                warn(
                     f"The teaching was measured with pixels of {there}, and {owner} with {here}. Check its `scale`: "
                     "sizes compare only in one unit, and texture only at one resolution."
                 )
@@ -56,7 +49,7 @@ class Lesson:
         """Warn of what drift does to a layer's predicted objects: they are all new, or far from their class."""
         if (known := np.isin(names, list(self.colors))).sum() < len(names) / 2:
             remedy = "name a few objects of each kind there" + ("" if shifted else ", or count layers as `batches`")
-            _warn(
+            warn(
                 f"{(~known).sum():,} of {counted(len(names), 'object')} in {owner} fit no taught class. "
                 f"If that is down to the imaging or the stain, {remedy}."
             )
@@ -69,16 +62,8 @@ class Lesson:
         own, rows = values[known], names[known]
         far = (own < (low - reach).loc[rows].to_numpy()) | (own > (high + reach).loc[rows].to_numpy())
         if (strays := far.any(axis=1).to_numpy()).any():
-            _warn(
-                f"{counted(int(strays.sum()), 'object')} in {owner} took a name ({listed(np.unique(rows[strays]))}) "
+            warn(
+                f"{counted(strays.sum(), 'object')} in {owner} took a name ({listed(np.unique(rows[strays]))}) "
                 f"despite values far outside what was taught for it, most often in '{far.sum().idxmax()}'. "
                 "Look at them: they may be another kind, or imaged in another way."
             )
-
-
-def _described(channels: tuple[str, ...]) -> str:
-    return counted(len(channels), "channel") + (f" ({listed(channels)})" if any(channels) else "")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=2)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from scap_napari._layers.columns import as_numbers, counted, listed
+from scap_napari._layers.columns import as_numbers
+from scap_napari._layers.wording import counted, listed, warn
 
 ROUNDING = 1e-13  # A column that varies by less than this share of its size is constant but for rounding.
 MOST_MISSING = 0.5  # A column with a larger share of gaps would be mostly guesswork.
@@ -16,11 +16,15 @@ RIDGE = 0.05  # Keeps the estimate of a missing value steady when features repea
 
 
 def build_matrix(
-    tables: Sequence[pd.DataFrame], features: Sequence[Hashable], positions: np.ndarray | None, standardize: bool
+    tables: Sequence[pd.DataFrame],
+    features: Sequence[Hashable],
+    positions: np.ndarray | None,
+    standardize: bool,
+    titles: Mapping[Hashable, str],
 ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Return the matrix, which of the tables' rows, one table after the other, are in it, and its features as given.
 
-    Whatever is left out or estimated is named in a warning.
+    Whatever is left out or estimated is named in a warning, by its title if it has one.
     """
     columns, text = _numeric_columns(tables, features)
     used = np.ones(sum(map(len, tables)), dtype=bool)
@@ -37,23 +41,26 @@ def build_matrix(
     complete = _filled({name: values for name, values in columns.items() if name not in gaps})
     varying = {name: values for name, values in complete.items() if np.ptp(values) > ROUNDING * np.abs(values).max()}
     reasons = [f"{listed(text)} (not numbers)"] if text else []
-    reasons += [f"'{name}' ({counted(count, 'value')} missing or infinite)" for name, count in gaps.items()]
+    reasons += [
+        f"'{titles.get(name, name)}' ({counted(count, 'value')} missing or infinite)" for name, count in gaps.items()
+    ]
     if len(varying) < len(complete) and used.sum() > 1:
-        reasons.append(f"{listed(name for name in complete if name not in varying)} (the same for every object)")
+        reasons.append(
+            f"{listed(titles.get(name, name) for name in complete if name not in varying)} (the same for every object)"
+        )
     if not complete and positions is None:
         raise ValueError(
             f"No column in `features` can be used: {'; '.join(reasons)}. Choose other features, or the coordinates."
         )
     if not used.all():
-        reasons.append(f"{counted(int((~used).sum()), 'object')} with no values or no position")
+        reasons.append(f"{counted((~used).sum(), 'object')} with no values or no position")
     if reasons:
-        warnings.warn(f"Left out of the clustering: {'; '.join(reasons)}.", UserWarning, stacklevel=2)
+        warn(f"Left out of the clustering: {'; '.join(reasons)}.")
     if estimated:
-        warnings.warn(
-            f"{counted(sum(estimated.values()), 'value')} missing or infinite in {listed(estimated)}: "
-            "estimated from the objects' other features, for the clustering only.",
-            UserWarning,
-            stacklevel=2,
+        warn(
+            f"{counted(sum(estimated.values()), 'value')} missing or infinite in "
+            f"{listed(titles.get(name, name) for name in estimated)}: "
+            "estimated from the objects' other features, for the clustering only."
         )
 
     parts = [(values - values.mean()) / values.std() if standardize else values for values in varying.values()]

@@ -18,20 +18,16 @@ from scap_napari._clustering.own_rows import OwnRows
 from scap_napari._clustering.snapshot import Snapshot, Table
 from scap_napari._layers.census import Report
 from scap_napari._layers.colors import class_colors, colors_of, inherit
-from scap_napari._layers.columns import (
-    CONFIDENCE,
-    OUTPUT,
-    describes_objects,
-    listed,
-    measurement_columns,
-    text_columns,
-)
-from scap_napari._layers.keys import NO_OBJECT, Key, find_rows, ids_of
+from scap_napari._layers.columns import CONFIDENCE, OUTPUT, describes_objects, measurement_columns, text_columns
+from scap_napari._layers.keys import NO_OBJECT, find_rows, ids_of
 from scap_napari._layers.known import in_order, known_names, shown_names
 from scap_napari._layers.memory import Measured, memory
 from scap_napari._layers.objects import keys_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
+from scap_napari._layers.wording import counted, listed, warn
+from scap_napari._measure.channel_names import Names, common_channels, feature_titles, pair_channels, renumbered
+from scap_napari._measure.regions import is_from_image
 
 READING_SHARE = 0.4  # Of the progress bar, when label images have to be read.
 LAST_REQUESTS: WeakKeyDictionary[Layer, Request] = WeakKeyDictionary()  # What gave each layer its clusters.
@@ -80,6 +76,7 @@ class Run:
     known: pd.Categorical | None
     batches: np.ndarray | None
     by_position: bool
+    channels: Names  # Those that number the features.
     measured: Measured | None  # How the first layer with objects was, if by us.
     keys: list[pd.MultiIndex]  # Per layer, the objects in the matrix.
 
@@ -90,9 +87,20 @@ class Run:
         self._tables: list[Table] = []
         self._features: list[Hashable] = []
         self._taught = self._known_now()
+        taught = request.lesson.channels if request.lesson else None
+        self.channels = common_channels(taught, [snapshot.channels for snapshot in snapshots])
+
+    def unclear_channels(self) -> Snapshot | None:
+        """Return a layer for which a person could say which channel is which, and the names do not."""
+        for one in self._snapshots:
+            order, certain = pair_channels(self.channels, one.channels or (), one.answers)
+            if not certain and len(order) == len(self.channels):
+                return one
+        return None
 
     def prepare(self, report: Report) -> Report:
         """Measure where that is needed, and build the core's input. Returns the rest of the progress bar."""
+        orders = [self._channel_order(snapshot) for snapshot in self._snapshots]
         reads = any(
             self._must_measure(one) or (one.pixels is not None and self.request.coordinates) for one in self._snapshots
         )
@@ -108,7 +116,12 @@ class Run:
         if not filled:
             empty = " or ".join(snapshot.owner for snapshot in self._snapshots)
             raise ValueError(f"There are no objects in {empty}. Add some, or choose another layer.")
-        tables = [self._tables[index].values[real[index]] for index in filled]
+        tables = [
+            renumbered(
+                self._tables[index].values[real[index]], orders[index], len(self._snapshots[index].channels or ())
+            )
+            for index in filled
+        ]
         owners = [self._snapshots[index].owner for index in filled]
         how = [self._tables[index].measured or self._snapshots[index].measured for index in filled]
         self._features, self.by_position = self._choose(tables, owners)
@@ -120,7 +133,8 @@ class Run:
         if lesson:
             parts, features = [*map(lesson.columns_of, tables, how, owners), lesson.values], list(lesson.values)
             names.append(lesson.names)
-        self.matrix, used, self.values = build_matrix(parts, features, positions, request.standardize)
+        titles = feature_titles(self.channels)
+        self.matrix, used, self.values = build_matrix(parts, features, positions, request.standardize, titles)
         self.keys = [keys[part] for keys, part in zip(self.keys, self.split(used), strict=True)]
         self.batches = np.repeat(range(len(parts)), list(map(len, parts)))[used] if request.batches else None
 
@@ -147,18 +161,12 @@ class Run:
                 rows = rows[judged[rows]]
                 lesson.check_fit(self.values.iloc[rows], names[rows], snapshot.owner, self.request.batches)
 
-    def object_at(self, row: int) -> tuple[Layer, Key]:
-        for layer, keys in zip(self.layers, self.keys, strict=True):
-            if row < len(keys):
-                return layer, keys[row]
-            row -= len(keys)
-        raise IndexError(row)
-
     def edited_layer(self) -> Layer | None:
         """Return a layer whose objects or features are no longer those that were clustered."""
         for snapshot, table in zip(self._snapshots, self._tables, strict=True):
             # New measurements replace the whole table, so then any change to it would be lost.
-            if not snapshot.is_current(None if table.measured else self._features):
+            watched = [*self._features, *filter(is_from_image, snapshot.features)]  # Numbers may differ by layer.
+            if not snapshot.is_current(None if table.measured else watched):
                 return snapshot.layer
             if table.measured and list(snapshot.layer.features) != list(snapshot.features):
                 return snapshot.layer
@@ -198,8 +206,23 @@ class Run:
     def _known_now(self) -> list[np.ndarray]:
         return [known_names(layer.features, self.request.labels, self.request.unlabeled) for layer in self.layers]
 
+    def _channel_order(self, snapshot: Snapshot) -> list[int]:
+        """Return the layer's number for each of the run's channels."""
+        if snapshot.channels is None or not (snapshot.channels or self.request.lesson):
+            return []
+        order, certain = pair_channels(self.channels, snapshot.channels, snapshot.answers)
+        if not certain:
+            source = "`teaching`" if self.request.lesson and self.request.lesson.channels else "Another layer"
+            problem = f"{source} was measured in {_described(self.channels)}, but {snapshot.owner} in "
+            problem += f"{_described(snapshot.channels)}."
+            remedy = "Pass the same channels as Image layers with matching names (`intensity_image`)."
+            if len(snapshot.channels) != len(self.channels):
+                raise ValueError(f"{problem} {remedy}")
+            warn(f"{problem} Channels whose names do not match were paired in their order. {remedy}")
+        return order
+
     def _must_measure(self, snapshot: Snapshot) -> bool:
-        if not snapshot.lacks_measurements:
+        if not snapshot.lacks_measurements and (snapshot.measured or not snapshot.images):
             return snapshot.has_old_measurements
         features = self.request.features
         return not features or any(name not in snapshot.features for name in features)
@@ -219,7 +242,8 @@ class Run:
                 )
         if request.lesson:
             return list({name: None for table in tables for name in table if str(name) in request.lesson.values}), False
-        features = _usual_features(tables, request) if request.features is None else request.features
+        roles = {name: role for snapshot in self._snapshots for name, role in snapshot.roles.items()}
+        features = _usual_features(tables, roles, request) if request.features is None else request.features
         features = list(dict.fromkeys(features))
         coordinates = not features if request.coordinates is None else request.coordinates
         if not features and not coordinates:
@@ -227,23 +251,21 @@ class Run:
         return features, coordinates
 
 
-def _usual_features(tables: list[pd.DataFrame], request: Request) -> list[Hashable]:
-    features = [name for name in measurement_columns(tables) if name not in (request.labels, *request.unticked)]
-    if features:  # Text goes along, to be named among what is left out.
-        return features + [
-            name
-            for name in text_columns(tables)
-            if describes_objects(name) and name not in (request.labels, *request.unticked)
-        ]
-    if (
-        not request.coordinates
-        and not request.unticked
-        and any(set(measurement_columns([table])) - {request.labels} for table in tables)
-    ):
+def _usual_features(tables: list[pd.DataFrame], roles: dict[Hashable, str], request: Request) -> list[Hashable]:
+    left_out = (request.labels, *request.unticked)
+    if features := [name for name in measurement_columns(tables, roles) if name not in left_out]:
+        text = [name for name in text_columns(tables) if describes_objects(name) and name not in left_out]
+        return features + text  # Text goes along, to be named among what is left out.
+    apart = any(set(measurement_columns([table], roles)) - {request.labels} for table in tables)
+    if apart and not request.coordinates and not request.unticked:
         raise ValueError(
             "The layers have no measurement in common. Give them the same feature columns, or use `coordinates`."
         )
     return []
+
+
+def _described(channels: Names) -> str:
+    return counted(len(channels), "channel") + (f" ({listed(channels)})" if any(channels) else " without names")
 
 
 def _part(report: Report, share: float, index: int, count: int) -> Report:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +13,7 @@ import pandas as pd
 from napari.layers import Labels, Layer
 
 from scap_napari._layers.census import Census, Report, checksum, silent, take_census
-from scap_napari._layers.columns import ASSIGNED, counted, listed, measurement_columns
+from scap_napari._layers.columns import ASSIGNED, measurement_columns
 from scap_napari._layers.frames import reframed
 from scap_napari._layers.keeping import names_in
 from scap_napari._layers.keys import (
@@ -33,14 +32,17 @@ from scap_napari._layers.objects import (
     looks_like_time_lapse,
     pixels_of,
     positions_of,
+    roles_of,
     spacing_of,
     to_world,
     transform_of,
     unwrapped,
 )
 from scap_napari._layers.tables import with_ids, write_table
+from scap_napari._layers.wording import counted, listed, warn
+from scap_napari._measure.channel_names import channel_names
 from scap_napari._measure.channels import require_channels
-from scap_napari._measure.regions import check_measurable, is_from_image, measure
+from scap_napari._measure.regions import check_measurable, is_from_image, measure, notice_mask
 
 MAX_CHECKED_PIXELS = 2**30  # Reading more takes minutes, which is too long just to check a file.
 AS_BEFORE: Any = object()  # For `intensity`: the images that the layer was last measured with, if any.
@@ -73,18 +75,22 @@ class Snapshot:
         self.positions = None if isinstance(layer, Labels) else positions_of(layer)
         self.time_lapse = looks_like_time_lapse(layer) if time_lapse is None else time_lapse and layer.ndim > 2
         self._edits, self._censuses = remembered.edits, remembered.censuses
-        self.measured = our_measurements(layer)
+        measured = our_measurements(layer)
+        self.measured = measured and replace(measured, channels=channel_names(layer))
+        self.roles = roles_of([layer])
         self._by_frame = dict(remembered.by_frame)
         if intensity is AS_BEFORE:
             intensity = self.measured.images if self.measured else ()
-        needs_images = self.measured is not None or self.lacks_measurements
-        self._images = None if intensity is None else tuple(map(unwrapped, intensity if needs_images else ()))
-        self._channels = [require_channels(layer, image) for image in self._images or ()]
-        self._image_names = [str(image.name) if isinstance(image, Layer) else "" for image in self._images or ()]
+        self.images = None if intensity is None else tuple(map(unwrapped, intensity))
+        self._sources = tuple(require_channels(layer, image) for image in self.images or ())
+        self.channels = self.measured.channels if self.measured else None  # Those that its features will have in a run.
+        if self.images is not None and (self.images or self.measured or self.lacks_measurements):
+            self.channels = tuple(name for one in self._sources for name in one.names)
+        self.answers = dict(remembered.answers)
 
     @property
     def lacks_measurements(self) -> bool:
-        return self.pixels is not None and not measurement_columns([self.features])
+        return self.pixels is not None and not measurement_columns([self.features], self.roles)
 
     @property
     def is_worth_reading(self) -> bool:
@@ -97,7 +103,7 @@ class Snapshot:
 
     @cached_property
     def _state(self) -> object:
-        images = [(id(one.array), checksum(one.array), one.zoom, one.shift) for one in self._channels]
+        images = [(id(one.array), checksum(one.array), one.zoom, one.shift) for one in self._sources]
         return self._edits, self.time_lapse, self._spacing, images
 
     @property
@@ -125,47 +131,44 @@ class Snapshot:
         census = self.census(self.time_lapse, lambda done, message: report(0.2 * done, message))
         if not len(census.keys):
             return Table(self.features.iloc[:0], census.keys)
+        is_mask = notice_mask(self.pixels, census, self.owner)
         old, spacing = self.table(), np.array(self._spacing)
-        fresh = measure(self.pixels, self._channels, spacing, census, lambda done, text: report(0.2 + 0.8 * done, text))
+        fresh = measure(self.pixels, self._sources, spacing, census, lambda done, text: report(0.2 + 0.8 * done, text))
         carried = old.values.reindex(find_rows(old.keys, census.keys)).reset_index(drop=True)
         if ASSIGNED in carried and len(old.keys) and is_framed(old.keys) != self.time_lapse:
             carried[ASSIGNED] = reframed(old.values, old.keys, census.keys, self._by_frame)
         names = names_in(old.values, old.keys)
         if len(gone := names[find_rows(census.keys, names.index) < 0]):
-            warnings.warn(
+            warn(
                 f"{counted(len(gone), 'name')} ({listed(gone.unique())}) can no longer be placed: the segmentation of "
-                f"{self.owner} lacks their ids, such as {gone.index[0][1]}.",
-                UserWarning,
-                stacklevel=2,
+                f"{self.owner} lacks their ids, such as {gone.index[0][1]}."
             )
         before = self.measured.columns if self.measured else ()
-        if self._images is None:
+        if self.images is None:
             fresh = fresh.join(self._still_true(carried, fresh, [name for name in before if is_from_image(name)]))
         replaced = [*id_columns(old.values, old.keys), frame_column(old.values, self.ndim), *before]
         kept = carried.drop(columns=[name for name in carried if name in replaced or not len(old.values)])
         if "label" in kept and "index" not in kept:  # The user's `label` holds something other than ids.
             fresh = fresh.rename(columns={"label": "index"})
+        if not before and (taken := [name for name in kept if name in fresh and is_from_image(name)]):
+            warn(f"The table of {self.owner} has its own {listed(taken)}, so those were not measured in the image.")
         fresh = fresh.drop(columns=[name for name in kept if name in fresh])
         values = with_ids(pd.concat([fresh, kept], axis=1), census.keys, self.ndim)
         ours = tuple(name for name in values if name not in kept)
-        arrays = tuple(one.array for one in self._channels)
-        pairs = zip(self._image_names, self._channels, strict=True)
-        channels = None if self._images is None else tuple(name for name, one in pairs for _ in range(one.count))
         size = self._spacing[int(self.time_lapse) :]
-        return Table(values, census.keys, Measured(ours, self.time_lapse, self._images, state, arrays, channels, size))
+        how = Measured(ours, self.time_lapse, self.images, state, self._sources, self.channels, size, is_mask)
+        return Table(values, census.keys, how)
 
     def _still_true(self, carried: pd.DataFrame, fresh: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
         """Intensities that came from a file, without their image, hold for the objects that have kept their size."""
-        if not names:
-            return carried[[]]
+        if not names or "area" not in carried:
+            return carried[names]
         ratios = carried["area"] / fresh["area"]
         changed = ~np.isclose(ratios, ratios.median(), rtol=1e-4)
         if changed.any():
-            warnings.warn(
-                f"{counted(int(changed.sum()), 'object')} of {self.owner} changed since the loaded intensities were "
-                "measured, so theirs were emptied. Choose the image (`intensity_image`) to measure them again.",
-                UserWarning,
-                stacklevel=2,
+            warn(
+                f"{counted(changed.sum(), 'object')} of {self.owner} changed since the loaded intensities were "
+                "measured, so theirs were emptied. Choose the image (`intensity_image`) to measure them again."
             )
         return carried[names].mask(pd.Series(changed), axis=0)
 

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
+import json
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
 
 from scap_napari._clustering.snapshot import Snapshot
-from scap_napari._files.dialects import AXIS, LAYER, MEASURED, PIXELS, ROW, SAVED, is_bookkeeping
+from scap_napari._files.bookkeeping import (
+    ABOUT,
+    AXIS,
+    LAYER,
+    MEASURED,
+    PIXELS,
+    ROW,
+    SAVED,
+    TABLE_VERSION,
+    is_bookkeeping,
+)
 from scap_napari._files.spreadsheet import write_csv
 from scap_napari._layers.census import Report, silent
-from scap_napari._layers.columns import ASSIGNED, listed
-from scap_napari._layers.keeping import settle
+from scap_napari._layers.columns import ASSIGNED, FEATURE, IGNORE, measurement_columns
+from scap_napari._layers.keeping import note_saved, settle
 from scap_napari._layers.keys import find_rows, is_framed
 from scap_napari._layers.objects import as_layers
 from scap_napari._layers.tables import with_ids
+from scap_napari._layers.wording import listed, warn
 
 
 def export_table(layer: Layer | Sequence[Layer], path: str | os.PathLike[str]) -> None:
@@ -28,9 +40,10 @@ def export_table(layer: Layer | Sequence[Layer], path: str | os.PathLike[str]) -
     Text that a spreadsheet would run as a formula gets an apostrophe in front, which `load_table` takes off.
     """
     layers = as_layers(layer)
-    for message in settle(layers):
-        warnings.warn(message, UserWarning, stacklevel=2)
+    warn(*settle(layers))
     write_tables([Snapshot(one) for one in layers], Path(path))
+    for one in layers:
+        note_saved(one, one.features)
 
 
 def require_rows(layers: Sequence[Layer] | Sequence[Snapshot]) -> None:
@@ -71,4 +84,18 @@ def _with_bookkeeping(snapshot: Snapshot, report: Report) -> pd.DataFrame:
         table[MEASURED] = True
     if ASSIGNED in table:
         table[SAVED] = table[ASSIGNED]
+    table[ABOUT] = [json.dumps(_about(snapshot), ensure_ascii=False), *[""] * (len(table) - 1)]
     return table
+
+
+def _about(snapshot: Snapshot) -> dict[str, Any]:
+    """Of the roles, keep those that a later load would not guess."""
+    usual = measurement_columns([snapshot.features])
+    roles = {
+        str(name): role if role in (FEATURE, "label") else IGNORE
+        for name, role in snapshot.roles.items()
+        if name in snapshot.features and (role == "label" or (role == FEATURE) != (name in usual))
+    }
+    how = snapshot.measured
+    measured = {"channels": how.channels, "measured": list(map(str, how.columns))} if how else {}
+    return {"format_version": TABLE_VERSION, **measured, "roles": roles}

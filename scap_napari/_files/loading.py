@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,9 +12,21 @@ import pandas as pd
 from napari.layers import Layer
 
 from scap_napari._clustering.snapshot import Snapshot, Table
-from scap_napari._files.dialects import AXIS, LAYER, MEASURED, PIXELS, ROW, SAVED, is_bookkeeping
-from scap_napari._files.matching import is_our_export, match_rows
+from scap_napari._files.bookkeeping import (
+    ABOUT,
+    AXIS,
+    LAYER,
+    MEASURED,
+    PIXELS,
+    ROW,
+    SAVED,
+    about,
+    is_bookkeeping,
+    is_our_export,
+)
+from scap_napari._files.matching import Matcher
 from scap_napari._files.numbers import non_numbers, typed
+from scap_napari._files.roles import LOADED, SET_ASIDE, Columns
 from scap_napari._files.spreadsheet import read_cells
 from scap_napari._layers.columns import (
     ASSIGNED,
@@ -25,76 +36,109 @@ from scap_napari._layers.columns import (
     OURS,
     PLOTTER_CLUSTERS,
     as_numbers,
-    counted,
-    listed,
     text_column,
     text_columns,
 )
-from scap_napari._layers.keeping import settle
+from scap_napari._layers.keeping import note_saved, settle, unsaved_names
 from scap_napari._layers.keys import FRAME, NO_OBJECT, ids_of, is_framed, key_columns
 from scap_napari._layers.known import in_order
 from scap_napari._layers.memory import Measured, memory
-from scap_napari._layers.objects import as_layers
+from scap_napari._layers.objects import ROLES, as_layers, roles_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.tables import set_clusters, with_ids, with_rows, write_table
+from scap_napari._layers.wording import counted, listed, warn
+from scap_napari._measure.intensities import MEAN
 from scap_napari._measure.regions import columns_like_ours
 
+LANDMARKS = (LAYER, ROW, "index", "label", "ObjectNumber", FRAME, SAVED, PIXELS, MEASURED, ABOUT, *OURS)
+TEXT = (CLUSTER, ASSIGNED, SAVED, ABOUT)
 
-def load_table(layer: Layer | Sequence[Layer], path: str | os.PathLike[str]) -> None:
+
+def load_table(
+    layer: Layer | Sequence[Layer], path: str | os.PathLike[str], *, roles: Mapping[Hashable, str] | None = None
+) -> dict[Hashable, str]:
     """Load a CSV or xlsx file into the feature table of a layer, or of several, and colour the clusters in it.
 
-    The file may come from `export_table`, a spreadsheet, Fiji, CellProfiler, QuPath or ilastik. Rows are matched
-    by id or centroid, and checked against the objects. The file's columns replace those of the same name, and
-    other columns stay. An assignment is replaced only by one that was typed into the file. On an error nothing
-    is loaded.
+    The file may come from `export_table`, a spreadsheet or another tool. Rows are matched by id or centroid, and
+    checked against the objects. The file's columns replace those of the same name, and other columns stay. An
+    assignment is replaced only by one that was typed into the file. On an error nothing is loaded.
+
+    Parameters
+    ----------
+    layer : layer or list of layers
+        The objects that the rows describe.
+    path : str or path
+        The file to read.
+    roles : dict, optional
+        Corrects what columns are taken for: "id", "x", "y", "z", "frame", "image", "label", "feature" or "ignore".
+
+    Returns
+    -------
+    dict
+        The role of each of the file's columns. Those with the role "feature" are clustered by default.
     """
     layers = as_layers(layer)
-    for message in settle(layers):
-        warnings.warn(message, UserWarning, stacklevel=2)
-    snapshots = [Snapshot(one) for one in layers]
-    write_loaded(snapshots, read_tables(snapshots, Path(path)))
+    if not isinstance(roles, Mapping | None):
+        raise TypeError(f"`roles` is of type {type(roles).__name__}. Pass a dict such as {{'Object': 'id'}}.")
+    warn(*settle(layers))
+    load = Load([Snapshot(one) for one in layers], Path(path), roles or {})
+    load.read()
+    load.write()
+    return load.roles
 
 
-def read_tables(snapshots: Sequence[Snapshot], path: Path) -> list[Table]:
-    """Return the table that each layer will have. May run on any thread."""
-    landmarks = [LAYER, ROW, "index", "label", "ObjectNumber", FRAME, SAVED, PIXELS, MEASURED, *OURS]
-    landmarks += [f"{AXIS}{axis}" for axis in range(max(one.ndim for one in snapshots))]
-    cells, delimiter = read_cells(path, [*landmarks, *(str(name) for one in snapshots for name in one.features)])
-    if not len(cells):
-        raise ValueError(f"'{path.name}' has a header but no rows. Choose a table that was exported from the layer.")
-    tables = []
-    for snapshot, part in zip(snapshots, _cells_by_layer(cells, snapshots, path.name), strict=True):
-        old = snapshot.features
-        if (
-            "label" in part
-            and "index" not in part
-            and ROW not in part
-            and 2 * len(non_numbers(part["label"])) > len(part)
-        ):
-            part = part.rename(columns={"label": "Label"})  # Fiji's holds the image's name.
-        part = _without_notes(part, path.name)
-        _check_numbers(part, old, path.name)
-        loaded = typed(part, [CLUSTER, ASSIGNED, SAVED, *map(str, text_columns([old]))], delimiter, path.name)
-        loaded = loaded.rename(columns={str(name): name for name in old}).reset_index(drop=True)
-        tables.append(_merged(*match_rows(loaded, snapshot, path.name), snapshot, path.name))
-    values = [table.values for table in tables]
-    order = _as_numbered(in_order(np.concatenate([text_column(one, CLUSTER) for one in values]), [], None), values)
-    for table in values:
-        if CLUSTER in table:
-            set_clusters(table, text_column(table, CLUSTER), order)
-    return tables
+class Load:
+    """`read` may run on any thread. It leaves its guesses in `roles` even if the rows could not be matched."""
 
+    def __init__(self, snapshots: Sequence[Snapshot], path: Path, stated: Mapping[Hashable, str]) -> None:
+        self._snapshots, self._path, self._stated = snapshots, path, stated
+        self._tables: list[Table] = []
+        self._columns: list[Columns] = []
 
-def write_loaded(snapshots: Sequence[Snapshot], tables: Sequence[Table]) -> None:
-    for snapshot in snapshots:
-        if not snapshot.is_current():
-            raise ValueError(f"The layer '{snapshot.layer.name}' was edited while the file was read. Load it again.")
-    layers = [snapshot.layer for snapshot in snapshots]
-    for layer, table in zip(layers, tables, strict=True):
-        memory(layer).measured = table.measured
-        write_table(layer, table.values)
-    paint(layers)
-    settle(layers)
+    @property
+    def roles(self) -> dict[Hashable, str]:
+        return {name: role for columns in self._columns for name, role in columns.roles.items()}
+
+    def read(self) -> None:
+        name, n_axes = self._path.name, max(one.ndim for one in self._snapshots)
+        landmarks = [*LANDMARKS, *(f"{AXIS}{axis}" for axis in range(n_axes))]
+        landmarks += [str(column) for one in self._snapshots for column in one.features]
+        cells, delimiter = read_cells(self._path, landmarks)
+        for snapshot, part in zip(self._snapshots, _cells_by_layer(cells, self._snapshots, name), strict=True):
+            old, part = snapshot.features, without_notes(part, name)
+            _check_numbers(part, old, name)
+            loaded = typed(part, [*TEXT, *map(str, text_columns([old]))], delimiter, name)
+            loaded = loaded.rename(columns={str(column): column for column in old}).reset_index(drop=True)
+            stored = about(loaded, name)
+            stated = {column: role for column, role in stored.get("roles", {}).items() if column in loaded}
+            stated |= {column: role for column, role in self._stated.items() if column in part or column not in cells}
+            self._columns.append(Columns(loaded, stated))
+            loaded, keys = Matcher(self._columns[-1], snapshot, name).match(loaded)
+            values = _merged(loaded, keys, snapshot, name)
+            self._tables.append(Table(values, keys, _as_measured(loaded, keys, snapshot, stored)))
+        tables = [table.values for table in self._tables]
+        order = _as_numbered(in_order(np.concatenate([text_column(one, CLUSTER) for one in tables]), [], None), tables)
+        for table in tables:
+            if CLUSTER in table:
+                set_clusters(table, text_column(table, CLUSTER), order)
+
+    def write(self) -> None:
+        for snapshot in self._snapshots:
+            if not snapshot.is_current():
+                raise ValueError(f"The layer '{snapshot.name}' was edited while the file was read. Load it again.")
+        layers = [snapshot.layer for snapshot in self._snapshots]
+        for layer, table, columns in zip(layers, self._tables, self._columns, strict=True):
+            had_unsaved = unsaved_names(layer)
+            memory(layer).measured = table.measured
+            set_aside = {f"{name}{SET_ASIDE}": role for name, role in columns.roles.items()}
+            roles = {name: role for name, role in (columns.roles | set_aside).items() if name in table.values}
+            layer.metadata[ROLES] = roles_of([layer]) | roles
+            layer.metadata[LOADED] = {"path": str(self._path), "roles": dict(columns.roles)}
+            write_table(layer, table.values)
+            if not had_unsaved:
+                note_saved(layer, layer.features)
+        paint(layers)
+        settle(layers)
 
 
 def _as_numbered(order: list[str], tables: Sequence[pd.DataFrame]) -> list[str]:
@@ -125,19 +169,19 @@ def _cells_by_layer(cells: pd.DataFrame, snapshots: Sequence[Snapshot], name: st
     return chosen
 
 
-def _without_notes(cells: pd.DataFrame, name: str) -> pd.DataFrame:
+def without_notes(cells: pd.DataFrame, name: str) -> pd.DataFrame:
     """Drop rows that belong to no object, such as units, totals and remarks."""
+    if "label" in cells and not {"index", ROW} & set(cells) and 2 * len(non_numbers(cells["label"])) > len(cells):
+        cells = cells.rename(columns={"label": "Label"})  # Fiji's holds the image's name.
     column = next((column for column in (ROW, "index", "label", "ObjectNumber") if column in cells), None)
     if column is None:
         return cells
     numbered = cells[column].str.fullmatch(r"[+-]?\d[\d.,'\seE+]*")
     if numbered.all() or numbered.mean() < 0.5:
         return cells
-    warnings.warn(
-        f"Skipped {counted(int((~numbered).sum()), 'row')} of '{name}' with no number under '{column}', "
-        f"starting at line {numbered.idxmin()}.",
-        UserWarning,
-        stacklevel=2,
+    warn(
+        f"Skipped {counted((~numbered).sum(), 'row')} of '{name}' with no number under '{column}', "
+        f"starting at line {numbered.idxmin()}."
     )
     return cells[numbered]
 
@@ -153,7 +197,7 @@ def _check_numbers(cells: pd.DataFrame, old: pd.DataFrame, name: str) -> None:
             )
 
 
-def _merged(loaded: pd.DataFrame, keys: pd.MultiIndex, snapshot: Snapshot, name: str) -> Table:
+def _merged(loaded: pd.DataFrame, keys: pd.MultiIndex, snapshot: Snapshot, name: str) -> pd.DataFrame:
     """Put matched rows into the layer's table."""
     old = snapshot.table()
     columns = loaded.drop(columns=[column for column in loaded if is_bookkeeping(column)])
@@ -175,12 +219,8 @@ def _merged(loaded: pd.DataFrame, keys: pd.MultiIndex, snapshot: Snapshot, name:
         loaded, columns = loaded[real], columns[real].drop(columns=ids, errors="ignore")
     if ASSIGNED in columns:
         columns[ASSIGNED] = _merged_names(text_column(table, ASSIGNED)[rows], loaded, name)
-    _fill(table, rows, columns)
-    if snapshot.pixels is None:
-        return Table(table, old.keys)
-    if not len(old.values):
-        table = with_ids(table, keys, snapshot.ndim)
-    return Table(table, keys, _as_measured(loaded, keys, snapshot))
+    table = _filled(table, rows, columns)
+    return table if snapshot.pixels is None or len(old.values) else with_ids(table, keys, snapshot.ndim)
 
 
 def _stated_ids(table: pd.DataFrame, keys: pd.MultiIndex) -> list[Hashable]:
@@ -198,39 +238,34 @@ def _merged_names(mine: np.ndarray, loaded: pd.DataFrame, name: str) -> np.ndarr
     clash = (mine != "") & (mine != theirs)
     if replaced := int((clash & typed_in).sum()):
         was = listed(dict.fromkeys(mine[clash & typed_in]))
-        warnings.warn(
-            f"'{name}' changed the name of {counted(replaced, 'object')}, from {was}.", UserWarning, stacklevel=2
-        )
+        warn(f"'{name}' changed the name of {counted(replaced, 'object')}, from {was}.")
     if kept := int((clash & ~typed_in & (theirs != "")).sum()):
-        warnings.warn(
+        warn(
             f"'{name}' has another name for {counted(kept, 'object')}, and the layer's names were kept. "
-            "To take the file's, unassign those objects and load it again.",
-            UserWarning,
-            stacklevel=2,
+            "To take the file's, unassign those objects and load it again."
         )
     return names
 
 
-def _as_measured(loaded: pd.DataFrame, keys: pd.MultiIndex, snapshot: Snapshot) -> Measured | None:
+def _as_measured(loaded: pd.DataFrame, keys: pd.MultiIndex, snapshot: Snapshot, stored: dict) -> Measured | None:
     """Our own measurements stay ours when they come back from a file. Any other column is the person's."""
     first_release = is_our_export(loaded) and PIXELS not in loaded  # Its exports do not say who measured.
-    ours = columns_like_ours(loaded) if MEASURED in loaded or first_release else []
+    ours = columns_like_ours(loaded) if snapshot.pixels is not None and (MEASURED in loaded or first_release) else []
+    ours = [name for name in ours if name in stored.get("measured", ours)]
     before = snapshot.measured
-    if before is None:
-        return Measured(tuple(ours), is_framed(keys)) if ours else None
     theirs = set(loaded) - set(key_columns(loaded, snapshot.ndim))
-    columns = (*(column for column in before.columns if column not in theirs), *ours)
+    left = [column for column in (before.columns if before else ()) if column not in theirs]
     if not ours:
-        return (
-            replace(before, columns=columns)
-            if set(columns) - set(key_columns(snapshot.features, snapshot.ndim))
-            else None
-        )
-    return Measured(columns, before.framed, before.images or None)
+        has_measurements = set(left) - set(key_columns(snapshot.features, snapshot.ndim))
+        return replace(before, columns=tuple(left)) if before and has_measurements else None
+    channels = stored.get("channels") or [""] * sum(str(name).startswith(MEAN) for name in ours)
+    framed, images = (before.framed, before.images or None) if before else (is_framed(keys), None)
+    return Measured((*left, *ours), framed, images, channels=tuple(map(str, channels)))
 
 
-def _fill(table: pd.DataFrame, rows: np.ndarray, loaded: pd.DataFrame) -> None:
+def _filled(table: pd.DataFrame, rows: np.ndarray, loaded: pd.DataFrame) -> pd.DataFrame:
     """Put the loaded columns into these rows. A column keeps its type where the new values allow that."""
+    columns = dict(table.items())
     for name in loaded:
         column = loaded[name].set_axis(rows)
         if name in table:
@@ -243,4 +278,5 @@ def _fill(table: pd.DataFrame, rows: np.ndarray, loaded: pd.DataFrame) -> None:
                 column = column.astype(old.cat.add_categories(added).dtype)
         elif PLOTTER_CLUSTERS.fullmatch(str(name)):
             column = column.astype("category")
-        table[name] = column
+        columns[name] = column
+    return pd.DataFrame(columns, index=table.index)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
+
+from scap_napari._layers.wording import warn
 
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "-", "#div/0!", "#num!", "#value!")
 _SPACES = " \u00a0\u202f'\u2019"  # These group thousands in France and Switzerland.
@@ -32,8 +33,12 @@ def typed(cells: pd.DataFrame, text: Collection[str], delimiter: str, name: str)
     }
     marks = {column: _possible_marks(values) for column, values in present.items()}
     certain = {possible[0] for possible in marks.values() if len(possible) == 1}
-    usual = next(iter(certain)) if len(certain) == 1 else "," if delimiter == ";" else "."
-    table = cells.copy()
+    # Fiji writes three decimals into every cell of a column, whatever the delimiter. Thousands seldom mark each cell.
+    fixed = any(
+        marks[column] and len(values) and values.str.contains(r"\.").all() for column, values in present.items()
+    )
+    usual = next(iter(certain)) if len(certain) == 1 else "," if delimiter == ";" and not fixed else "."
+    table = dict(cells.items())
     for column, values in present.items():
         if len(values) and values.str.lower().isin(["true", "false"]).all():
             flags = values.str.lower() == "true"
@@ -45,20 +50,16 @@ def typed(cells: pd.DataFrame, text: Collection[str], delimiter: str, name: str)
             doubtful = values[values.str.contains("," if delimiter == "," else "[.,]")]
             if len(doubtful) and len(marks[column]) > 1 and len(certain) != 1:
                 line = doubtful.index[0]
-                warnings.warn(
+                warn(
                     f"'{values[line]}' in line {line} of '{name}' was read as {numbers[line]:g}. If that is wrong, "
-                    f"save the column '{column}' without thousands separators, or with other than three decimals.",
-                    UserWarning,
-                    stacklevel=2,
+                    f"save the column '{column}' without thousands separators, or with other than three decimals."
                 )
         elif 0 < len(strays := non_numbers(values)) <= len(values) / 2:
-            warnings.warn(
+            warn(
                 f"'{column}' was loaded as text, because line {strays.index[0]} of '{name}' has '{strays.iloc[0]}' "
-                "there. To cluster by it, correct or empty such cells.",
-                UserWarning,
-                stacklevel=2,
+                "there. To cluster by it, correct or empty such cells."
             )
-    return table
+    return pd.DataFrame(table, index=cells.index)
 
 
 def non_numbers(cells: pd.Series) -> pd.Series:

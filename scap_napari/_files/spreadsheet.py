@@ -15,13 +15,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scap_napari._files.workbook import sheets_of
+from scap_napari._files.numbers import MISSING
 from scap_napari._files.writing import replacing
 from scap_napari._layers.census import Report, silent
+from scap_napari._layers.wording import warn
 
 DELIMITERS = ",;\t|"
 UNNAMED = " "  # The name of a first column that has none, as in Fiji's results.
 HEAD_ROWS = 50  # The header is looked for in this many rows.
+MOST_SUBTITLES = 3  # Further rows of a header.
 # A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front stops that, and one is also put
 # before text that has such an apostrophe of its own, so that reading can always take exactly one off.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
@@ -79,6 +81,9 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
     names = [name if name in landmarks else spellings.get(_loosely(name), name) for name in names]
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise ValueError(f"'{path.name}' has two columns named '{repeated[0]}'. Rename or delete one of them.")
+    body = body[_count_subtitles([row for _, row in body]) :]
+    if not body:
+        raise ValueError(f"'{path.name}' has a header but no rows. Choose a table that was exported from the layer.")
     rows = {}
     for line, row in body:
         if any(cell.strip() for cell in row[len(names) :]):
@@ -93,6 +98,15 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
     return cells[named].set_axis([names[index] for index in named], axis=1), delimiter
 
 
+def _count_subtitles(rows: list[list[str]]) -> int:
+    """Count the first rows that have no number, and words above numbers, as TrackMate's names and units do."""
+    for count, row in enumerate(rows[: MOST_SUBTITLES + 1]):
+        if numeric := [index for index, cell in enumerate(row) if re.fullmatch(r"[-+.,\dEe]*\d", cell.strip())]:
+            above = [cell for index in numeric for earlier in rows[:count] for cell in earlier[index : index + 1]]
+            return count if any(cell.strip().lower() not in MISSING for cell in above) else 0
+    return 0
+
+
 def _text_rows(raw: bytes, name: str, landmarks: Collection[str]) -> tuple[dict[int, list[str]], str]:
     text = _decoded(raw, name)
     heads = {delimiter: _rows(text, delimiter, name, HEAD_ROWS) for delimiter in DELIMITERS}
@@ -103,12 +117,23 @@ def _text_rows(raw: bytes, name: str, landmarks: Collection[str]) -> tuple[dict[
 
 
 def _sheet_rows(raw: bytes, name: str, landmarks: Collection[str]) -> tuple[dict[int, list[str]], str]:
-    sheets = sheets_of(raw, name)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # About styles and the like.
+            book = pd.ExcelFile(io.BytesIO(raw), engine="openpyxl")
+            shown = [sheet.title for sheet in book.book.worksheets if sheet.sheet_state == "visible"]
+            grids = book.parse(shown, header=None, dtype=str, na_filter=False)
+    except Exception as error:  # A damaged file fails in zipfile, in the XML parser or in openpyxl.
+        raise ValueError(f"'{name}' is not a workbook that can be read ({error}). Save it as .xlsx or CSV.") from error
+    sheets = {}
+    for title, grid in grids.items():
+        if rows := {line: row for line, row in enumerate(grid.fillna("").values.tolist(), 1) if "".join(row).strip()}:
+            sheets[title] = rows
     if not sheets:
         return {}, ","
     title = max(sheets, key=lambda one: (_find_header(sheets[one], landmarks)[0][0] > 0, len(sheets[one])))
     if len(sheets) > 1:
-        warnings.warn(f"'{name}' has several sheets, and '{title}' was loaded.", UserWarning, stacklevel=2)
+        warn(f"'{name}' has several sheets, and '{title}' was loaded.")
     return sheets[title], ","
 
 
@@ -133,11 +158,9 @@ def _decoded(raw: bytes, name: str) -> str:
     if re.search(r"[\0-\x08]", text):
         raise ValueError(f"'{name}' is not a text file. Choose a CSV file.")
     if attempt != encoding and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
-        warnings.warn(
+        warn(
             f"'{name}' is not Unicode, and was read as {attempt}. "
-            f"If '{word[0]}' looks wrong, save the file as CSV UTF-8 and load it again.",
-            UserWarning,
-            stacklevel=2,
+            f"If '{word[0]}' looks wrong, save the file as CSV UTF-8 and load it again."
         )
     return text.lstrip("\ufeff").rstrip("\x1a")
 

@@ -10,8 +10,9 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
 
 from scap_napari._gui.lists import ShortList
+from scap_napari._layers.columns import measurement_columns
 from scap_napari._layers.memory import our_measurements
-from scap_napari._measure.channels import channels_under
+from scap_napari._layers.objects import roles_of
 from scap_napari._measure.pairing import images_for, own_images
 
 
@@ -23,7 +24,7 @@ class ImageList(ShortList):
         self._viewer = viewer
         self._chosen: WeakKeyDictionary[Layer, list[Image]] = WeakKeyDictionary()  # Where the user has ticked.
         self.setSelectionMode(ShortList.SelectionMode.NoSelection)
-        self.setToolTip("The images to measure in. The number before an image is the one in its features' names.")
+        self.setToolTip("The images to measure in. Each is a channel, and is known by its name.")
         self.itemChanged.connect(self._on_tick)
 
     def images(self, layer: Layer) -> list[Any] | None:
@@ -33,20 +34,15 @@ class ImageList(ShortList):
         measured = our_measurements(layer)
         if measured and measured.images is not None:
             return list(measured.images)
+        if measured is None and measurement_columns([layer.features], roles_of([layer])):
+            return []  # Beside a person's own measurements, an image is measured once it is ticked.
         return own_images(layer, list(self._viewer.layers)) or (None if measured else [])
 
     def show_layers(self, layers: list[Layer]) -> None:
-        pairs, texts, ticked = [], [], []
-        for layer in layers:
-            chosen = self.images(layer) or []
-            numbers = _channel_numbers(layer, chosen)
-            for image in images_for(layer, list(self._viewer.layers)):
-                pairs.append((layer, image))
-                text = f"{numbers[id(image)]}: {image.name}" if id(image) in numbers else image.name
-                texts.append(text if len(layers) == 1 else f"{text}, for {layer.name}")
-                ticked += [pairs[-1]] if any(image is one for one in chosen) else []
-        self.fill(pairs, texts)
-        self.tick(ticked)
+        pairs = [(layer, image) for layer in layers for image in images_for(layer, list(self._viewer.layers))]
+        self.fill(pairs, [image.name if len(layers) == 1 else f"{image.name}, for {one.name}" for one, image in pairs])
+        chosen = {layer: set(map(id, self.images(layer) or ())) for layer in layers}
+        self.tick([(layer, image) for layer, image in pairs if id(image) in chosen[layer]])
         self.fit()
         self.setVisible(bool(pairs))
 
@@ -54,12 +50,3 @@ class ImageList(ShortList):
         layer = self.values[self.row(item)][0]
         self._chosen[layer] = [image for owner, image in self.ticked() if owner is layer]
         self.chosen_changed.emit()
-
-
-def _channel_numbers(layer: Layer, images: list[Any]) -> dict[int, str]:
-    numbers, total = {}, 0
-    for image in images:
-        count = channels.count if (channels := channels_under(layer, image)) else 0
-        numbers[id(image)] = str(total) if count == 1 else f"{total}-{total + count - 1}"
-        total += count
-    return numbers if total > 1 else {}

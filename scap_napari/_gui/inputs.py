@@ -6,30 +6,28 @@ from collections.abc import Hashable
 from typing import Any
 
 import napari
+import pandas as pd
 from napari.layers import Image, Labels, Layer, Tracks
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QLineEdit, QWidget
 
+from scap_core import Params
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.run import Request
 from scap_napari._clustering.snapshot import Snapshot
-from scap_napari._gui.buttons import button, row
+from scap_napari._gui.controls import button, checkbox, column, form, plain_label, row
 from scap_napari._gui.images import ImageList
 from scap_napari._gui.layer_list import LayerList
 from scap_napari._gui.lists import Menu, ShortList
-from scap_napari._gui.messages import plain_label
 from scap_napari._gui.settings import Settings
-from scap_napari._layers.columns import (
-    OURS,
-    describes_objects,
-    listed,
-    measurement_columns,
-    shared_columns,
-    text_columns,
-)
+from scap_napari._layers.columns import OURS, describes_objects, measurement_columns, shared_columns, text_columns
 from scap_napari._layers.memory import our_measurements
-from scap_napari._layers.objects import looks_like_time_lapse
+from scap_napari._layers.objects import looks_like_time_lapse, pixels_of, roles_of
+from scap_napari._layers.wording import listed
+from scap_napari._measure.channel_names import Names, aligned_tables, feature_titles
 from scap_napari._measure.pairing import looks_like_labels
+from scap_napari._measure.regions import is_from_image, split_mask
+from scap_napari._teaching.overview import Overview, Shown
 
 
 class Inputs(QWidget):
@@ -46,25 +44,24 @@ class Inputs(QWidget):
         self.feature_list = ShortList(max_rows=7, min_rows=5)
         self.feature_list.setToolTip("The columns to cluster by. Ids and positions are not ticked at first.")
         self.feature_list.setSelectionMode(ShortList.SelectionMode.NoSelection)
-        self.all_button, self.none_button = QPushButton("All"), QPushButton("None")
-        self.all_button.setToolTip("Tick every measurement.")
+        self.search = QLineEdit(placeholderText="search", clearButtonEnabled=True)  # type: ignore[call-overload]
+        self.all_button = button("All", "Tick every measurement that is listed.", lambda: self._tick_all(True))
+        self.none_button = button("None", "Untick every feature that is listed.", lambda: self._tick_all(False))
         self.note = plain_label()
         self.image_list = ImageList(viewer)
-        self.measure_button = QPushButton("Measure")
-        self.measure_button.setToolTip("Measure shapes and intensities now, to choose among them. Run does it too.")
-        self.coordinates = QCheckBox("Coordinates")
-        self.coordinates.setToolTip("Also cluster by position, in world units.")
-        self.standardize = QCheckBox("Standardise")
-        self.standardize.setChecked(True)
-        self.standardize.setToolTip("Give every feature the same weight, whatever its unit.")
-        self.time_lapse = QCheckBox("First axis is time")
-        self.time_lapse.setToolTip("Measure each frame on its own, and do not take time for a coordinate.")
-        self.known = Menu("none")
-        self.known.setToolTip("A partly filled column of class names. What you assign below always counts too.")
-        self.batches = QCheckBox("Layers are batches")
-        self.batches.setToolTip(
+        self.measure_button = button(
+            "Measure", "Measure now, to choose features. Run does it too.", self.measure_asked.emit
+        )
+        self.split_button = button("Split into objects", "Add a layer with an id per separate region.", self._split)
+        self.coordinates = checkbox("Coordinates", "Also cluster by position, in world units.")
+        self.standardize = checkbox("Standardise", "Give every feature the same weight, whatever its unit.", True)
+        self.time_lapse = checkbox("First axis is time", "Measure each frame on its own. Time is no coordinate.")
+        self.known = Menu()
+        self.known.setToolTip("A partly filled column of class names. What you assign always counts too.")
+        self.batches = checkbox(
+            "Layers are batches",
             "Remove the shifts between the layers, and from the teaching, as after uneven staining.\n"
-            "That also removes a real effect on a whole layer."
+            "That also removes a real effect on a whole layer.",
         )
         self.lesson: Lesson | None = None
         self.lesson_name = plain_label()
@@ -72,9 +69,7 @@ class Inputs(QWidget):
         self._lay_out()
 
         self.feature_list.itemChanged.connect(self._on_tick)
-        self.all_button.clicked.connect(lambda: self._tick_all(True))
-        self.none_button.clicked.connect(lambda: self._tick_all(False))
-        self.measure_button.clicked.connect(self.measure_asked)
+        self.search.textChanged.connect(self.refresh)
         self.image_list.chosen_changed.connect(self._measure_again)
         self.known.currentIndexChanged.connect(self.refresh)
         for box in (self.coordinates, self.time_lapse):
@@ -83,38 +78,15 @@ class Inputs(QWidget):
         self.layer_list.chosen_changed.connect(self._box_clicked.clear)
 
     def _lay_out(self) -> None:
-        self._form = form = QFormLayout(self)
-        form.setContentsMargins(0, 0, 0, 0)
-        form.setVerticalSpacing(4)
-        form.setLabelAlignment(Qt.AlignmentFlag.AlignLeft)
-        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self._image_box = QWidget()
-        image_rows = QVBoxLayout(self._image_box)
-        image_rows.setContentsMargins(0, 0, 0, 0)
-        image_rows.setSpacing(4)
-        image_rows.addWidget(self.image_list)
-        image_rows.addWidget(self.measure_button)
-        caption = QWidget()
-        buttons = QVBoxLayout(caption)
-        buttons.setContentsMargins(0, 0, 0, 0)
-        buttons.setSpacing(4)
-        for part in (QLabel("Features"), self.all_button, self.none_button):
-            buttons.addWidget(part)
-        buttons.addStretch()
-        boxes = QHBoxLayout()
-        boxes.addWidget(self.coordinates)
-        boxes.addWidget(self.standardize)
-        form.addRow("Layer", self.layer_list)
-        form.addRow("Intensities", self._image_box)
-        form.addRow(caption, self.feature_list)
-        form.addRow("", self.note)
-        form.addRow("", boxes)
-        form.addRow("", self.time_lapse)
+        self._image_box = column(self.image_list, row(self.measure_button, self.split_button))
+        self._feature_box = column(
+            row(self.search, self.all_button, self.none_button, stretch=self.search), self.feature_list
+        )
         self._lesson_row = row(self.lesson_name, self.drop_button, stretch=self.lesson_name)
-        form.addRow("Teaching", self._lesson_row)
-        form.addRow("", self.batches)
-        form.addRow("Known labels", self.known)
-        form.addRow("Clusters", self._settings.n_clusters.native)
+        rows = [("Intensities", self._image_box), ("Features", self._feature_box), ("", self.note)]
+        rows += [("", row(self.coordinates, self.standardize)), ("", self.time_lapse), ("Teaching", self._lesson_row)]
+        rows += [("", self.batches), ("Known labels", self.known), ("Clusters", self._settings.n_clusters.native)]
+        self._form = form(rows, self)
 
     @property
     def layers(self) -> list[Layer]:
@@ -130,10 +102,26 @@ class Inputs(QWidget):
             self._settings.controls["metric"].value = lesson.metric
         self.refresh()
 
+    def follow_roles(self) -> None:
+        """Start from what the loaded columns are taken for."""
+        roles = roles_of(self.layers)
+        self._ticks = {name: ticked for name, ticked in self._ticks.items() if name not in roles}
+        self.refresh()
+        if (label := next((name for name in roles if roles[name] == "label"), None)) or self.known.value in roles:
+            self.known.choose(label)
+
     def to_measure(self) -> list[Layer]:
-        """List the chosen layers whose measurements are, or will be, ours."""
+        """List the chosen layers that have, or will have, measurements of ours."""
         labels = [layer for layer in self.layers if isinstance(layer, Labels)]
-        return [layer for layer in labels if our_measurements(layer) or not measurement_columns([layer.features])]
+        return [one for one in labels if our_measurements(one) or not _has_features(one) or self.image_list.images(one)]
+
+    def _tables(self) -> tuple[list[pd.DataFrame], Names]:
+        taught = self.lesson.channels if self.lesson else None
+        return aligned_tables([one for one in self.layers if len(one.features)], taught)
+
+    def overview(self, shown: Shown | None) -> Overview:
+        known = Request(Params(), labels=self.known.value, unlabeled=self.no_label_values(), lesson=self.lesson)
+        return Overview(self.layers, self.feature_list.ticked(), known, shown)
 
     def is_time_lapse(self, layer: Layer) -> bool:
         if self.time_lapse in self._box_clicked and not isinstance(layer, Tracks):
@@ -157,10 +145,9 @@ class Inputs(QWidget):
         self.refresh()
         ticked = self.feature_list.ticked()
         # Measuring may change the columns. Unless some were ticked against our advice, say only what to leave out.
-        tables = [layer.features for layer in self.layers if len(layer.features)]
-        open_ended = self.to_measure() and (
-            set(ticked) <= set(measurement_columns(tables)) if ticked else self._unmeasured()
-        )
+        tables = self._tables()[0]
+        usual = measurement_columns(tables, roles_of(self.layers))
+        open_ended = self.to_measure() and (set(ticked) <= set(usual) if ticked else self._unmeasured())
         return Request(
             self._settings.params(),
             features=None if open_ended or self.lesson else ticked,
@@ -181,18 +168,21 @@ class Inputs(QWidget):
 
     def refresh(self) -> None:
         """Show what the chosen layers hold now."""
-        tables = [layer.features for layer in self.layers if len(layer.features)]
+        tables, channels = self._tables()
         labels = list(dict.fromkeys(name for table in tables for name in table if name not in OURS))
-        self.known.fill(labels, list(map(str, labels)), self.known.value)
+        self.known.fill([None, *labels], ["none", *map(str, labels)], self.known.value)
         others = [name for name in shared_columns(tables) if name not in OURS and name != self.known.value]
-        text, usual = text_columns(tables), measurement_columns(tables)
+        text, usual = text_columns(tables), measurement_columns(tables, roles_of(self.layers))
         names = sorted((name for name in others if name not in text), key=lambda name: name not in usual)
-        self.feature_list.fill(names, list(map(str, names)))
+        titles = feature_titles(channels)
+        self.feature_list.fill(names, [titles.get(name, str(name)) for name in names])
+        for name, item in zip(names, self.feature_list.entries(), strict=True):
+            item.setHidden(self.search.text().casefold() not in f"{item.text()} {name}".casefold())
         self.feature_list.tick([name for name in names if self._ticks.get(name, name in usual)])
         if self.lesson:
             self.feature_list.tick([name for name in names if str(name) in self.lesson.values])
         self.feature_list.fit()
-        self._form.setRowVisible(self.feature_list, bool(names) and (not self._unmeasured() or len(self.layers) == 1))
+        self._form.setRowVisible(self._feature_box, bool(names) and (not self._unmeasured() or len(self.layers) == 1))
 
         for control in (self.feature_list, self.all_button, self.none_button, self.coordinates):
             control.setEnabled(not self.lesson)
@@ -207,12 +197,24 @@ class Inputs(QWidget):
         self._form.setRowVisible(
             self.time_lapse, any(one.ndim > 2 and not isinstance(one, Tracks) for one in self.layers)
         )
-        self.image_list.show_layers(self.to_measure())
-        self._form.setRowVisible(self._image_box, bool(self.to_measure()))
+        self.image_list.show_layers([layer for layer in self.layers if isinstance(layer, Labels)])
+        self._form.setRowVisible(self._image_box, bool(self.to_measure() or self.image_list.values))
+        self.measure_button.setVisible(bool(self.to_measure()))
+        self.split_button.setVisible(bool(self._masks()))
         self._explain([name for name in others if name in text and describes_objects(name)])
 
     def _unmeasured(self) -> bool:
-        return any(not measurement_columns([layer.features]) for layer in self.to_measure())
+        return not all(map(_has_features, self.to_measure()))
+
+    def _masks(self) -> list[Layer]:
+        return [layer for layer in self.layers if (measured := our_measurements(layer)) and measured.is_mask]
+
+    def _split(self) -> None:
+        for layer in self._masks():
+            pixels = split_mask(pixels_of(layer), self.is_time_lapse(layer))
+            state = layer.as_layer_data_tuple()[1]
+            place = {key: state[key] for key in ("scale", "translate", "rotate", "shear", "affine", "axis_labels")}
+            self.layer_list.choose(self._viewer.add_labels(pixels, name=f"{layer.name} objects", **place))
 
     def _explain(self, text: list[Hashable]) -> None:
         images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
@@ -226,13 +228,19 @@ class Inputs(QWidget):
             note = "Add a Labels or Points layer, or try File > Open Sample > SCAP."
         elif self._unmeasured():
             note = "No measurements yet. Run measures the objects first."
+        elif (
+            self.image_list.values
+            and not self.image_list.ticked()
+            and not any(map(is_from_image, self.feature_list.values))
+        ):
+            note = "No image is measured. Tick one to add its intensities."
         else:
             note = f"Left out, as text: {listed(text)}" if text else ""
         self.note.setText(note)
         self._form.setRowVisible(self.note, bool(note))
 
     def _measure_again(self) -> None:
-        if any(map(our_measurements, self.layers)):  # The list of features depends on the images and the axes.
+        if any(map(_has_features, self.to_measure())):  # The list of features depends on the images and the axes.
             self.measure_asked.emit()
 
     def _on_tick(self, item: Any) -> None:
@@ -240,5 +248,13 @@ class Inputs(QWidget):
         self._ticks[name] = item.checkState() == Qt.CheckState.Checked
 
     def _tick_all(self, ticked: bool) -> None:
-        self._ticks = {} if ticked else dict.fromkeys(self.feature_list.values, False)
+        for name, item in zip(self.feature_list.values, self.feature_list.entries(), strict=True):
+            if not item.isHidden():
+                self._ticks[name] = ticked
+                if ticked and not self.search.text():
+                    del self._ticks[name]  # Back to the preselection, which leaves out ids and positions.
         self.refresh()
+
+
+def _has_features(layer: Layer) -> bool:
+    return bool(measurement_columns([layer.features], roles_of([layer])))

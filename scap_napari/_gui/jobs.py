@@ -9,10 +9,11 @@ from contextlib import ExitStack
 from typing import Any
 
 from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
+from qtpy.QtWidgets import QProgressBar, QPushButton, QSizePolicy, QWidget
 
 from scap_core import Cancelled
-from scap_napari._gui.messages import complain, errors_shown, warn
+from scap_napari._gui.controls import column, row
+from scap_napari._gui.messages import complain, errors_shown, notify
 from scap_napari._layers.census import Report
 
 POLL_MS = 30
@@ -75,10 +76,9 @@ class JobBar(QWidget):
         self.bar = QProgressBar()
         self.cancel_button = QPushButton("Cancel")
         self.cancel_button.clicked.connect(self.cancel)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.bar, 1)
-        layout.addWidget(self.cancel_button)
+        self.bar.setTextVisible(False)
+        self.bar.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        column(row(self.bar, self.cancel_button, stretch=self.bar), into=self)
         self.hide()
 
     @property
@@ -125,8 +125,7 @@ class JobBar(QWidget):
         self.hide()
         self.said.emit("Cancelled. Nothing was changed." if job.stop.is_set() else "")
         if not job.stop.is_set():
-            for message in dict.fromkeys(job.warnings):
-                warn(message)
+            notify(*dict.fromkeys(job.warnings))
             if job.error:
                 complain(job.error)
             else:

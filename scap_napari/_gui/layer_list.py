@@ -5,21 +5,22 @@ from __future__ import annotations
 from typing import Any
 
 import napari
-from napari.layers import Layer
+from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractItemView
 
 from scap_napari._gui.lists import ShortList
 from scap_napari._layers.keeping import watch
-from scap_napari._layers.objects import has_table
+from scap_napari._layers.objects import HELPER, has_table
 
 
 class LayerList(ShortList):
     chosen_changed = Signal()
     content_changed = Signal()  # Of a chosen layer, or of the viewer's list of layers.
+    look_changed = Signal()  # Of an image.
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        super().__init__(max_rows=4)
+        super().__init__(max_rows=3)
         self._viewer = viewer
         self.chosen: list[Layer] = []
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
@@ -31,8 +32,12 @@ class LayerList(ShortList):
         self._refill()
 
     def _refill(self, event: Any = None) -> None:
+        if event is not None and event.type in ("inserted", "removed") and HELPER in event.value.metadata:
+            return
         for layer in self._viewer.layers:
             layer.events.name.connect(self._refill)
+            for name in ("visible", "contrast_limits", "colormap", "gamma") if isinstance(layer, Image) else ():
+                layer.events[name].connect(self._on_look)
         layers = [layer for layer in reversed(self._viewer.layers) if has_table(layer)]
         for layer in layers:
             watch(layer)
@@ -43,6 +48,10 @@ class LayerList(ShortList):
         self.fit()
         self._on_selection()
         self.content_changed.emit()
+
+    def choose(self, layer: Layer) -> None:
+        self.select([layer])
+        self._on_selection()
 
     def _on_selection(self) -> None:
         if set(self.selected()) == set(self.chosen):
@@ -58,6 +67,9 @@ class LayerList(ShortList):
 
     def _on_content(self, event: Any) -> None:
         self.content_changed.emit()
+
+    def _on_look(self, event: Any) -> None:
+        self.look_changed.emit()
 
 
 def _content_events(layer: Layer) -> list[Any]:

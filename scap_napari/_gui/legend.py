@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
-from napari.layers import Layer
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from scap_napari._layers.colors import NO_CLUSTER, colors_of
-from scap_napari._layers.columns import CLUSTER
-from scap_napari._layers.known import in_order, known_names, shown_names
+from scap_napari._teaching.overview import Overview
 
 MIN_ROWS, MAX_ROWS = 2, 8
 
@@ -30,8 +25,8 @@ class Legend(QTreeWidget):
         self.setUniformRowHeights(True)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setToolTip("Double-click a cluster to name it. 'Named' counts the objects that teach it.")
-        header, titles = self.header(), self.headerItem()
-        assert header is not None and titles is not None
+        header = self.header()
+        assert header is not None
         header.setStretchLastSection(False)
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
@@ -47,21 +42,13 @@ class Legend(QTreeWidget):
         if name in self.names:
             self.setCurrentItem(self.topLevelItem(self.names.index(name)))
 
-    def show_layers(self, layers: Sequence[Layer], labels: Hashable | None, unlabeled: Any) -> None:
-        tables = [layer.features for layer in layers]
-        counts: Counter[str] = Counter()
-        named: Counter[str] = Counter()
-        for table in tables:
-            shown = shown_names(table)
-            counts.update(shown)
-            named.update(shown[np.equal(known_names(table, labels, unlabeled), shown)])
-        current, colors = self.current, colors_of(layers)
+    def show_overview(self, overview: Overview) -> None:
+        counts, named = Counter(overview.names), Counter(overview.names[overview.known == overview.names])
+        current = self.current
         with QSignalBlocker(self):
             self.clear()
-            self.names = in_order(counts, tables, CLUSTER)
-            self.addTopLevelItems(
-                [_row(name, colors.get(name, NO_CLUSTER), counts[name], named[name]) for name in self.names]
-            )
+            self.names = overview.classes
+            self.addTopLevelItems([_row(name, overview.colors[name], counts[name], named[name]) for name in self.names])
             self.choose(current)
         self._fit()
 

@@ -6,29 +6,32 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtWidgets import QComboBox, QListWidget, QListWidgetItem
+from qtpy.QtWidgets import QComboBox, QListWidget, QListWidgetItem, QSizePolicy
 
 
 class Menu(QComboBox):
-    """A drop-down of Python objects, with a first entry that stands for None."""
+    """A drop-down of Python objects."""
 
-    def __init__(self, nothing: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._values: list[Any] = [None]
-        self.addItem(nothing)
+        self._values: list[Any] = []
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
     @property
     def value(self) -> Any:
-        return self._values[self.currentIndex()]
+        return self._values[self.currentIndex()] if self._values else None
 
     def fill(self, values: Sequence[Any], texts: Sequence[str], chosen: Any) -> None:
         with QSignalBlocker(self):
-            nothing = self.itemText(0)
             self.clear()
-            self.addItems([nothing, *texts])
-            self._values = [None, *values]
-            self.setCurrentIndex(self._values.index(chosen) if chosen in self._values else 0)
+            self.addItems(texts)
+            self._values = list(values)
+            self.choose(chosen)
+
+    def choose(self, value: Any) -> None:
+        if value in self._values:
+            self.setCurrentIndex(self._values.index(value))
 
 
 class ShortList(QListWidget):

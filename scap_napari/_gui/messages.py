@@ -1,20 +1,58 @@
-"""Say things to the user, as plain text."""
+"""Say things to the user, as plain text. Warnings and errors gather in the panel, and stay until they are cleared."""
 
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from napari.utils.notifications import show_error, show_warning
+from napari.utils.notifications import show_warning
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QSizePolicy
+from qtpy.QtWidgets import QApplication, QHBoxLayout, QPlainTextEdit, QPushButton, QWidget
 
+NOTICE_LINES = 4
 _WORD_JOINER = "\u2060"  # Invisible. After < or &, it keeps Qt from taking a name for HTML.
 
 
-def warn(message: str) -> None:
-    show_warning(_inert(message))
+class Notices(QWidget):
+    """The messages so far, newest first. Hidden while there are none."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.entries: dict[str, tuple[str, str]] = {}  # Each message's kind and time.
+        self.text = QPlainTextEdit()
+        self.text.setReadOnly(True)
+        self.text.setStyleSheet("QPlainTextEdit { border-left: 3px solid #e69f00 }")
+        self.text.setFixedHeight((NOTICE_LINES + 1) * self.fontMetrics().lineSpacing())
+        self.clear_button = QPushButton("Clear")
+        self.clear_button.clicked.connect(self.clear)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.text)
+        layout.addWidget(self.clear_button, alignment=Qt.AlignmentFlag.AlignTop)
+        self.hide()
+
+    def add(self, message: str, kind: str) -> None:
+        self.entries.pop(message, None)  # One that comes again moves to the top.
+        self.entries[message] = kind, time.strftime("%H:%M")
+        lines = [f"{when} {kind}: {text}" for text, (kind, when) in reversed(self.entries.items())]
+        self.text.setPlainText("\n\n".join(lines))
+        self.show()
+
+    def clear(self) -> None:
+        self.entries.clear()
+        self.hide()
+
+
+def notify(*messages: str, kind: str = "Warning") -> None:
+    """Put messages into the panel that the person works in. While none is on view, napari shows them."""
+    panels = [one for one in QApplication.allWidgets() if isinstance(one, Notices) and one.parent().isVisible()]  # type: ignore[union-attr]
+    for message in messages:
+        for panel in [one for one in panels if one.isActiveWindow()] or panels:
+            panel.add(message, kind)
+        if not panels:
+            show_warning(message.replace("<", "<" + _WORD_JOINER).replace("&lt;", f"&{_WORD_JOINER}lt;"))
 
 
 def complain(error: Exception) -> None:
@@ -26,28 +64,13 @@ def complain(error: Exception) -> None:
     else:
         logging.getLogger("scap_napari").error("Unexpected error", exc_info=error)
         message = f"SCAP stopped on an unexpected error. {type(error).__name__}: {error}"
-    show_error(_inert(message))
+    notify(message, kind="Error")
 
 
 @contextmanager
 def errors_shown() -> Iterator[None]:
-    """Turn an error into a notification."""
+    """Turn an error into a message."""
     try:
         yield
     except Exception as error:
         complain(error)
-
-
-def plain_label(text: str = "") -> QLabel:
-    """Make a label that wraps, never widens the panel, and never reads its text as HTML."""
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
-    policy = label.sizePolicy()
-    policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
-    label.setSizePolicy(policy)
-    return label
-
-
-def _inert(message: str) -> str:
-    return message.replace("<", "<" + _WORD_JOINER).replace("&lt;", f"&{_WORD_JOINER}lt;")

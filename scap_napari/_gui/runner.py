@@ -14,16 +14,16 @@ from qtpy.QtCore import QObject, Signal
 
 from scap_core import Result, Scan, scan
 from scap_napari._clustering.lesson import Lesson
-from scap_napari._clustering.run import Request, Run
+from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import Snapshot, Table
 from scap_napari._files.lessons import write_lesson
 from scap_napari._gui.jobs import JobBar
 from scap_napari._layers.census import Report
-from scap_napari._layers.columns import counted, listed
 from scap_napari._layers.keys import is_framed
 from scap_napari._layers.objects import can_locate
+from scap_napari._layers.wording import counted, listed
 from scap_napari._teaching.condensing import lesson_of, require_teachable
-from scap_napari._teaching.suggest import Shown
+from scap_napari._teaching.overview import Shown
 
 FIRM = 0.5  # The `support` from which a split stands by default.
 
@@ -35,11 +35,13 @@ class Runner(QObject):
     def __init__(self, viewer: napari.Viewer, jobs: JobBar) -> None:
         super().__init__()
         self._viewer = viewer
-        self._jobs = jobs
+        self.jobs = jobs
         self._shown: Shown | None = None
         self._tree_counts = np.empty(0, int)  # Of the shown result's `levels`.
         self.count = 0  # Of the shown result, with the taught classes that have no objects here.
         self.scan: Scan | None = None
+        self.updating = False  # The job is a run after a new name, and naming can go on during it.
+        jobs.busy_changed.connect(lambda: setattr(self, "updating", self.updating and jobs.busy))
         self.resolution: float | None = None
 
     @property
@@ -51,15 +53,15 @@ class Runner(QObject):
         self._shown, self.scan = None, None
         self.changed.emit()
 
-    def run(self, snapshots: Sequence[Snapshot], request: Request, save_to: Path | None = None) -> None:
+    def run(self, run: Run, save_to: Path | None, updating: bool) -> None:
         """Cluster. With `save_to`, then save what the layers show as a teaching."""
-        run = Run(snapshots, request)
+        self.updating = updating
 
         def work(report: Report) -> Scan:
             rest = run.prepare(report)
             if save_to:
                 require_teachable(run)
-            found = scan(run.matrix, run.known, batches=run.batches, progress=rest, **request.params.to_dict())
+            found = scan(run.matrix, run.known, batches=run.batches, progress=rest, **run.request.params.to_dict())
             run.check_fit(found.result)
             return found
 
@@ -70,7 +72,7 @@ class Runner(QObject):
             if save_to:
                 self._save(run, found.result, save_to)
 
-        self._jobs.start(work, finish)
+        self.jobs.start(work, finish)
 
     def _save(self, run: Run, whole: Result, path: Path) -> None:
         def work(report: Report) -> Lesson:
@@ -81,7 +83,7 @@ class Runner(QObject):
             write_lesson(lesson, path)
             self.said.emit(f"Saved {listed(lesson.colors)} to {path.name}.")
 
-        self._jobs.start(work, finish)
+        self.jobs.start(work, finish)
 
     def can_switch(self) -> bool:
         """Say whether the scan still answers for the layers, as they are and as they have been taught."""
@@ -118,7 +120,7 @@ class Runner(QObject):
             report(0.5, "working out that level")
             return found.result_at(resolution)
 
-        self._jobs.start(work, finish)
+        self.jobs.start(work, finish)
 
     def measure(self, snapshots: Sequence[Snapshot]) -> None:
         def finish(tables: list[Table]) -> None:
@@ -133,7 +135,7 @@ class Runner(QObject):
             self.changed.emit()
             self.said.emit(f"Measured {counted(sum(len(table.keys) for table in tables), 'object')}.")
 
-        self._jobs.start(lambda report: [snapshot.measured_table(report) for snapshot in snapshots], finish)
+        self.jobs.start(lambda report: [snapshot.measured_table(report) for snapshot in snapshots], finish)
 
     def when_located(self, layers: Sequence[Layer], then: Callable[[], None]) -> None:
         """Call `then` once the objects' positions are known. Large label images are searched in the worker."""
@@ -148,7 +150,7 @@ class Runner(QObject):
             self.when_located(layers, then)  # Again, since the image may have been painted meanwhile.
 
         if snapshots:
-            self._jobs.start(work, finish)
+            self.jobs.start(work, finish)
         else:
             then()
 

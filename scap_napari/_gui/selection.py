@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import napari
@@ -67,30 +67,24 @@ class Selection(QObject):
         """Return where in the world the selected objects of a layer were clicked."""
         return {key: place for key, place in self._picked.get(layer, {}).items() if place is not None}
 
-    def select(self, layer: Layer | None, key: Key | None, *, add: bool = False, place: Any = None) -> None:
-        """Select one object or none. With `add`, put it into the selection, or take it out."""
+    def select(self, layer: Layer, key: Key | None, *, add: bool = False, place: Any = None) -> None:
+        self.select_many({layer: [key] if key else []}, add=add, place=place)
+
+    def select_many(self, objects: Mapping[Layer, Iterable[Key]], *, add: bool = False, place: Any = None) -> None:
+        """Select these objects. With `add`, put each into the selection, or take it out."""
         self._changing = True
         try:
-            if not add:
-                self._picked = {}
-                for other in self._layers:
-                    if isinstance(other, Points | Shapes):
-                        other.selected_data = set()
-            if isinstance(layer, Points | Shapes) and key:
-                layer.selected_data = set(layer.selected_data) ^ {int(key[1]) - 1}
-            elif layer is not None and key:
-                picked = self._picked.setdefault(layer, {})
-                if key in picked:
-                    del picked[key]
+            for layer in self._layers:
+                keys = list(objects.get(layer, ()))
+                if isinstance(layer, Points | Shapes):
+                    layer.selected_data = set(layer.selected_data if add else ()) ^ {int(key[1]) - 1 for key in keys}
                 else:
-                    picked[key] = place
+                    old = self._picked.get(layer, {}) if add else {}
+                    self._picked[layer] = {key: old.get(key, place) for key in sorted(old.keys() ^ keys)}
             self._draw_rings()
         finally:
             self._changing = False
         self.changed.emit()
-
-    def clear(self) -> None:
-        self.select(None, None)
 
     def _draw_rings(self) -> None:
         centres: list[np.ndarray] = []
@@ -149,4 +143,4 @@ class Selection(QObject):
                     self.select(layer, key, add=add, place=np.array(position) if direction is None else None)
                     return
             if not add:
-                self.clear()
+                self.select_many({})

@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from magicgui.widgets import create_widget
-from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy, QWidget
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from scap_core import Params
+from scap_napari._gui.controls import checkbox, form
 
 SCALES = ("n_clusters", "resolution", "penalty")  # `Params` takes one of these at most.
 LARGEST = 2**31 - 1  # That a Qt spin box holds.
 
 
 class Settings:
-    """`n_clusters` stands on its own; `advanced` holds the rest."""
+    """`n_clusters` and `discover` stand on their own. `advanced` holds the rest, under their names in scripts."""
 
     def __init__(self) -> None:
         self._specs = {spec.name: spec for spec in Params.schema()}
@@ -24,16 +25,13 @@ class Settings:
             "", name="unlabeled", options={"tooltip": "Values among the known labels that mean no label, with commas."}
         )
         self.unlabeled.native.setPlaceholderText("such as: Unknown, ?")
-        others = [control for control in self.controls.values() if control is not self.n_clusters]
+        self.only_mine = checkbox("Only my classes", "Put every object into a class that you have named.")
+        discover = self.controls["discover"]  # The box beside Run is its opposite, and stands in for it.
+        self.only_mine.toggled.connect(lambda checked: setattr(discover, "value", not checked))
+        discover.changed.connect(lambda value: self.only_mine.setChecked(not value))
+        others = [control for name, control in self.controls.items() if name not in ("n_clusters", "discover")]
         self.advanced = QWidget()
-        form = QFormLayout(self.advanced)
-        form.setContentsMargins(0, 0, 0, 0)
-        form.setVerticalSpacing(4)
-        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        for control in (*others, self.unlabeled):
-            label = QLabel(control.name)  # As in scripts, and in error messages.
-            label.setToolTip(control.tooltip)
-            form.addRow(label, control.native)
+        form([(control.name, control.native) for control in (*others, self.unlabeled)], self.advanced)
         for name in SCALES:
             self.controls[name].changed.connect(lambda value, name=name: self._keep_only(name) if value else None)
 

@@ -2,36 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Labels
-from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtWidgets import QComboBox, QVBoxLayout, QWidget
+import pandas as pd
+from napari.layers import Labels, Layer
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
+from qtpy.QtWidgets import QComboBox, QWidget
 
-from scap_napari._gui.buttons import button, row
+from scap_napari._gui.controls import button, column, plain_label, row
 from scap_napari._gui.inputs import Inputs
 from scap_napari._gui.legend import Legend
-from scap_napari._gui.messages import errors_shown, plain_label, warn
+from scap_napari._gui.messages import errors_shown, notify
 from scap_napari._gui.runner import Runner
 from scap_napari._gui.selection import Selection
-from scap_napari._layers.columns import CLUSTER, counted, text_column
 from scap_napari._layers.keeping import settle
-from scap_napari._layers.keys import ANY_FRAME, make_keys
-from scap_napari._layers.known import in_order, known_names
+from scap_napari._layers.keys import ANY_FRAME
+from scap_napari._layers.known import in_order
 from scap_napari._layers.objects import locate
-from scap_napari._teaching.assign import assign, confidence_of, name_cluster, note_frames
+from scap_napari._layers.wording import counted
+from scap_napari._teaching.assign import assign, name_cluster, note_frames
 from scap_napari._teaching.explain import what_sets_apart
 from scap_napari._teaching.point_out import move_to, show_dots
-from scap_napari._teaching.suggest import Object, next_uncertain, representative, row_of
 from scap_napari._teaching.undo import History
 
 HINT = "Click an object to name it. Shift-click adds more."
 
 
 class Teaching(QWidget):
+    """Holds the controls for naming. `classes` has the legend, which is shown elsewhere."""
+
+    named = Signal()
+
     def __init__(self, viewer: napari.Viewer, inputs: Inputs, runner: Runner) -> None:
         super().__init__()
         self._viewer = viewer
@@ -39,7 +43,8 @@ class Teaching(QWidget):
         self._runner = runner
         self.history = History()
         self._dotted = False
-        self._seen: set[Object] = set()
+        self._seen: set[int] = set()
+        self.overview = inputs.overview(None)
         self.selection = Selection(viewer, inputs.is_time_lapse)
 
         self.about = plain_label(HINT)
@@ -63,15 +68,9 @@ class Teaching(QWidget):
         )
         self.name_button = button("Name cluster", "Give the chosen cluster the name typed above.", self._name_chosen)
 
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(self.about)
-        layout.addLayout(row(self.name, self.assign_button, stretch=self.name))
-        layout.addLayout(row(self.uncertain_button, self.unassign_button, self.undo_button))
-        layout.addWidget(self.legend)
-        layout.addWidget(self.traits)
-        layout.addLayout(row(self.representative_button, self.name_button))
+        naming = row(self.name, self.assign_button, stretch=self.name)
+        column(self.about, naming, row(self.uncertain_button, self.unassign_button, self.undo_button), into=self)
+        self.classes = column(self.legend, self.traits, row(self.representative_button, self.name_button))
 
         line.returnPressed.connect(self.assign_button.click)
         self.selection.changed.connect(self._describe_selection)
@@ -90,15 +89,12 @@ class Teaching(QWidget):
 
     def settle(self, *, thorough: bool = True) -> None:
         """Catch up with what others have done to the layers, and say what that did to the names."""
-        layers = self._inputs.layers
-        for message in settle(layers, thorough=thorough) + self.history.notice_losses():
-            warn(message)
+        notify(*settle(self._inputs.layers, thorough=thorough), *self.history.notice_losses())
 
     def refresh(self) -> None:
-        tables = [layer.features for layer in self._inputs.layers]
-        self.legend.show_layers(self._inputs.layers, *self._known)
-        classes = set().union(*(known_names(table, *self._known) for table in tables))
-        typed, classes_in_order = self.name.currentText(), in_order(classes, tables, CLUSTER)
+        self.overview = self._inputs.overview(self._runner.shown)
+        self.legend.show_overview(self.overview)
+        typed, classes_in_order = self.name.currentText(), in_order(self.overview.known, [], None)
         if classes_in_order != [self.name.itemText(index) for index in range(self.name.count())]:
             with QSignalBlocker(self.name):
                 self.name.clear()
@@ -113,8 +109,8 @@ class Teaching(QWidget):
             show_dots(self._viewer, self._inputs.layers if wanted else [], *self._known)
 
     def _describe_cluster(self) -> None:
-        cluster, features = self.legend.current, self._inputs.feature_list.ticked()
-        self.traits.setText("" if cluster is None else what_sets_apart(self._inputs.layers, cluster, features))
+        cluster = self.legend.current
+        self.traits.setText("" if cluster is None else what_sets_apart(self.overview, cluster))
         self.traits.setVisible(bool(self.traits.text()))
         self._enable_buttons()
 
@@ -124,32 +120,30 @@ class Teaching(QWidget):
         for control in (self.representative_button, self.name_button):
             control.setEnabled(self.legend.current is not None)
         self.undo_button.setEnabled(bool(self.history))
-        self.uncertain_button.setEnabled(any(CLUSTER in layer.features for layer in self._inputs.layers))
+        self.uncertain_button.setEnabled(bool(self.overview.clustered.any()))
 
     def _describe_selection(self) -> None:
         objects = self.selection.objects()
         count = sum(map(len, objects.values()))
         text = f"{counted(count, 'object')} selected." if count else HINT
         if count == 1:
-            ((layer, keys),) = objects.items()
             with errors_shown():
-                text = self._describe((layer, keys[0]))
+                text = self._describe(objects)
         self.about.setText(text)
         self._enable_buttons()
 
-    def _describe(self, one: Object) -> str:
-        layer, (frame, number) = one
+    def _describe(self, objects: dict[Layer, pd.MultiIndex]) -> str:
+        ((layer, ((frame, number),)),) = objects.items()
         text = f"Object {number if isinstance(layer, Labels) else number - 1}"
         text += "" if frame == ANY_FRAME else f" in frame {frame}"
-        where = row_of(*one)
-        table = layer.features.iloc[[where] if where >= 0 else []]
-        if any(known := known_names(table, *self._known)):
-            return f"{text}: named '{known[0]}'."
-        if any(cluster := text_column(table, CLUSTER)):
-            shown = self._runner.shown
-            if shown and one in map(shown.run.object_at, shown.result.representatives):
-                return f"{text}: the representative of '{cluster[0]}'."
-            return f"{text}: cluster '{cluster[0]}', confidence {confidence_of(table)[0]:.2f}."
+        overview = self.overview
+        for where in overview.rows_of(objects):
+            if overview.known[where]:
+                return f"{text}: named '{overview.known[where]}'."
+            if (cluster := overview.names[where]) and overview.shown and where == overview.representative(cluster):
+                return f"{text}: the representative of '{cluster}'."
+            if cluster:
+                return f"{text}: cluster '{cluster}', confidence {overview.confidence[where]:.2f}."
         return f"{text} selected."
 
     def _typed_name(self) -> str:
@@ -170,10 +164,14 @@ class Teaching(QWidget):
             assign(self._inputs.layers, objects, name, dotted=self._dotted)
             for layer in objects:
                 note_frames(layer, self.selection.clicks(layer), name)
-        self.selection.clear()
-        self.refresh()
+        self.selection.select_many({})
         count = counted(sum(map(len, objects.values())), "object")
-        self._runner.said.emit(f"Named {count} '{name}'. Run to spread the name." if name else f"Unassigned {count}.")
+        self._announce(f"Named {count} '{name}'. Run to spread the name." if name else f"Unassigned {count}.")
+
+    def _announce(self, message: str) -> None:
+        self.refresh()
+        self._runner.said.emit(message)
+        self.named.emit()
 
     def _name_chosen(self) -> None:
         assert self.legend.current is not None
@@ -184,43 +182,41 @@ class Teaching(QWidget):
             self.settle(thorough=False)
             with self.history.step():
                 name_cluster(self._inputs.layers, cluster, name, *self._known)
-            self.refresh()
+            self._announce(f"Cluster '{cluster}' is now '{name}'.")
             self.legend.choose(name)
-            self._runner.said.emit(f"Cluster '{cluster}' is now '{name}'.")
 
     def _undo(self) -> None:
-        try:
-            self.settle(thorough=False)
-            self.history.undo()
-        finally:
-            self.refresh()
-        self._runner.said.emit("Undone.")
+        self.settle(thorough=False)
+        self.history.undo()
+        self._announce("Undone.")
 
     def _next_uncertain(self) -> None:
-        layers, shown = self._inputs.layers, self._runner.shown
-        found = next_uncertain(layers, shown, self._seen, *self._known)
-        if found is None and self._seen:  # Start over with those that were skipped.
+        self.refresh()  # Painting sends no event that we answer.
+        if self.overview.next_uncertain(self._seen) is None:  # Start over with those that were skipped.
             self._seen.clear()
-            found = next_uncertain(layers, shown, self._seen, *self._known)
-        if found is None:
+        if (found := self.overview.next_uncertain(self._seen)) is None:
             self._runner.said.emit("Every object has a name.")
-            return
-        self._seen.add(found)
-        self._go_to(found)
+        else:
+            self._seen.add(found)
+            self.pick([found])
 
     def _show_representative(self) -> None:
         assert self.legend.current is not None
-        if found := representative(self._inputs.layers, self._runner.shown, self.legend.current):
-            self._go_to(found)
+        self.pick([self.overview.representative(self.legend.current)])
 
-    def _go_to(self, one: Object) -> None:
-        layer, key = one
+    def pick(self, rows: Sequence[int]) -> None:
+        """Select these rows of the overview. If it is one, go to it."""
+        objects = self.overview.objects_at(rows)
 
         def go() -> None:
-            centres, widths = locate(layer, make_keys([key[1]], key[0]))
-            if not np.isfinite(centres).all():
-                raise ValueError(f"Object {key[1]} is in the table of '{layer.name}', but no longer in its image.")
-            move_to(self._viewer, centres[0], widths[0])
-            self.selection.select(layer, key)
+            for layer, key in objects.items() if len(rows) == 1 else ():
+                centres, widths = locate(layer, key)
+                if not np.isfinite(centres).all():
+                    raise ValueError(
+                        f"Object {key[0][1]} is in the table of '{layer.name}', but no longer in its image."
+                    )
+                move_to(self._viewer, centres[0], widths[0])
+            self.selection.select_many(objects)
 
-        self._runner.when_located([layer], go)
+        with errors_shown():
+            self._runner.when_located(list(objects), go)

@@ -2,38 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import napari
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
+from napari.layers import Labels, Layer
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QLabel, QScrollArea, QTabWidget, QWidget
 
 from scap_core import Result
-from scap_napari._clustering.snapshot import Snapshot, Table
-from scap_napari._files.exporting import require_rows, write_tables
-from scap_napari._files.lessons import read_lesson
-from scap_napari._files.loading import read_tables, write_loaded
-from scap_napari._gui.buttons import button, fold, row
+from scap_napari._clustering.run import Run
+from scap_napari._files.roles import LOADED
 from scap_napari._gui.compiling import CompilingNote
+from scap_napari._gui.controls import button, checkbox, column, deferred, fold, plain_label, row, scrolling
+from scap_napari._gui.files import Files
+from scap_napari._gui.gallery import Gallery
 from scap_napari._gui.gl_guard import guard_layer_removal
+from scap_napari._gui.heat_map import HeatMap
 from scap_napari._gui.inputs import Inputs
 from scap_napari._gui.jobs import JobBar
-from scap_napari._gui.messages import errors_shown, plain_label, warn
+from scap_napari._gui.messages import Notices, errors_shown, notify
 from scap_napari._gui.plateaus import PlateauPlot
+from scap_napari._gui.question import Question
 from scap_napari._gui.runner import Runner
+from scap_napari._gui.scatter import Scatter
 from scap_napari._gui.settings import Settings
 from scap_napari._gui.teaching import Teaching
-from scap_napari._layers.census import Report
-from scap_napari._layers.columns import counted
-from scap_napari._layers.keeping import outdated
-from scap_napari._layers.objects import unwrapped
-from scap_napari._teaching.point_out import ARROWS, DOTS, RINGS, remove_helper, show_arrows
+from scap_napari._layers.columns import CLUSTER
+from scap_napari._layers.keeping import outdated, unsaved_names
+from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import has_table, unwrapped
+from scap_napari._layers.wording import counted
+from scap_napari._measure.channel_names import pair_channels, shown_channels
+from scap_napari._teaching.accuracy import estimate_accuracy
+from scap_napari._teaching.point_out import ARROWS, DOTS, RINGS, remove_helper, show_arrows, show_filled
 
-WIDTH = 360
-FILE_TYPES = "Tables (*.csv *.tsv *.txt *.xlsx *.xls);;All files (*)"
-TEACHINGS = "SCAP teachings (*.json)"
+WIDTH = 390
 
 
 class ScapWidget(QScrollArea):
@@ -43,71 +50,75 @@ class ScapWidget(QScrollArea):
         super().__init__()
         self._viewer = viewer = unwrapped(napari_viewer)
         guard_layer_removal(viewer)
-        self._folder = Path()
+        self._removed: list[Layer] = []  # With names that no file has.
+        self._update_due = False
         self.settings = Settings()
         self.inputs = Inputs(viewer, self.settings)
         self.jobs = JobBar()
         self.runner = Runner(viewer, self.jobs)
         self.teaching = Teaching(viewer, self.inputs, self.runner)
-        self.plot = PlateauPlot()
-        self.status = plain_label()
+        self.files = files = Files(viewer, self.inputs, self.teaching, self.runner, self._run)
+        self.export_button, self.load_button = files.export_button, files.load_button
+        self.save_button, self.apply_button = files.save_button, files.apply_button
+        self.plot, self.gallery, self.heat_map, self.scatter = PlateauPlot(), Gallery(viewer), HeatMap(), Scatter()
+        self.status, self.accuracy = plain_label(), plain_label()
+        self.notices = Notices()
         self.compiling = CompilingNote()
         self.advanced = fold("Advanced", self.settings.advanced)
         self.run_button = button("Run", "Cluster the objects, and spread the names given so far.", self._run)
         self.finer_button = button("", "Show the next level, which has more clusters.", self._go_finer)
-        self.arrows = QCheckBox("Arrows to exemplars")
-        self.arrows.setToolTip("Draw an arrow from each object to the one that it chose as most like itself.")
-        self.dots = QCheckBox("Dots on named")
-        self.dots.setToolTip("Put a dot on each object that you have named. The others' names are predictions.")
-        self.dots.setChecked(True)
-        self.export_button = button("Export table…", "Save the table as CSV, with your assignments.", self._export)
-        self.load_button = button("Load table…", "Load a CSV or xlsx table, ours or another tool's.", self._load)
-        self.save_button = button("Save teaching…", "Run, and save the classes for other images.", self._save)
-        self.apply_button = button("Apply teaching…", "Name these objects from a saved teaching.", self._apply)
+        self.check_button = button("Estimate accuracy", "Leave out each of your names in turn.", self._check)
+        self.restore_button = button("Restore the removed layer", "Bring it back with its names.", self._restore)
+        self.live = checkbox("Auto-update", "Run again after each name that you give or take back.")
+        self.arrows = checkbox("Arrows to exemplars", "Draw an arrow from each object to the one that it chose.")
+        self.dots = checkbox("Dots on named", "Mark the objects that you have named. The rest are predictions.", True)
+        self.fill = checkbox("Fill objects", "Fill each object with the colour of its class, instead of outlining it.")
         self._lay_out()
 
-        self._soon = QTimer(self)  # One change to a layer sends several events. Answer them once.
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._refresh)
-        self._dots_soon = QTimer(self)  # The dots are a layer, which must not come or go while napari changes its list.
-        self._dots_soon.setSingleShot(True)
-        self._dots_soon.timeout.connect(self._draw_dots)
-        self.dots.toggled.connect(self._draw_dots)
-        viewer.canvas.grid.events.enabled.connect(self._on_grid)
+        # One change to a layer sends several events, and the dots are a layer, which must not come or go during those.
+        self._soon, self._draw_soon = deferred(self, self._refresh), deferred(self, self._draw)
+        viewer.canvas.grid.events.enabled.connect(self._on_view)
+        viewer.layers.events.removed.connect(self._on_removed)
         self.inputs.layer_list.content_changed.connect(self._soon.start)
+        self.inputs.layer_list.look_changed.connect(self._on_view)
         self.inputs.layer_list.chosen_changed.connect(self._on_layers_chosen)
         self.inputs.known.currentIndexChanged.connect(self._refresh)
         self.inputs.measure_asked.connect(self._measure)
+        self.files.columns_changed.connect(self._on_columns)
         self.jobs.busy_changed.connect(self._on_busy)
         self.jobs.said.connect(self.status.setText)
         self.runner.said.connect(self.status.setText)
         self.runner.changed.connect(self._on_result)
-        self.plot.picked.connect(self._on_plot)
+        self.teaching.named.connect(self._on_named)
+        self.teaching.selection.changed.connect(self._mark_selection)
+        self.gallery.menu.currentTextChanged.connect(self.teaching.legend.choose)
+        self.gallery.picked.connect(self.teaching.pick)
+        self.scatter.picked.connect(self.teaching.pick)
+        self.plot.picked.connect(lambda resolution: self._switch_level(resolution, self.runner.count_at(resolution)))
+        self.tabs.currentChanged.connect(self._refresh)
+        self.dots.toggled.connect(self._draw)
         self.arrows.toggled.connect(self._draw_arrows)
+        self.fill.clicked.connect(lambda filled: show_filled(self.inputs.layers, filled))
         self._on_layers_chosen()
 
     def _lay_out(self) -> None:
-        self.run_button.setStyleSheet("font-weight: bold; padding: 6px")
-        rule = QFrame()
-        rule.setFixedHeight(1)
-        rule.setStyleSheet("background: rgba(128, 128, 128, 90)")
-        body = QWidget()
-        layout = QVBoxLayout(body)
-        layout.setSpacing(5)
-        for part in (self.inputs, self.advanced, self.settings.advanced):
-            layout.addWidget(part)
-        for part in (self.run_button, self.jobs, self.compiling, self.status, self.finer_button, rule, self.teaching):
-            layout.addWidget(part)
-        layout.addWidget(self.plot)
-        layout.addLayout(row(self.dots, self.arrows))
-        layout.addLayout(row(self.save_button, self.apply_button))
-        layout.addLayout(row(self.export_button, self.load_button))
-        layout.addStretch(1)
-        self.setWidget(body)
-        self.setWidgetResizable(True)
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setMinimumWidth(WIDTH)
+        self.run_button.setStyleSheet("font-weight: bold")
+        self.restore_button.hide()
+        looks = row(self.fill, self.dots), self.arrows
+        classes = column(self.teaching.classes, self.finer_button, self.check_button, self.accuracy, *looks, self.plot)
+        pages = {"Input": column(self.inputs, self.advanced, self.settings.advanced), "Classes": classes}
+        pages |= {"Gallery": self.gallery, "Heat map": self.heat_map, "Scatter": self.scatter, "Files": self.files}
+        self.tabs = QTabWidget()
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 6px; min-width: 0 }")
+        for title, page in pages.items():
+            page.setContentsMargins(0, 4, 0, 0)
+            self.tabs.addTab(scrolling(page), title)
+        start = column(self.run_button, self.jobs)
+        top = row(QLabel("Layer"), self.inputs.layer_list, stretch=self.inputs.layer_list)
+        running = row(start, self.settings.only_mine, self.live, stretch=start), self.status, self.compiling
+        body = column(top, *running, self.teaching, self.tabs, self.notices, self.restore_button, stretch=self.tabs)
+        body.setContentsMargins(6, 4, 6, 4)
+        scrolling(body, into=self).setMinimumWidth(WIDTH)
 
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, 2000)  # As tall as the window allows.
@@ -118,17 +129,46 @@ class ScapWidget(QScrollArea):
             self._soon.start()
         elif event.type() == QEvent.Type.ParentChange and self.parent() is None:  # napari has closed the dock.
             self.jobs.cancel()
+            self._viewer.layers.events.removed.disconnect(self._on_removed)
             remove_helper(self._viewer, RINGS)
             remove_helper(self._viewer, DOTS)
         return super().event(event)
 
     def _on_layers_chosen(self) -> None:
         self.status.clear()
+        self.accuracy.clear()
         if self.inputs.lesson:  # A count for one well would force clusters on the next.
             self.settings.n_clusters.value = ""
         self.teaching.follow_layers()
         self.runner.forget()
         self._refresh()
+        if any(one.metadata.get(LOADED) and CLUSTER not in one.features for one in self.inputs.layers):
+            self._on_columns()
+
+    def _on_columns(self) -> None:
+        self.inputs.follow_roles()
+        self.tabs.setCurrentIndex(self.tabs.count() - 1)  # Where the summary is.
+        self._refresh()
+
+    def _on_removed(self, event: Any) -> None:
+        if has_table(layer := event.value) and (count := unsaved_names(layer)):
+            self._removed.append(layer)
+            self.restore_button.show()
+            self.status.setText(f"'{layer.name}' was removed with {counted(count, 'unsaved name')}.")
+            notify(f"{self.status.text()} Restore the removed layer in SCAP's panel, and export its table.")
+
+    def _restore(self) -> None:
+        if (layer := self._removed.pop()) not in self._viewer.layers:
+            self._viewer.add_layer(layer)
+        self.restore_button.setVisible(bool(self._removed))
+
+    def _on_named(self) -> None:
+        """With Auto-update, a new name replaces the update that is under way."""
+        self.accuracy.clear()
+        self._update_due = self.live.isChecked()
+        if self._update_due and self.runner.updating:
+            self.jobs.cancel()
+        self._soon.start()
 
     def _on_busy(self) -> None:
         """The tables are read again when a job ends, which is also how its result comes to be shown."""
@@ -145,38 +185,74 @@ class ScapWidget(QScrollArea):
         self.plot.show_scan(self.runner.scan, self.runner.resolution, self.runner.count if shown else 0)
         if shown:
             self._draw_arrows()
+            if self.tabs.currentIndex() in (0, self.tabs.count() - 1) and not self.teaching.legend.names:
+                self.tabs.setCurrentIndex(1)  # The first clusters are shown. Later runs leave the tab alone.
+
+    def _on_view(self, event: Any = None) -> None:
+        self._draw_soon.start()
 
     def _refresh(self) -> None:
         if self.isVisible() and not self.jobs.busy:  # A closed widget lingers, and must not speak for an open one.
             with suppress(ValueError):  # A table that cannot be matched to objects is reported when it is used.
                 self.teaching.settle(thorough=False)
         self._soon.stop()
-        self._dots_soon.start()
-        self.inputs.refresh()
-        self.teaching.refresh()
+        self._draw_soon.start()
+        for part in (self.inputs, self.teaching, self.files):
+            part.refresh()
         if not self.teaching.selection.objects():
-            self.teaching.selection.clear()
+            self.teaching.selection.select_many({})
         self._enable()
+        if self._update_due and not self.jobs.busy:
+            self._update_due = False
+            with errors_shown():
+                self._run(updating=True)
 
     def _enable(self) -> None:
-        ready = bool(self.inputs.layers) and not self.jobs.busy
-        self.inputs.setEnabled(not self.jobs.busy)
-        self.run_button.setVisible(not self.jobs.busy)
-        files = self.save_button, self.apply_button, self.export_button, self.load_button
-        for part in (self.run_button, self.teaching, self.plot, *files):
+        busy, layers = self.jobs.busy, self.inputs.layers
+        ready, can_name = bool(layers) and not busy, bool(layers) and (not busy or self.runner.updating)
+        if busy and not can_name and (focus := self.focusWidget()) and focus.hasFocus():
+            self.setFocus()  # Qt would pass the focus on from a disabled control, and scroll after it.
+        part: QWidget
+        for part in (self.inputs, self.inputs.layer_list):
+            part.setEnabled(not busy)
+        for part in (self.run_button, self.check_button, self.plot, self.files):
             part.setEnabled(ready)
+        for part in (self.teaching, self.teaching.classes, self.gallery, self.scatter):
+            part.setEnabled(can_name)
+        self.run_button.setVisible(not busy)
         finer = self.runner.finer()
         self.finer_button.setVisible(ready and finer is not None)
-        if finer is not None:
-            self.finer_button.setText(f"Finer level: {finer} clusters")
+        self.finer_button.setText(f"Finer level: {finer} clusters")
         self.arrows.setEnabled(ready and (self.runner.scan is not None or self.arrows.isChecked()))
+        self.fill.setChecked(any(isinstance(one, Labels) and not one.contour for one in layers))
 
-    def _run(self, save_to: Path | None = None) -> None:
+    def _new_run(self, again: Callable[[], None]) -> Run | None:
+        """Return a run of the chosen layers, or ask which channel is which and then call `again`."""
         self.teaching.settle()
-        for layer in self.inputs.layers:
-            for message in outdated(layer):
-                warn(message)
-        self.runner.run(self.inputs.snapshots(), self.inputs.request(), save_to)
+        notify(*outdated(self.inputs.layers))
+        run = Run(self.inputs.snapshots(), self.inputs.request())
+        if (unclear := run.unclear_channels()) is None:
+            return run
+        wanted, found = run.channels, unclear.channels or ()
+
+        def answer(order: list[int]) -> None:
+            if len(set(order)) < len(order):
+                raise ValueError("One channel is chosen twice. Choose another for each.")
+            memory(unclear.layer).answers[wanted, found] = order
+            again()
+
+        guesses = zip(shown_channels(wanted), pair_channels(wanted, found, {})[0], strict=True)
+        text = f"The channels of {unclear.owner} have other names. Which of them is each of these?"
+        Question(self, text, guesses, shown_channels(found), answer)
+        return None
+
+    def _run(self, save_to: Path | None = None, updating: bool = False) -> None:
+        if run := self._new_run(lambda: self._run(save_to)):
+            self.runner.run(run, save_to, updating)
+
+    def _check(self) -> None:
+        if run := self._new_run(self._check):
+            self.jobs.start(lambda report: estimate_accuracy(run, report), self.accuracy.setText)
 
     def _measure(self) -> None:
         with errors_shown():
@@ -186,9 +262,6 @@ class ScapWidget(QScrollArea):
     def _go_finer(self) -> None:
         if (count := self.runner.finer()) is not None:
             self._switch_level(self.runner.resolution_for(count), count)
-
-    def _on_plot(self, resolution: float) -> None:
-        self._switch_level(resolution, self.runner.count_at(resolution))
 
     def _switch_level(self, resolution: float | None, count: int) -> None:
         """Show another level, and keep its number of clusters for the next run."""
@@ -203,12 +276,24 @@ class ScapWidget(QScrollArea):
                 self.settings.n_clusters.value = str(count)
                 self._run()
 
-    def _on_grid(self, event: Any) -> None:
-        self._soon.start()
+    def _draw(self) -> None:
+        """Draw the dots, and whichever view is on show."""
+        if not self.isVisible():
+            return
+        self.teaching.draw_dots(self.dots.isChecked())
+        with errors_shown():
+            for view in (self.heat_map, self.scatter):
+                if view.isVisible():
+                    view.show_overview(self.teaching.overview)
+            if self.gallery.isVisible():
+                show = partial(self.gallery.show_overview, self.teaching.overview, self.teaching.legend.current)
+                self.runner.when_located(self.inputs.layers, show)
+        self._mark_selection()
 
-    def _draw_dots(self) -> None:
-        if self.isVisible():
-            self.teaching.draw_dots(self.dots.isChecked())
+    def _mark_selection(self) -> None:
+        if self.scatter.isVisible() and not self._draw_soon.isActive():
+            with errors_shown():
+                self.scatter.mark(self.teaching.overview.rows_of(self.teaching.selection.objects()))
 
     def _draw_arrows(self) -> None:
         shown = self.runner.shown
@@ -219,58 +304,3 @@ class ScapWidget(QScrollArea):
                 remove_helper(self._viewer, ARROWS)
                 if self.arrows.isChecked():
                     self.status.setText("The layer has changed. Run again to see the arrows.")
-
-    def _ask_where(self, title: str, suffix: str, types: str) -> Path | None:
-        stem = "".join(letter if letter.isalnum() or letter in " -_" else "_" for letter in self.inputs.layers[0].name)
-        chosen, _ = QFileDialog.getSaveFileName(self, title, str(self._folder / f"{stem}{suffix}"), types)
-        if not chosen:
-            return None
-        path = Path(chosen)
-        if not path.suffix and not path.with_suffix(suffix).exists():  # The dialog only asked about the bare name.
-            path = path.with_suffix(suffix)
-        self._folder = path.parent
-        return path
-
-    def _save(self) -> None:
-        if path := self._ask_where("Save teaching", ".scap.json", TEACHINGS):
-            self._run(path)
-
-    def _apply(self) -> None:
-        chosen, _ = QFileDialog.getOpenFileName(self, "Apply teaching", str(self._folder), TEACHINGS)
-        if chosen:
-            self._folder = Path(chosen).parent
-            self.inputs.use(read_lesson(chosen), Path(chosen).name)
-            self._run()
-
-    def _export(self) -> None:
-        self.teaching.settle()
-        require_rows(self.inputs.layers)
-        if (path := self._ask_where("Export table", ".csv", "CSV (*.csv)")) is None:
-            return
-        snapshots = [Snapshot(layer) for layer in self.inputs.layers]
-        self.jobs.start(
-            lambda report: write_tables(snapshots, path, report),
-            lambda count: self.status.setText(f"Saved {counted(count, 'row')} to {path.name}."),
-        )
-
-    def _load(self) -> None:
-        chosen, _ = QFileDialog.getOpenFileName(self, "Load table", str(self._folder), FILE_TYPES)
-        if not chosen:
-            return
-        path, layers = Path(chosen), self.inputs.layers
-        self._folder = path.parent
-        self.teaching.settle()
-        snapshots = [Snapshot(layer, time_lapse=self.inputs.is_time_lapse(layer)) for layer in layers]
-
-        def work(report: Report) -> list[Table]:
-            report(0.5, "reading the table")
-            return read_tables(snapshots, path)
-
-        def finish(tables: list[Table]) -> None:
-            self.runner.require_present(layers)
-            with self.teaching.history.step(layers, whole_table=True):
-                write_loaded(snapshots, tables)
-            self.runner.forget()
-            self.status.setText(f"Loaded {path.name}.")
-
-        self.jobs.start(work, finish)

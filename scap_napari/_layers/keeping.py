@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -16,13 +17,14 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
 
-from scap_napari._layers.columns import ASSIGNED, CLUSTER, counted, listed, measurement_columns, text_column
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, measurement_columns, text_column
 from scap_napari._layers.keys import NO_OBJECT, find_rows, id_columns, ids_of, is_framed
 from scap_napari._layers.memory import look_for_edits, memory, our_measurements
-from scap_napari._layers.objects import called, can_locate, is_small, keys_of
+from scap_napari._layers.objects import called, can_locate, is_small, keys_of, roles_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import clear_clusters, table_with_rows, write_table
+from scap_napari._layers.wording import counted, listed
 
 
 @dataclass
@@ -73,32 +75,38 @@ def _settle(layer: Layer, thorough: bool) -> list[str]:
             with suppress(ValueError):  # A table that cannot be matched is reported when it is used.
                 notes.sight.census(is_framed(keys_of(layer)))
         ours = measured.columns if (measured := our_measurements(layer)) else ()
-        theirs = [name for name in measurement_columns([layer.features]) if name not in ours]
+        theirs = [name for name in measurement_columns([layer.features], roles_of([layer])) if name not in ours]
         values = layer.features[theirs].dropna(how="all")
         if notes.described is None or not values.equals(notes.described[1]):
             notes.described = notes.sight, values, layer.features.copy()
     return messages
 
 
-def outdated(layer: Layer) -> list[str]:
-    """Say so if objects of a settled layer have changed under measurements that we cannot make again."""
+def outdated(layers: Sequence[Layer]) -> list[str]:
+    """Say so if objects of settled layers have changed under measurements that we cannot make again."""
+    return [
+        f"The segmentation of {called(layer)} has changed since its table was made, and SCAP does not measure over "
+        "columns that you brought. Make the table again, or empty it to have the objects measured."
+        for layer in layers
+        if _is_outdated(layer)
+    ]
+
+
+def _is_outdated(layer: Layer) -> bool:
     notes = _NOTES[layer]
     if notes.described is None or notes.described[1].empty or not len(layer.features):
-        return []
+        return False
     then, values, table = notes.described
     if then.is_current(layer):
-        return []
+        return False
     if can_locate(layer):
         before, now = then.keys_of(table)[values.index], keys_of(layer)[values.index]
         old, new = (one.census(is_framed(now)) for one in (then, notes.sight))
         same_places = np.allclose(old.locate(before)[0], new.locate(now)[0], atol=1e-6, rtol=0, equal_nan=True)
         if same_places and old.shapes() == new.shapes():
             notes.described = notes.sight, values, layer.features.copy()  # Spares the next run this comparison.
-            return []
-    return [
-        f"The segmentation of {called(layer)} has changed since its table was made, and SCAP does not measure over "
-        "columns that you brought. Make the table again, or empty it to have the objects measured."
-    ]
+            return False
+    return True
 
 
 def names_in(table: pd.DataFrame, keys: pd.MultiIndex) -> pd.Series:
@@ -106,6 +114,17 @@ def names_in(table: pd.DataFrame, keys: pd.MultiIndex) -> pd.Series:
     names = text_column(table, ASSIGNED)
     named = (names != "") & (ids_of(keys) != NO_OBJECT)
     return pd.Series(names[named], index=keys[named], dtype=object)
+
+
+def note_saved(layer: Layer, table: pd.DataFrame) -> None:
+    """Remember that a file holds the names in this table of the layer's."""
+    memory(layer).saved_names = list(text_column(table, ASSIGNED))
+
+
+def unsaved_names(layer: Layer) -> int:
+    """Count the names that are not as they were last exported or loaded."""
+    pairs = zip_longest(text_column(layer.features, ASSIGNED), memory(layer).saved_names)
+    return sum(bool(name) and name != saved for name, saved in pairs)
 
 
 def _on_change(event: Any) -> None:

@@ -9,15 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scap_napari._layers.columns import (
-    ASSIGNED,
-    CLUSTER,
-    PLOTTER_CLUSTERS,
-    as_numbers,
-    as_text,
-    spelled,
-    text_column,
-)
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, PLOTTER_CLUSTERS, as_numbers, as_text, spelled, text_column
+
+ILASTIK_LABELS = "User Label"
 
 
 def known_names(table: pd.DataFrame, column: Hashable | None = None, unlabeled: Any = None) -> np.ndarray:
@@ -25,8 +19,12 @@ def known_names(table: pd.DataFrame, column: Hashable | None = None, unlabeled: 
     assigned = text_column(table, ASSIGNED)
     names = assigned.copy() if column is None or column not in table else as_text(table[column])
     no_label = list(unlabeled) if pd.api.types.is_list_like(unlabeled) else [] if unlabeled is None else [unlabeled]
-    if column in table and as_numbers(table[column]) is not None:
-        no_label += [-1, 0] if PLOTTER_CLUSTERS.fullmatch(str(column)) else [-1]
+    if column in table:
+        numeric = as_numbers(table[column]) is not None
+        no_label += [-1] if numeric else []
+        # Tools that leave no cell empty write 0. Among words, it is told from a class by being on most rows.
+        fills_gaps = not numeric and (names != "").all() and (names == "0").mean() > 0.5
+        no_label += [0] if fills_gaps or column == ILASTIK_LABELS or PLOTTER_CLUSTERS.fullmatch(str(column)) else []
     names[pd.Series(names).isin([spelled(value) for value in no_label]).to_numpy()] = ""
     return np.where(assigned != "", assigned, names)
 

@@ -20,9 +20,10 @@ class Measured:
     framed: bool
     images: tuple[Any, ...] | None = None  # Image layers or arrays. None for columns that came back from a file.
     state: object = None  # Equal for as long as measuring would give the same values.
-    arrays: tuple[Any, ...] = ()  # Kept alive, since `state` knows them by their addresses.
-    channels: tuple[str, ...] | None = None  # The name of each channel's Image layer, or "" for an array.
+    sources: tuple[Any, ...] = ()  # Each image's `Channels`. `state` knows their arrays by address.
+    channels: tuple[str, ...] | None = None  # Their names then, or those in the file.
     pixel_size: tuple[float, ...] | None = None
+    is_mask: bool = False  # Its few ids each cover many separate regions.
 
 
 @dataclass
@@ -36,6 +37,8 @@ class Memory:
     censuses: dict[bool, Census] = field(default_factory=dict)  # By whether frames are kept apart.
     classes: set[str] = field(default_factory=set)  # Names that a person gave. They keep their colours.
     by_frame: dict[tuple[int, int], str] = field(default_factory=dict)  # Where names in a volume were given.
+    saved_names: list[str] = field(default_factory=list)  # The assignments, row by row, when a file last had them.
+    answers: dict[Any, list[int]] = field(default_factory=dict)  # How a person has paired its channels with others.
     own_colors: dict[str, Any] | None = None  # The layer's colours before ours.
     painted: tuple[Any, object] | None = None  # The colormap that we gave it, and what that was made from.
     painted_frame: int | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from scap_napari._layers.keys import frame_column, ids_of, is_framed, label_keys
 from scap_napari._layers.memory import memory
 
 HELPER = "scap_helper"  # The metadata key that marks our own rings and arrows.
+ROLES = "scap_roles"  # The metadata key of {column: role}.
+LayerData = tuple[Any, dict[str, Any], str]
 TIME_AXES = ("t", "time", "frame")
 
 
@@ -41,6 +43,11 @@ def as_layers(layer: Layer | Sequence[Layer]) -> list[Layer]:
                 + (" If it is a segmentation, open it as Labels." if isinstance(one, Image) else "")
             )
     return list(dict.fromkeys(layers))
+
+
+def roles_of(layers: Sequence[Layer]) -> dict[Hashable, str]:
+    """Return what the columns that were loaded into these layers are taken for."""
+    return {name: role for layer in layers for name, role in layer.metadata.get(ROLES, {}).items()}
 
 
 def called(layer: Layer) -> str:

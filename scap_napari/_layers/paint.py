@@ -9,7 +9,7 @@ from typing import Any
 import napari
 import numpy as np
 import pandas as pd
-from napari.layers import Labels, Layer, Points, Shapes, Surface, Tracks
+from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks
 from napari.utils.colormaps import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 
@@ -53,7 +53,7 @@ def _paint_layer(layer: Layer) -> None:
     painted: dict[str, Any]
     if isinstance(layer, Labels):
         painted = {"colormap": _label_colormap(layer, colors)}
-        if remembered.own_colors is None and not layer.contour and not _is_seen_in_3d(layer):
+        if remembered.own_colors is None and not layer.contour and _can_read_outlines(layer):
             painted["contour"] = OUTLINE  # Only once, so that a person can have the objects filled again.
     elif isinstance(layer, Shapes):  # A box that was see-through stays so.
         painted = {"edge_color": colors, "face_color": np.column_stack([colors[:, :3], layer.face_color[:, 3]])}
@@ -74,10 +74,13 @@ def _is_same(old: Any, new: Any) -> bool:
     return np.shape(old) == new.shape and np.allclose(old, new) if isinstance(new, np.ndarray) else old is new
 
 
-def _is_seen_in_3d(layer: Labels) -> bool:
-    """There napari draws no outlines, and complains."""
-    viewer = napari.current_viewer()
-    return layer.ndim > 2 and viewer is not None and viewer.dims.ndisplay == 3
+def _can_read_outlines(layer: Labels) -> bool:
+    """napari draws none in its 3D view, and over coloured channels they are lost among the stains."""
+    if (viewer := napari.current_viewer()) is None:
+        return True
+    images = [one for one in viewer.layers if isinstance(unwrapped(one), Image) and one.visible]
+    in_color = any(one.rgb or np.ptp(one.colormap.colors[:, :3], axis=1).any() for one in images)
+    return not in_color and not (layer.ndim > 2 and viewer.dims.ndisplay == 3)
 
 
 def _restore(layer: Layer) -> None:

@@ -22,6 +22,15 @@ class Channels:
     axis: int | None
     zoom: tuple[float, ...]
     shift: tuple[float, ...]
+    image: Any = None  # The Image layer or the array, as it was given.
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A layer's channels have its name, unless its metadata name each. An array's have none."""
+        if not isinstance(self.image, Image):
+            return ("",) * self.count
+        stated = self.image.metadata.get("channel_names", ())
+        return tuple(map(str, stated)) if np.shape(stated) == (self.count,) else (self.image.name,) * self.count
 
     @property
     def count(self) -> int:
@@ -54,10 +63,10 @@ def channels_under(layer: Labels, image: Any) -> Channels | None:
         axes = [axis for axis in (last, *range(0 if rgb else last)) if shape[axis] <= MAX_CHANNELS]
     for axis in axes:
         if _without(shape, axis) == wanted:
-            return Channels(array, axis, (1.0,) * len(wanted), (0.0,) * len(wanted))
+            return Channels(array, axis, (1.0,) * len(wanted), (0.0,) * len(wanted), image)
     for axis in axes:
         if (grid := _grid(layer, image, axis)) and _covers(_without(shape, axis), wanted, *grid):
-            return Channels(array, axis, tuple(grid[0]), tuple(grid[1]))
+            return Channels(array, axis, tuple(grid[0]), tuple(grid[1]), image)
     return None
 
 

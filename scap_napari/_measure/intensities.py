@@ -5,11 +5,15 @@ from __future__ import annotations
 import numpy as np
 from skimage.segmentation import expand_labels
 
-INTENSITY = ("intensity_mean", "intensity_std", "intensity_min", "intensity_max")
-TEXTURE = ("texture_contrast", "texture_correlation")
-RING = ("ring_mean",)
+MEAN = "intensity_mean"
+INTENSITY = (MEAN, "intensity_std", "intensity_min", "intensity_max")
+FROM_IMAGE = (*INTENSITY, "texture_contrast", "texture_correlation", "ring_mean")
 RING_WIDTH = 3  # Pixels along the finest axis: the cytoplasm next to a nucleus, and little of the next cell.
 FINE_AXIS = 1.5  # Texture is read along axes whose pixels are at most this much longer than the finest.
+
+
+def feature_name(stem: str, channel: int, n_channels: int) -> str:
+    return stem if n_channels == 1 else f"{stem}-{channel}"
 
 
 class Footprints:
@@ -47,18 +51,9 @@ class Footprints:
         n_pairs = np.bincount(self._pair_rows, minlength=self._count)
         contrast = np.sqrt(jumps / np.maximum(n_pairs, 1))
         correlation = 1 - np.where(jumps == 0, 0, jumps / spread)
-        found = (
-            mean,
-            np.sqrt(variance),
-            low,
-            high,
-            contrast,
-            correlation,
-            self._mean(self._ring_rows, pixels[self._ring]),
-        )
-        return dict(zip(INTENSITY + TEXTURE + RING, found, strict=True))
+        ring = self._mean(self._ring_rows, pixels[self._ring])
+        return dict(zip(FROM_IMAGE, (mean, np.sqrt(variance), low, high, contrast, correlation, ring), strict=True))
 
     def _mean(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.bincount(rows, values.astype(float, copy=False), self._count) / np.bincount(
-            rows, minlength=self._count
-        )
+        sums = np.bincount(rows, values.astype(float, copy=False), self._count)
+        return sums / np.bincount(rows, minlength=self._count)

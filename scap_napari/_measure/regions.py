@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from skimage.measure import label
 
 from scap_napari._layers.census import Census, Report, silent
 from scap_napari._layers.keys import FRAME, frames_of, ids_of, is_framed
+from scap_napari._layers.wording import counted, warn
 from scap_napari._measure.channels import Channels
-from scap_napari._measure.intensities import INTENSITY, RING, RING_WIDTH, TEXTURE, Footprints
+from scap_napari._measure.intensities import FROM_IMAGE, RING_WIDTH, Footprints, feature_name
 from scap_napari._measure.shapes import SHAPE_2D, SHAPE_3D, measure_shapes
 
 TILE = 2**20  # Pixels of the finest image that are measured at once: some tenths of a second.
+MASK_VALUES = 10  # A mask of tissue classes has up to this many values.
+MASK_PIXELS = 2**28  # A larger image is not read whole just to look for pieces.
 
 
 def is_from_image(name: Hashable) -> bool:
     """Say whether a column is named as our measurements of a channel are."""
     stem, dash, channel = str(name).partition("-")
-    return stem in INTENSITY + TEXTURE + RING and (not dash or channel.isdigit())
+    return stem in FROM_IMAGE and (not dash or channel.isdigit())
 
 
 def columns_like_ours(table: pd.DataFrame) -> list[Hashable]:
@@ -37,6 +42,24 @@ def check_measurable(pixels: Any, framed: bool, owner: str) -> None:
             f"{owner} has {len(pixels.shape) - framed} axes in space, and objects are measured in 2 or 3. "
             "Say whether its first axis is time (`time_lapse`), or give the layer a feature table."
         )
+
+
+def notice_mask(pixels: Any, census: Census, owner: str) -> bool:
+    """Warn of a thresholded image, whose few values each cover many separate objects."""
+    n_ids = len(np.unique(ids_of(census.keys)))
+    if n_ids <= MASK_VALUES and math.prod(pixels.shape) <= MASK_PIXELS:
+        first = pixels[frames_of(census.keys)[0]] if is_framed(census.keys) else pixels
+        if (n_pieces := label(np.asarray(first), return_num=True)[1]) > 2 * n_ids:
+            warn(
+                f"In {owner}, {n_pieces:,} separate regions share {counted(n_ids, 'id')}, and an id is one object. "
+                "If it is a thresholded mask, press Split into objects, or pass it through `skimage.measure.label`."
+            )
+            return True
+    return False
+
+
+def split_mask(pixels: Any, framed: bool) -> np.ndarray:
+    return np.stack([label(frame) for frame in np.asarray(pixels)]) if framed else label(np.asarray(pixels))
 
 
 def measure(
@@ -90,7 +113,7 @@ def _in_images(
             footprints[grid] = Footprints(resampled, count, (spacing / np.abs(image.zoom))[first:])
         channels += map(footprints[grid].measure, values)
     return {
-        name if len(channels) == 1 else f"{name}-{number}": channel[name]
-        for name in INTENSITY + TEXTURE + RING
+        feature_name(name, number, len(channels)): channel[name]
+        for name in FROM_IMAGE
         for number, channel in enumerate(channels)
     }

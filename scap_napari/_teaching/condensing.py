@@ -10,7 +10,7 @@ from scap_core import Result, condense
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.run import Run
 from scap_napari._layers.colors import colors_of, completed
-from scap_napari._layers.columns import listed
+from scap_napari._layers.wording import listed
 
 
 def require_teachable(run: Run) -> None:
@@ -43,6 +43,6 @@ def lesson_of(run: Run, whole: Result) -> Lesson:
         {name: str(rgb_to_hex(transform_color(colors[name]))[0])[:7] for name in classes},
         run.request.standardize,
         whole.params.metric,
-        how.channels if how else None,
+        None if how is None or how.channels is None else run.channels,
         how.pixel_size if how else None,
     )

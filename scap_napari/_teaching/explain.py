@@ -1,45 +1,49 @@
-"""Say which features set a cluster apart."""
+"""Say which features set a class apart."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
-from napari.layers import Layer
+import pandas as pd
 
-from scap_napari._layers.columns import as_numbers
-from scap_napari._layers.known import shown_names
+from scap_napari._measure.intensities import MEAN
+from scap_napari._teaching.overview import Overview
 
 MOST_TRAITS = 3
 NOTICEABLE = 0.5  # Standard deviations between the means: a medium effect, by Cohen's rule.
 
 
-def what_sets_apart(layers: Sequence[Layer], cluster: str, features: Sequence[Hashable]) -> str:
-    """Compare a cluster with the objects in the others. Returns "" if there is nothing to compare."""
-    tables = [layer.features for layer in layers if len(layer.features)]
-    if not tables or not features:
+def what_sets_apart(overview: Overview, name: str) -> str:
+    """Compare a class with the objects in the others. Returns "" if there is nothing to compare."""
+    inside = overview.values[overview.names == name]
+    outside = overview.values[(overview.names != name) & (overview.names != "")]
+    if inside.empty or outside.empty:
         return ""
-    names = np.concatenate([shown_names(table) for table in tables])
-    members, others = names == cluster, (names != cluster) & (names != "")
-    if not members.any() or not others.any():
-        return ""
-    traits = []
-    for feature in features:
-        parts = [part for table in tables if feature in table and (part := as_numbers(table[feature])) is not None]
-        if len(parts) == len(tables):
-            values = np.concatenate(parts)
-            inside, outside = values[members & np.isfinite(values)], values[others & np.isfinite(values)]
-            if len(inside) and len(outside) and (gap := inside.mean() - outside.mean()):
-                spread = np.sqrt((inside.var() + outside.var()) / 2) + 1e-9 * (abs(gap) + abs(inside.mean()))
-                traits.append((abs(gap) / spread, gap, feature, inside, outside))
-    lines = [
-        f"{'higher' if gap > 0 else 'lower'} {feature}: {_short(inside)} against {_short(outside)}"
-        for effect, gap, feature, inside, outside in sorted(traits, key=lambda trait: -trait[0])[:MOST_TRAITS]
-        if effect >= NOTICEABLE
-    ]
-    return "\n    ".join([f"'{cluster}' has", *lines]) if lines else f"No single feature sets '{cluster}' apart."
+    ours, theirs = inside.mean(), outside.mean()
+    spread = np.sqrt((inside.var(ddof=0) + outside.var(ddof=0)) / 2) + 1e-9 * ours.abs()
+    effects = ((ours - theirs) / spread).abs().sort_values(ascending=False)
+    noticeable = list(effects.index[effects >= NOTICEABLE])
+    lines: dict[Hashable, str] = {}
+    for feature in noticeable:
+        # A channel's features repeat each other. It gets one line, about its mean if that differs too.
+        trait = f"{MEAN}-{str(feature).partition('-')[2]}" if feature in overview.titles else feature
+        shown = trait if trait in noticeable else feature
+        direction, title = "higher" if ours[shown] > theirs[shown] else "lower", overview.titles.get(shown, shown)
+        lines.setdefault(trait, f"{direction} {title}: {short(ours[shown])} against {short(theirs[shown])}")
+    if not lines:
+        return f"No single feature sets '{name}' apart."
+    return "\n    ".join([f"'{name}' has", *list(lines.values())[:MOST_TRAITS]])
 
 
-def _short(values: np.ndarray) -> str:
-    mean = values.mean()
-    return f"{mean:,.0f}" if 100 <= abs(mean) < 1e9 else f"{mean:.3g}"
+def class_means(overview: Overview, channels_only: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each feature's mean by class, as measured and as a z-score among all objects that have a class."""
+    values = overview.values[overview.names != ""]
+    if channels_only:
+        values = values[[name for name in values if name in overview.titles and str(name).startswith(MEAN)]]
+    means = values.groupby(overview.names[overview.names != ""]).mean().reindex(overview.classes)
+    return means.T, ((means - values.mean()) / values.std()).T
+
+
+def short(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer, Points, Vectors
+from napari.layers import Labels, Layer, Points, Vectors
 
 from scap_napari._layers.keys import find_rows
 from scap_napari._layers.known import known_names
 from scap_napari._layers.objects import HELPER, can_locate, keys_of, locate
-from scap_napari._layers.paint import colors_by_row
-from scap_napari._teaching.suggest import Shown
+from scap_napari._layers.paint import OUTLINE, colors_by_row
+from scap_napari._teaching.overview import Shown
 
 RINGS = "SCAP selection"
 ARROWS = "SCAP exemplars"
@@ -105,6 +105,12 @@ def show_arrows(viewer: ViewerModel, shown: Shown) -> None:
     else:
         arrows.data = data
         arrows.edge_color = colors[drawn]
+
+
+def show_filled(layers: Sequence[Layer], filled: bool) -> None:
+    for layer in layers:
+        if isinstance(layer, Labels):
+            layer.contour = 0 if filled else OUTLINE
 
 
 def helper(viewer: ViewerModel, role: str) -> Any:

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
+from scap_napari._files.roles import LOADED
 from scap_napari._layers.colors import colors_of
-from scap_napari._layers.columns import ASSIGNED, CLUSTER, OURS, counted, text_column
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, OURS, text_column
 from scap_napari._layers.keeping import names_in
 from scap_napari._layers.keys import find_rows, is_framed
 from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import called, keys_of
+from scap_napari._layers.objects import ROLES, called, keys_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
+from scap_napari._layers.wording import counted
 from scap_napari._teaching.assign import cluster_order
 
 UNDO_STEPS = 50
@@ -33,6 +35,7 @@ class _Before:
         self.table = table[[name for name in table if whole_table or name in (ASSIGNED, CLUSTER)]].copy()
         self.results, self.classes = remembered.results, set(remembered.classes)
         self.measured, self.by_frame = remembered.measured, dict(remembered.by_frame)
+        self.metadata = {key: layer.metadata.get(key, {}) for key in (ROLES, LOADED)}
         self.loaded: list[Hashable] | None = None  # After a load, the columns that the layer then had.
 
     def table_now(self, order: list[str] | None) -> pd.DataFrame:
@@ -75,6 +78,7 @@ class _Checkpoint:
                 remembered.classes = before.classes
             if before.loaded is not None:
                 remembered.measured = before.measured
+                before.layer.metadata.update(before.metadata)
             write_table(before.layer, table)
         paint([before.layer for before in self.befores], self._colors if same_run else None)
 
@@ -103,6 +107,10 @@ class History:
             before.loaded = list(before.layer.features)
         self._steps.append(checkpoint)
         self._last = None
+
+    @property
+    def last_was_load(self) -> bool:
+        return bool(self._steps) and self._steps[-1].befores[0].loaded is not None
 
     def undo(self) -> None:
         self._last = None

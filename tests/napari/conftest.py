@@ -110,12 +110,14 @@ def user(viewer, qtbot, monkeypatch):
     monkeypatch.setattr(notification_manager, "dispatch", notes.append)
     _, widget = viewer.window.add_plugin_dock_widget("scap-clustering", "SCAP clustering")
     qtbot.waitUntil(widget.isVisible)
-    person = User(viewer, widget, qtbot, notes)
+    person = User(viewer, widget, qtbot)
     yield person
     widget.jobs.cancel()
     person.wait()
     viewer.window.remove_dock_widget("all")
+    widget.inputs.layer_list.blockSignals(True)  # A closed widget lingers, and would answer every later test's layers.
     assert person.errors() == [], "an error was shown that the test did not expect"
+    assert notes == [], "a message went to a toast while the panel was open"
 
 
 @pytest.fixture
@@ -138,10 +140,10 @@ def gate(monkeypatch):
 class User:
     """Works the widget and the canvas with mouse and keyboard events."""
 
-    def __init__(self, viewer, widget, qtbot, notes):
+    def __init__(self, viewer, widget, qtbot):
         from qtpy.QtCore import Qt
 
-        self.viewer, self.widget, self.qtbot, self._notes = viewer, widget, qtbot, notes
+        self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
         self.inputs, self.teaching = widget.inputs, widget.teaching
         self._left, self._keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier
 
@@ -156,9 +158,19 @@ class User:
         self.qtbot.wait(1)
         self.qtbot.waitUntil(lambda: not self.widget.jobs.busy, timeout=PATIENCE_MS)
 
+    def reach(self, control):
+        """Open the tab that a control is on."""
+        tabs = self.widget.tabs
+        for page in map(tabs.widget, range(tabs.count())):
+            if page.isAncestorOf(control) and page is not tabs.currentWidget():
+                tabs.setCurrentWidget(page)
+                self.wait()
+        return control
+
     def press(self, control, wait=True):
         from qtpy.QtCore import QPoint
 
+        self.reach(control)
         assert control.isVisible() and control.isEnabled()
         self.qtbot.mouseClick(control, self._left, pos=QPoint(8, control.height() // 2))
         if wait:
@@ -181,7 +193,7 @@ class User:
     def click_row(self, view, text, control=False):
         from qtpy.QtCore import Qt
 
-        model = view.model()
+        model = self.reach(view).model()
         (index,) = model.match(model.index(0, 0), Qt.ItemDataRole.DisplayRole, text, -1, Qt.MatchFlag.MatchExactly)
         view.scrollTo(index)
         modifier = self._keys.ControlModifier if control else self._keys.NoModifier
@@ -216,13 +228,26 @@ class User:
         items = map(tree.topLevelItem, range(tree.topLevelItemCount()))
         return {item.text(0): (int(item.text(1).replace(",", "")), int(item.text(2) or 0)) for item in items}
 
+    def answer(self, choices):
+        """Choose in the open dialog, by {caption: choice}, and press OK."""
+        from scap_napari._gui.question import Question
+
+        (dialog,) = [one for one in self.widget.findChildren(Question) if one.isVisible()]
+        menus = {caption.text(): menu for caption, menu in dialog.menus.items()}
+        for caption, choice in choices.items():
+            menus[caption].setCurrentIndex(menus[caption].findText(choice))
+        dialog.accept()
+        self.wait()
+
     def errors(self):
-        return self._take("error")
+        return self._take("Error")
 
     def warnings(self):
-        return self._take("warning")
+        return self._take("Warning")
 
-    def _take(self, severity):
-        taken = [note for note in self._notes if note.severity == severity]
-        self._notes[:] = [note for note in self._notes if note.severity != severity]
-        return [note.message for note in taken]
+    def _take(self, wanted):
+        entries = self.widget.notices.entries
+        taken = [message for message, (kind, _) in entries.items() if kind == wanted]
+        for message in taken:
+            del entries[message]
+        return taken

@@ -124,16 +124,17 @@ def test_label_images_must_be_measured_as_the_taught_one_was(draw, stain, groups
     cluster_layer(source, intensity_image=[dna, actin])
     save_teaching(source, path)
     other, image = Labels(draw(sizes=groups[::-1])), stain(groups[::-1])
-    for wrong in (None, image, [actin, dna]):
+    for wrong in (None, image, [actin]):
         with pytest.raises(ValueError, match=r"`teaching` was measured in 2 channels \('DNA', 'actin'\)"):
             cluster_layer(other, teaching=path, intensity_image=wrong)
     assert other.features.empty
-    cluster_layer(other, teaching=path, intensity_image=[image, image**2])
+    with pytest.warns(UserWarning, match="without names.*paired in their order"):
+        cluster_layer(other, teaching=path, intensity_image=[image, image**2])
     assert list(other.features["scap"]) == list(kinds[groups[::-1]])
     other.scale = (2, 2)
     with pytest.warns(UserWarning) as caught:
         cluster_layer(other, teaching=path)
-    assert "pixels of 1 by 1" in str(caught[0].message)
+    assert any("pixels of 1 by 1" in str(one.message) for one in caught)
 
 
 @pytest.mark.parametrize(

@@ -99,10 +99,11 @@ def test_a_bare_label_image_is_measured_with_the_image_below_it(user, draw, stai
     assert "area" in user.inputs.feature_list.ticked() and "intensity_mean" not in layer.features
 
 
-def test_each_channel_is_measured_and_numbered(user, draw, stain):
+def test_each_channel_is_measured_and_its_features_are_listed_by_its_name(user, draw, stain):
     layer = user.add(Image(stain(), name="dna"), Image(-stain(), name="actin"), Labels(draw()))
     user.press(user.inputs.measure_button)
-    assert [item.text() for item in user.inputs.image_list.entries()] == ["0: dna", "1: actin"]
+    assert [item.text() for item in user.inputs.image_list.entries()] == ["dna", "actin"]
+    assert {"dna", "actin (ring mean)"} <= {item.text() for item in user.inputs.feature_list.entries()}
     np.testing.assert_allclose(layer.features["intensity_mean-0"], -layer.features["intensity_mean-1"])
     assert {"texture_contrast-1", "ring_mean-0"} <= set(user.inputs.feature_list.ticked())
 
@@ -166,8 +167,10 @@ def test_every_field_of_the_schema_has_a_control_with_its_help(user):
     user.press(user.widget.advanced)
     for spec in Params.schema():
         control = user.widget.settings.controls[spec.name].native
-        assert control.isVisible() and control.toolTip() == spec.help
+        assert control.isVisible() == (spec.name != "discover") and control.toolTip() == spec.help
     assert user.widget.settings.params() == Params()
+    user.press(user.widget.settings.only_mine)
+    assert user.widget.settings.params() == Params(discover=False)
 
 
 def test_advanced_settings_reach_the_core_and_one_scale_replaces_another(user, points):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from napari.layers import Image, Labels, Points
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import QPoint, Qt, QTimer
 
 from scap_napari._gui import runner
 
@@ -20,9 +20,11 @@ def nested(grid):
 
 
 def click_plot(user, resolution):
-    plot = user.widget.plot
+    plot = user.reach(user.widget.plot)
     assert plot.isVisible()
-    user.qtbot.mouseClick(plot, Qt.MouseButton.LeftButton, pos=plot.place_of(resolution, 2).toPoint())
+    plot.draw()
+    x = plot.axes.transData.transform((resolution, 2))[0]
+    user.qtbot.mouseClick(plot, Qt.MouseButton.LeftButton, pos=QPoint(round(x), plot.height() // 2))
 
 
 def other_plateau(user):
@@ -190,7 +192,7 @@ def test_no_finer_level_is_offered_where_the_settings_allow_none(user, points):
     user.add(points)
     points.selected_data = {0, 1, 2}
     user.assign("x")
-    user.widget.settings.controls["discover"].value = False
+    user.press(user.widget.settings.only_mine)
     user.run()
     assert user.widget.runner.shown.result.levels.max() > 0
     assert not user.widget.finer_button.isVisible() and not user.widget.plot.isVisible()

@@ -8,7 +8,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QTextEdit
 
 from scap_napari import cluster_layer
-from scap_napari._gui.messages import warn
+from scap_napari._gui import messages
+from scap_napari._gui.messages import notify
 from scap_napari._layers import objects, paint
 
 
@@ -298,7 +299,7 @@ def test_in_a_time_lapse_colours_and_clicks_follow_the_frame(user, draw, stain, 
     assert assigned(layer) == {134: "grown"}
 
 
-def test_markup_in_a_name_stays_text(user, points):
+def test_markup_in_a_name_stays_text(user, points, monkeypatch):
     name = "<b>$x^2$ &amp; y</b>"
     points.name = name
     user.add(points).selected_data = {0}
@@ -307,9 +308,14 @@ def test_markup_in_a_name_stays_text(user, points):
     assert name in user.legend() and user.inputs.layer_list.item(0).text() == name
     showing = [label for label in user.widget.findChildren(QLabel) if name in label.text()]
     assert len(showing) == 2 and all(label.textFormat() == Qt.TextFormat.PlainText for label in showing)
-    warn(name)
+    notify(name)
+    assert user.widget.notices.text.toPlainText().endswith(name)
+    toasts = []
+    monkeypatch.setattr(messages, "show_warning", toasts.append)
+    user.widget.hide()
+    notify(name)
     guessing = QTextEdit()
-    guessing.setText(user.warnings()[0])  # Guesses at HTML as napari's notification does.
+    guessing.setText(toasts[0])  # Guesses at HTML as napari's notification does.
     assert guessing.toPlainText().replace("\u2060", "") == name
 
 

@@ -1,0 +1,27 @@
+"""The pieces of a message to the user."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+MAX_LISTED = 12  # Names in one message.
+
+
+def listed(names: Iterable[object]) -> str:
+    """Quote names for a message."""
+    quoted = [f"'{name}'" for name in names]
+    more = f" and {len(quoted) - MAX_LISTED} more" if len(quoted) > MAX_LISTED else ""
+    return ", ".join(quoted[:MAX_LISTED]) + more or "none"
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    """Write "1 object" or "1,200 objects"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(message, UserWarning, stacklevel=3)

@@ -1,0 +1,113 @@
+"""Channels by name: which are the same in two images, and what to call their features.
+
+A feature's column carries the channel's number within its own layer, as in `intensity_mean-2`.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+
+import pandas as pd
+from napari.layers import Layer
+
+from scap_napari._layers.memory import memory, our_measurements
+from scap_napari._measure.intensities import FROM_IMAGE, MEAN, feature_name
+
+Names = tuple[str, ...]
+Answers = Mapping[tuple[Names, Names], list[int]]  # How a person has paired channels whose names left doubt.
+
+_DEFAULT_NAME = re.compile(r"^Image( \[\d+\])?$|( \[\d+\])+$")  # napari's name for an array, and its mark of a repeat.
+
+
+def channel_names(layer: Layer) -> Names | None:
+    """Name the channels that we measured a layer in, as their Image layers are called now."""
+    if (measured := our_measurements(layer)) is None:
+        return None
+    return tuple(name for one in measured.sources for name in one.names) or measured.channels
+
+
+def common_channels(taught: Names | None, fields: Sequence[Names | None]) -> Names:
+    """Choose the channels that number a run's features: the teaching's, or those of the first layer with fewest."""
+    return min(filter(None, fields), key=len, default=()) if taught is None else taught
+
+
+def pair_channels(wanted: Names, found: Names, answers: Answers) -> tuple[list[int], bool]:
+    """Return where each wanted channel is in `found`, and whether that is certain.
+
+    Names are compared whole, and then without the words that all of an image's channels share, such as its well.
+    Channels that are left over are paired in their order. The list is short if `found` runs out.
+    """
+    if (wanted, found) in answers:
+        return answers[wanted, found], True
+    if len(set(wanted)) == len(wanted) and sorted(wanted) == sorted(found):
+        return [found.index(name) for name in wanted], True
+    if len(wanted) == len(found) == 1:  # Mostly named after its file, so only a wholly other name is doubtful.
+        first, second = (
+            {word for word in words if len(word) > 2 and word.isalpha()} for words in _words(wanted + found)
+        )
+        return [0], bool(first & second) or not (first and second)
+    pairs: dict[int, int] = {}
+    for spell in (_words, _own_words):
+        theirs = spell(found)
+        for index, words in enumerate(spell(wanted)):
+            same = [other for other, name in enumerate(theirs) if name == words and other not in pairs.values()]
+            if words and same and index not in pairs:
+                pairs[index] = same[0]
+    spare = (other for other in range(len(found)) if other not in pairs.values())
+    order = [pairs[index] if index in pairs else next(spare, -1) for index in range(len(wanted))]
+    nameless = len(wanted) == len(found) and not any(_own_words(wanted) + _own_words(found))
+    return [other for other in order if other >= 0], nameless or len(pairs) == len(wanted)
+
+
+def renumbered(table: pd.DataFrame, order: Sequence[int], count: int) -> pd.DataFrame:
+    """Keep the features of these of a table's `count` channels, numbered in this order."""
+    if list(order) == list(range(count)):
+        return table
+    old = {feature_name(stem, channel, count): (stem, channel) for stem in FROM_IMAGE for channel in range(count)}
+    kept = {name: feature_name(stem, order.index(n), len(order)) for name, (stem, n) in old.items() if n in order}
+    return table.drop(columns=[name for name in old if name not in kept], errors="ignore").rename(columns=kept)
+
+
+def aligned_tables(layers: Sequence[Layer], taught: Names | None = None) -> tuple[list[pd.DataFrame], Names]:
+    """Return the layers' tables with one numbering of channels, and those channels."""
+    fields = [channel_names(layer) for layer in layers]
+    wanted = common_channels(taught, fields)
+    tables = [
+        renumbered(layer.features, pair_channels(wanted, found, memory(layer).answers)[0], len(found))
+        if found
+        else layer.features
+        for layer, found in zip(layers, fields, strict=True)
+    ]
+    return tables, wanted
+
+
+def shown_channels(names: Names) -> list[str]:
+    """Return a distinct, short title for each channel: "GFP" for "A01 GFP" beside "A01 RFP"."""
+    words = [re.split(r"[\s_]+", _DEFAULT_NAME.sub("", name)) for name in names]
+    shared = set.intersection(*map(set, words)) if len(names) > 1 else set()
+    titles = [" ".join(word for word in own if word not in shared) for own in words]
+    return [
+        title if title and titles.count(title) == 1 else f"{title or 'channel'} {number}"
+        for number, title in enumerate(titles)
+    ]
+
+
+def feature_titles(names: Names) -> dict[Hashable, str]:
+    """Return what to call each column that comes from a channel. With one channel, its columns need no other name."""
+    return {
+        feature_name(stem, number, len(names)): channel if stem == MEAN else f"{channel} ({stem.replace('_', ' ')})"
+        for number, channel in enumerate(shown_channels(names) if len(names) > 1 else [])
+        for stem in FROM_IMAGE
+    }
+
+
+def _words(names: Names) -> list[Counter[str]]:
+    return [Counter(re.findall(r"[^\W\d_]+|\d+", _DEFAULT_NAME.sub("", name).casefold())) for name in names]
+
+
+def _own_words(names: Names) -> list[Counter[str]]:
+    words = _words(names)
+    shared = Counter({word: min(other[word] for other in words) for own in words for word in own})
+    return [own - shared for own in words]

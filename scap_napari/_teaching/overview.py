@@ -1,0 +1,118 @@
+"""The objects of several layers in one table, and which of them to show a person first.
+
+A run's result knows best. Without one, after loading a table or editing the layer, the confidence column serves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import to_hex
+from napari.layers import Layer
+from napari.utils.colormaps.standardize_color import transform_color
+from numpy.typing import ArrayLike
+
+from scap_core import Result
+from scap_napari._clustering.run import Request, Run
+from scap_napari._layers.colors import NO_CLUSTER, colors_of
+from scap_napari._layers.columns import CLUSTER, as_numbers, text_column
+from scap_napari._layers.keys import find_rows
+from scap_napari._layers.known import in_order, known_names, shown_names
+from scap_napari._layers.objects import keys_of
+from scap_napari._measure.channel_names import aligned_tables, feature_titles
+from scap_napari._teaching.assign import confidence_of
+
+
+@dataclass(frozen=True)
+class Shown:
+    """The result that the layers show, and the run that it came from."""
+
+    run: Run
+    result: Result
+
+
+class Overview:
+    """A row for each row of the layers' tables, one layer after the other, as they are now."""
+
+    def __init__(
+        self, layers: Sequence[Layer], features: Sequence[Hashable], request: Request, shown: Shown | None
+    ) -> None:
+        self.layers, self.shown = list(layers), shown
+        self._tables, self.channels = aligned_tables(layers, request.lesson.channels if request.lesson else None)
+        self._starts = np.cumsum([0, *map(len, self._tables)])
+        self.titles = feature_titles(self.channels)
+        self.features = [name for name in features if all(name in table or table.empty for table in self._tables)]
+        self.names = self._joined(shown_names)  # The class that each is coloured by.
+        self.known = self._joined(lambda table: known_names(table, request.labels, request.unlabeled))
+        self.clustered = self._joined(lambda table: text_column(table, CLUSTER)) != ""
+        self.confidence = self._joined(confidence_of).astype(float)
+        self.classes = in_order(self.names, self._tables, CLUSTER)
+        self.colors = dict.fromkeys(self.classes, NO_CLUSTER) | {
+            name: to_hex(transform_color(color)[0]) for name, color in colors_of(layers).items()
+        }
+
+    def _joined(self, read: Callable[[pd.DataFrame], Any]) -> np.ndarray:
+        return np.concatenate([np.empty(0, object), *(read(table) for table in self._tables if len(table))])
+
+    @cached_property
+    def values(self) -> pd.DataFrame:
+        """The chosen features, with NaN where a value is missing or infinite."""
+        columns = {name: self._joined(lambda table, name=name: as_numbers(table[name])) for name in self.features}  # type: ignore[misc]
+        return pd.DataFrame(columns, index=range(len(self.names)), dtype=float).replace([np.inf, -np.inf], np.nan)
+
+    @cached_property
+    def _keys(self) -> list[pd.MultiIndex]:
+        return [keys_of(layer) for layer in self.layers]
+
+    @cached_property
+    def result_rows(self) -> np.ndarray:
+        """The row here of each row of the result."""
+        assert self.shown
+        return self.rows_of(dict(zip(self.shown.run.layers, self.shown.run.keys, strict=True)))
+
+    def rows_of(self, objects: Mapping[Layer, pd.MultiIndex]) -> np.ndarray:
+        """Return the rows of those of these objects that have one."""
+        found = [np.empty(0, int)]
+        for index, (start, end) in enumerate(pairwise(self._starts)):
+            if self.layers[index] in objects:
+                rows = find_rows(self._keys[index][: end - start], objects[self.layers[index]])
+                found.append(start + rows[rows >= 0])
+        return np.concatenate(found)
+
+    def objects_at(self, rows: ArrayLike) -> dict[Layer, pd.MultiIndex]:
+        rows = np.asarray(rows, dtype=int)
+        owners = np.searchsorted(self._starts, rows, side="right") - 1
+        return {self.layers[n]: self._keys[n][rows[owners == n] - self._starts[n]] for n in np.unique(owners)}
+
+    def doubtful_first(self, eligible: np.ndarray) -> np.ndarray:
+        rows = np.flatnonzero(eligible)
+        return rows[np.argsort(self.confidence[rows], kind="stable")]
+
+    def next_uncertain(self, seen: Collection[int]) -> int | None:
+        """Return the object most worth naming among those that have no name and have not been seen."""
+        is_open = self.clustered & (self.known == "")
+        if self.shown:
+            named_since = (~is_open[self.result_rows] & ~self.shown.result.given).sum()
+            best = self.result_rows[self.shown.result.worth_labelling(len(seen) + named_since + 1)]
+        else:
+            best = self.doubtful_first(is_open)
+        return next((row for row in best if is_open[row] and row not in seen), None)
+
+    def representative(self, name: str) -> int:
+        """Return the object that best stands for a class. It is found by membership, which outlasts renaming."""
+        typical = self.result_rows[self.shown.result.representatives] if self.shown else []
+        members = [row for row in typical if self.names[row] == name]
+        return members[0] if members else self.doubtful_first(self.names == name)[-1]
+
+    def exemplars(self, name: str) -> pd.Series:
+        """Count by row how many other objects chose it, for the exemplars of a class, most chosen first."""
+        if not self.shown:
+            return pd.Series([], dtype=int)
+        chosen = self.result_rows[self.shown.result.exemplars]
+        return pd.Series(chosen[(chosen != self.result_rows) & (self.names[chosen] == name)]).value_counts()
