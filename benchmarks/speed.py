@@ -164,7 +164,7 @@ def time_on_the_fly():
     call(X[:100])
     memory = seconds_and_megabytes(partial(call, X))[1]
     rows, out = (
-        Nodes(check_problem(X, None, None, None, None, None, params, Progress()), Progress()).rows,
+        Nodes(check_problem(X, None, None, None, None, None, None, params, Progress()), Progress()).rows,
         np.empty((200, len(X)), np.float32),
     )
     product = seconds(lambda: [np.matmul(X[start : start + 200], X.T, out=out) for start in range(0, len(X), 200)], 3)

@@ -3,6 +3,7 @@
 from scap_core._api import cluster, scan
 from scap_core._condense import condense
 from scap_core._estimator import SCAP
+from scap_core._input.hints import Evidence
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
 from scap_core._pickles import publish as _publish
@@ -10,6 +11,18 @@ from scap_core._result import Result
 from scap_core._runtime.progress import Cancelled
 from scap_core._scan import Plateau, Scan
 
-__all__ = ["SCAP", "Cancelled", "Params", "Plateau", "Result", "Scan", "cluster", "condense", "scan", "takes_params"]
+__all__ = [
+    "SCAP",
+    "Cancelled",
+    "Evidence",
+    "Params",
+    "Plateau",
+    "Result",
+    "Scan",
+    "cluster",
+    "condense",
+    "scan",
+    "takes_params",
+]
 
 _publish(SCAP, Params, Result)

@@ -5,13 +5,26 @@ from typing import Any
 
 from scap_core._condense import condense
 from scap_core._estimator import SCAP as _SCAP
+from scap_core._input.hints import Evidence
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
 from scap_core._result import Result
 from scap_core._runtime.progress import Callback, Cancelled
 from scap_core._scan import Plateau, Scan
 
-__all__ = ["SCAP", "Cancelled", "Params", "Plateau", "Result", "Scan", "cluster", "condense", "scan", "takes_params"]
+__all__ = [
+    "SCAP",
+    "Cancelled",
+    "Evidence",
+    "Params",
+    "Plateau",
+    "Result",
+    "Scan",
+    "cluster",
+    "condense",
+    "scan",
+    "takes_params",
+]
 
 class SCAP(_SCAP):
     """Clustering by soft-constraint affinity propagation. `y`, if given, holds the labels that are known.
@@ -27,11 +40,11 @@ class SCAP(_SCAP):
     resolution : float or None, default None
         Unit-free scale: higher gives more clusters.
     penalty : float or None, default None
-        The cost of each exemplar, in units of similarity: higher gives fewer clusters.
+        The cost of each picked point, in units of similarity: higher gives fewer clusters. With known classes, it also makes points pick a class sooner than a neighbour.
     temperature : float, default 0.0
-        0 runs the max-sum engine, above 0 the sum-product engine; in units of similarity.
+        0 runs the max-sum engine, above 0 the sum-product engine. Under 'walk', known classes are always named by sum-product, at 1 plus this: higher gives flatter probabilities.
     label_penalty : float or None, default None
-        The cost of using a known class; by default the same as an exemplar's.
+        The cost of using a known class: one that too few points ask for gets none. By default `penalty`; without that, under 'walk', 0 for a class with labels and 2 for any other.
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15
@@ -82,6 +95,7 @@ def cluster(
     *,
     graph: Any = None,
     hints: Any = None,
+    evidence: Any = None,
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
@@ -112,8 +126,10 @@ def cluster(
     graph : sparse matrix, optional
         A ready neighbour graph of `X`, which saves building one.
     hints : DataFrame, array or sequence, optional
-        Evidence that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
-        says nothing, and what a row lacks of 1 speaks for a kind with no column. A hinted class may get no points.
+        Guesses that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
+        says nothing, and a row near zero says "none of these". A hinted class may get no points.
+    evidence : Evidence or list of Evidence, optional
+        Hints from a source that can also test whether a group of points is of a class at all.
     batches : sequence, optional
         The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
         batch does.
@@ -131,11 +147,11 @@ def cluster(
     resolution : float or None, default None
         Unit-free scale: higher gives more clusters.
     penalty : float or None, default None
-        The cost of each exemplar, in units of similarity: higher gives fewer clusters.
+        The cost of each picked point, in units of similarity: higher gives fewer clusters. With known classes, it also makes points pick a class sooner than a neighbour.
     temperature : float, default 0.0
-        0 runs the max-sum engine, above 0 the sum-product engine; in units of similarity.
+        0 runs the max-sum engine, above 0 the sum-product engine. Under 'walk', known classes are always named by sum-product, at 1 plus this: higher gives flatter probabilities.
     label_penalty : float or None, default None
-        The cost of using a known class; by default the same as an exemplar's.
+        The cost of using a known class: one that too few points ask for gets none. By default `penalty`; without that, under 'walk', 0 for a class with labels and 2 for any other.
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15
@@ -164,6 +180,7 @@ def scan(
     *,
     graph: Any = None,
     hints: Any = None,
+    evidence: Any = None,
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
@@ -194,8 +211,10 @@ def scan(
     graph : sparse matrix, optional
         A ready neighbour graph of `X`, which saves building one.
     hints : DataFrame, array or sequence, optional
-        Evidence that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
-        says nothing, and what a row lacks of 1 speaks for a kind with no column. A hinted class may get no points.
+        Guesses that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
+        says nothing, and a row near zero says "none of these". A hinted class may get no points.
+    evidence : Evidence or list of Evidence, optional
+        Hints from a source that can also test whether a group of points is of a class at all.
     batches : sequence, optional
         The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
         batch does.
@@ -213,11 +232,11 @@ def scan(
     resolution : float or None, default None
         Unit-free scale: higher gives more clusters.
     penalty : float or None, default None
-        The cost of each exemplar, in units of similarity: higher gives fewer clusters.
+        The cost of each picked point, in units of similarity: higher gives fewer clusters. With known classes, it also makes points pick a class sooner than a neighbour.
     temperature : float, default 0.0
-        0 runs the max-sum engine, above 0 the sum-product engine; in units of similarity.
+        0 runs the max-sum engine, above 0 the sum-product engine. Under 'walk', known classes are always named by sum-product, at 1 plus this: higher gives flatter probabilities.
     label_penalty : float or None, default None
-        The cost of using a known class; by default the same as an exemplar's.
+        The cost of using a known class: one that too few points ask for gets none. By default `penalty`; without that, under 'walk', 0 for a class with labels and 2 for any other.
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15

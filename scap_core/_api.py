@@ -20,8 +20,10 @@ labels : sequence, optional
 graph : sparse matrix, optional
     A ready neighbour graph of `X`, which saves building one.
 hints : DataFrame, array or sequence, optional
-    Evidence that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
-    says nothing, and what a row lacks of 1 speaks for a kind with no column. A hinted class may get no points.
+    Guesses that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
+    says nothing, and a row near zero says "none of these". A hinted class may get no points.
+evidence : Evidence or list of Evidence, optional
+    Hints from a source that can also test whether a group of points is of a class at all.
 batches : sequence, optional
     The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
     batch does.
@@ -45,6 +47,7 @@ def cluster(
     *,
     graph: Any = None,
     hints: Any = None,
+    evidence: Any = None,
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
@@ -64,7 +67,7 @@ def cluster(
     settings = Params.from_dict(params)
     with reporting(progress) as whole:
         checking = whole.part(0, 0.02, "checking the input")
-        problem = check_problem(X, graph, labels, hints, batches, unlabeled, settings, checking)
+        problem = check_problem(X, graph, labels, hints, evidence, batches, unlabeled, settings, checking)
         scans = settings.affinity == "walk" or all(getattr(settings, name) is None for name in SCALE_FIELDS)
         solver, rest = _prepare(problem, scans, whole)
         if scans:
@@ -80,6 +83,7 @@ def scan(
     *,
     graph: Any = None,
     hints: Any = None,
+    evidence: Any = None,
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
@@ -99,7 +103,7 @@ def scan(
     settings = Params.from_dict(params)
     with reporting(progress) as whole:
         checking = whole.part(0, 0.02, "checking the input")
-        problem = check_problem(X, graph, labels, hints, batches, unlabeled, settings, checking)
+        problem = check_problem(X, graph, labels, hints, evidence, batches, unlabeled, settings, checking)
         return Scan(problem, *_prepare(problem, True, whole))
 
 

@@ -10,15 +10,15 @@ import scanpy as sc
 import scipy.sparse as sp
 from anndata import AnnData
 
-from scap_scanpy._genes.atlas import exemplars_of, telling_genes, without_batches
-from scap_scanpy._genes.expression import read_expression
-from scap_scanpy._genes.names import Genes
+from scap_scanpy._genes.atlas import exemplars_of, informative_genes, without_batches
 from scap_scanpy._genes.pools import Pools, members
-from scap_scanpy._genes.reference import Reference, require_two
 from scap_scanpy._input.batches import read_batches
 from scap_scanpy._input.cells import choose_cells
+from scap_scanpy._input.expression import read_expression
+from scap_scanpy._input.gene_names import Genes
 from scap_scanpy._input.labels import label_names, read_labels
 from scap_scanpy._output.colors import colors_in
+from scap_scanpy._output.reference import Reference, require_two
 from scap_scanpy._output.store import named_inputs
 
 TOTAL = 1e4  # A reference reads as if its atlas had been normalised to this.
@@ -80,7 +80,7 @@ def make_reference(
 
     kept = np.flatnonzero(levels > 0)
     kept = kept[np.argsort(-levels[kept], kind="stable")]  # Of two genes with one name, the stronger keeps it.
-    informative = np.isin(kept, telling_genes(profiles, sizes, pools.variances))
+    informative = np.isin(kept, informative_genes(profiles))
     names = expression.genes
     symbols = [names.symbols[column] or names.var_names[column] for column in kept]
     reference = Reference(

@@ -13,14 +13,14 @@ import scanpy as sc
 from anndata import AnnData
 
 from scap_core import Params, Result, cluster, takes_params
-from scap_scanpy._genes.knowledge import read_knowledge
 from scap_scanpy._input.batches import read_batches, warn_of_unnamed_batch
 from scap_scanpy._input.cells import choose_cells
-from scap_scanpy._input.hints import as_table, read_hints
+from scap_scanpy._input.hints import read_hints
 from scap_scanpy._input.labels import read_labels
 from scap_scanpy._input.leiden import graph_key, result_key, without_unused
 from scap_scanpy._input.lookup import is_mudata
 from scap_scanpy._input.source import Source, choose_source
+from scap_scanpy._knowledge import read_knowledge, warn_of_idle_sources
 from scap_scanpy._output.levels import written_levels
 from scap_scanpy._output.store import check_destination, named_inputs, store
 from scap_scanpy._probabilities import with_names
@@ -164,7 +164,6 @@ def scap(
 
     start = sc.logging.info("running SCAP clustering")
     knowledge = read_knowledge(adata, cells, settings, markers, reference, layer, use_raw, gene_symbols)
-    hinted = as_table(hinted, unlabeled) if knowledge else hinted
     source = choose_source(
         adata,
         cells,
@@ -178,11 +177,18 @@ def scap(
         use_weights=use_weights,
         needs_features=batches is not None,
     )
-    if knowledge:
-        hinted = knowledge.hints(source, batches, settings, hinted)
+    evidence = knowledge.evidence() if knowledge else {}
     source, result = _cluster(
-        source, settings, known, hints=hinted, batches=batches, unlabeled=unlabeled, progress=progress
+        source,
+        settings,
+        known,
+        hints=hinted,
+        evidence=list(evidence.values()) or None,
+        batches=batches,
+        unlabeled=unlabeled,
+        progress=progress,
     )
+    warn_of_idle_sources(evidence, result)
     if batches is None:
         warn_of_unnamed_batch(adata, cells, result)
     if out is True:

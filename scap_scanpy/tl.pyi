@@ -130,11 +130,11 @@ def scap(
     resolution : float or None, default None
         Unit-free scale: higher gives more clusters.
     penalty : float or None, default None
-        The cost of each exemplar, in units of similarity: higher gives fewer clusters.
+        The cost of each picked point, in units of similarity: higher gives fewer clusters. With known classes, it also makes points pick a class sooner than a neighbour.
     temperature : float, default 0.0
-        0 runs the max-sum engine, above 0 the sum-product engine; in units of similarity.
+        0 runs the max-sum engine, above 0 the sum-product engine. Under 'walk', known classes are always named by sum-product, at 1 plus this: higher gives flatter probabilities.
     label_penalty : float or None, default None
-        The cost of using a known class; by default the same as an exemplar's.
+        The cost of using a known class: one that too few points ask for gets none. By default `penalty`; without that, under 'walk', 0 for a class with labels and 2 for any other.
     discover : bool, default True
         Let points form clusters that have no known label; if off, every point joins a known class.
     n_neighbors : int, default 15

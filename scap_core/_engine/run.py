@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from scap_core._engine.max_sum import MaxSum
 from scap_core._engine.ranking import Ranking
-from scap_core._engine.rows import Rows
+from scap_core._engine.rows import Rows, StoredRows
 from scap_core._engine.sum_product import SumProduct
 from scap_core._input.params import Params
 from scap_core._runtime.compile import in_place_kernel
@@ -58,6 +59,23 @@ def run(
             n_iter, held = n_iter + skipped, held + skipped
     likeliest = _likeliest(engine, rows, n_ranked, progress) if warm and n_ranked else None
     return Run(best, lowest, held == params.convergence_iter, n_iter, likeliest)
+
+
+def marginals(similarities: sp.csr_array, penalties: np.ndarray, params: Params, progress: Progress) -> sp.csr_array:
+    """Return P(i picks j) for each stored similarity, once the availabilities hold still. The temperature is above 0.
+
+    With no ties to break, the order of the rows hardly matters, so they are visited as they lie in memory.
+    """
+    rows = StoredRows.of(similarities)
+    engine = SumProduct(rows, penalties, params.temperature)
+    logs = np.empty_like(rows.values)
+    for sweep in range(params.max_iter):
+        for block in rows.blocks(np.arange(rows.shape[0])):
+            progress.report(sweep / params.max_iter)
+            engine.update(block, logs)
+        if engine.at_rest():
+            break
+    return sp.csr_array((np.exp(logs, out=logs), similarities.indices, similarities.indptr), similarities.shape)
 
 
 def pick_freely(rows: Rows) -> tuple[np.ndarray, np.ndarray]:

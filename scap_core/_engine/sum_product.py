@@ -13,6 +13,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from scap_core._engine.rows import NO_RECORD, Block, Rows, StoredRows
 from scap_core._engine.vector_math import NEVER, ONE, ZERO, exp, f32, larger, log1p, position, smaller
@@ -20,6 +21,7 @@ from scap_core._runtime.compile import in_place_kernel, vectorised
 
 KEPT_PICKS = 256  # 2 kB a point. Up to this many columns nothing is rebuilt.
 CERTAIN = f32(30)  # Log odds beyond which float32 cannot tell a probability from 1.
+SETTLED = 1e-3  # A change in an availability that counts as none.
 FAR = f32(1e30)  # Stands in for the distance to a runner-up that does not exist.
 
 
@@ -175,6 +177,13 @@ class SumProduct:
         width = 0 if self._stored else min(KEPT_PICKS, n_columns)
         self._kept_columns, self._kept = np.full((n_rows, width), -1, np.int32), np.zeros((n_rows, width), np.float32)
         self._scratch = np.empty(n_columns, np.float32), np.empty(n_columns)
+        self._last_seen = expit(self.messages.demand)
+
+    def at_rest(self) -> bool:
+        """Whether every column's availability is what it was when this was last asked, or at the start."""
+        before = self._last_seen
+        self._last_seen = expit(self.messages.demand)
+        return bool(np.all(np.abs(self._last_seen - before) <= SETTLED))
 
     def update(self, block: Block, record: np.ndarray = NO_RECORD) -> None:
         """Update the block's rows in turn. `record`, laid out as its values, receives each ln P(i picks j)."""

@@ -1,43 +1,90 @@
-"""Hints, as a table of points by classes beside the known labels."""
+"""`hints` and `evidence`, as tables of points by classes beside the known labels."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from scap_core._input.label_slips import check_slips
-from scap_core._input.labels import UNKNOWN, Known, classes_of, named_by, read_column
+from scap_core._input.labels import UNKNOWN, Hints, Known, classes_of, named_by, read_column
 from scap_core._runtime.limits import refuse_if_too_large
 from scap_core._runtime.warn import warn
 
 ROUNDING = 1e-3  # Probabilities may pass 0 or 1 by this much.
+PERCENT = 100
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Hints whose source can also tell whether a group of points is of a class at all. Markers and references are such.
+
+    Attributes
+    ----------
+    names
+        The classes.
+    probabilities
+        Points by classes: which class each point is most like. Rows sum to 1.
+    fit
+        A function of `(groups, classes)`. `groups` numbers the groups of like points, one entry per point, and
+        `classes` gives each group the column of its likeliest class. It returns per point the probability that the
+        point is of its group's class, and not of one that `names` lacks.
+    weight
+        How much this source counts where several differ.
+    """
+
+    names: Sequence[Any]
+    probabilities: np.ndarray
+    fit: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    weight: float = 1.0
 
 
 def with_hints(known: Known, hints: Any, no_labels: list[Any]) -> Known:
-    """Add the hinted classes after the labelled ones. A class that both name is one class."""
-    n_rows = len(known.codes)
+    """Add the hinted classes after those that are known. A class that both name is one class."""
     table, names = _read_table(hints) if _is_table(hints) else _read_guesses(hints, no_labels)
-    if table.shape[0] != n_rows:
-        raise ValueError(
-            f"`hints` has {table.shape[0]} rows, but there are {n_rows} points. "
-            "Give one per point, with NaN or None where there is no hint."
-        )
-    silent, dropped = np.isnan(table).all(axis=1), named_by(no_labels, names)
-    kept = [k for k in range(len(names)) if k not in dropped]
-    table = np.nan_to_num(table, copy=False).clip(0, 1)
-    table /= table.sum(axis=1, keepdims=True).clip(min=1)
-    if not table[:, kept].any():
+    _check_length(table, known, "hints")
+    dropped = named_by(no_labels, names)
+    kept = [column for column in range(len(names)) if column not in dropped]
+    if not (table[:, kept] > 0).any():
         warn("`hints` gives no class to any point, so the points are clustered as if there were none.")
         return known
-    columns, joined = classes_of([*known.names, *(names[k] for k in kept)])
-    check_slips(joined, n_rows, n_rows, "hints", known.n_classes)
-    merged = np.zeros((n_rows, len(joined)), np.float32)
-    for source, target in zip(kept, columns[known.n_classes :], strict=True):
-        merged[:, target] += table[:, source]
-    merged[silent] = np.nan
-    return Known(known.codes, joined, merged)
+    if len(kept) > 1 and not np.nanmax(np.ptp(table[:, kept], axis=1), initial=0):
+        warn("`hints` rates all classes alike for every point, so the points are clustered as if there were none.")
+        return known
+    numbers, joined = classes_of([*known.names, *(names[column] for column in kept)])
+    check_slips(joined, len(table), len(table), "hints", known.n_classes)
+    classes = np.full(len(names), UNKNOWN)
+    classes[kept] = numbers[known.n_classes :]
+    return Known(known.codes, joined, (*known.hints, Hints(table, classes)))
+
+
+def with_evidence(known: Known, evidence: Any) -> Known:
+    """Add the classes of each source after those that are known."""
+    for source in evidence if isinstance(evidence, list | tuple) else [evidence]:
+        if not isinstance(source, Evidence):
+            raise TypeError(f"`evidence` holds a {type(source).__name__}. Pass an `Evidence`, or a list of them.")
+        table = np.asarray(source.probabilities, np.float32)
+        if table.ndim != 2 or table.shape[1] != len(source.names) or not (table >= 0).all() or not source.weight > 0:
+            raise ValueError(
+                f"`evidence` has {len(source.names)} names, a table of shape {table.shape} and the weight "
+                f"{source.weight}. Pass a column of probabilities for each name, and a weight above 0."
+            )
+        _check_length(table, known, "evidence")
+        numbers, joined = classes_of([*known.names, *source.names])
+        hints = Hints(table, np.array(numbers[known.n_classes :]), source.fit, source.weight)
+        known = Known(known.codes, joined, (*known.hints, hints))
+    return known
+
+
+def _check_length(table: np.ndarray, known: Known, argument: str) -> None:
+    if len(table) != len(known.codes):
+        raise ValueError(
+            f"`{argument}` has {len(table)} rows, but there are {len(known.codes)} points. "
+            "Give one per point, with NaN or None where there is no hint."
+        )
 
 
 def _is_table(hints: Any) -> bool:
@@ -51,7 +98,7 @@ def _is_table(hints: Any) -> bool:
 
 
 def _read_table(hints: Any) -> tuple[np.ndarray, list[Any]]:
-    remedy = "Pass probabilities from 0 to 1, with a column per class, or else one column of guesses."
+    remedy = "Pass probabilities from 0 to 1 or percentages, with a column per class, or else one column of guesses."
     try:
         if hasattr(hints, "iloc"):
             table = hints.to_numpy(np.float32, copy=True, na_value=np.nan)
@@ -59,13 +106,25 @@ def _read_table(hints: Any) -> tuple[np.ndarray, list[Any]]:
             table = np.array(hints.toarray() if sp.issparse(hints) else hints, np.float32)
     except (TypeError, ValueError) as error:
         raise TypeError(f"`hints` is a table with values that are not numbers ({error}). {remedy}") from None
+    silent = np.isnan(table).all(axis=1)
+    np.nan_to_num(table, copy=False, posinf=np.inf, neginf=-np.inf)
+    if _are_percentages(table):
+        table /= PERCENT
     if (wrong := (table < -ROUNDING) | (table > 1 + ROUNDING)).any():
         row, column = np.argwhere(wrong)[0]
         raise ValueError(
             f"`hints` has {table[row, column]:.3g} at row {row}, column {column}, which is no probability. {remedy} "
             "Scores or logits become probabilities through a softmax."
         )
+    table.clip(0, 1, out=table)
+    table[silent] = np.nan
     return table, list(getattr(hints, "columns", range(table.shape[1])))
+
+
+def _are_percentages(table: np.ndarray) -> bool:
+    """Whether the rows that hold more than probabilities can mostly sum to about 100."""
+    sums = table[(table > 1 + ROUNDING).any(axis=1)].sum(axis=1)
+    return bool(len(sums) and table.min() >= 0 and np.isclose(np.median(sums), PERCENT, rtol=0.1))
 
 
 def _read_guesses(hints: Any, no_labels: list[Any]) -> tuple[np.ndarray, list[Any]]:

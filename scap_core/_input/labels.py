@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,20 @@ UNKNOWN = -1
 
 
 @dataclass(frozen=True)
+class Hints:
+    """One source of hints. `fit` and `weight` are those of an `Evidence`."""
+
+    table: np.ndarray  # points by columns, from 0 to 1; a row of NaN says nothing
+    classes: np.ndarray  # per column its class, or UNKNOWN if it stands for "none of these"
+    fit: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
 class Known:
     codes: np.ndarray  # per point its class, or UNKNOWN
     names: tuple[Any, ...]  # those with labels first, then those that are only hinted
-    hints: np.ndarray | None = None  # points by classes; rows sum to at most 1, and one of NaN says nothing
+    hints: tuple[Hints, ...] = ()
 
     @property
     def given(self) -> np.ndarray:

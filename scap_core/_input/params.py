@@ -85,13 +85,25 @@ class Params:
         float, None, "Unit-free scale: higher gives more clusters.", minimum=0, minimum_allowed=False
     )
     penalty: float | None = _field(
-        float, None, "The cost of each exemplar, in units of similarity: higher gives fewer clusters.", minimum=0
+        float,
+        None,
+        "The cost of each picked point, in units of similarity: higher gives fewer clusters. With known classes, "
+        "it also makes points pick a class sooner than a neighbour.",
+        minimum=0,
     )
     temperature: float = _field(
-        float, 0.0, "0 runs the max-sum engine, above 0 the sum-product engine; in units of similarity.", minimum=0
+        float,
+        0.0,
+        "0 runs the max-sum engine, above 0 the sum-product engine. Under 'walk', known classes are always named by "
+        "sum-product, at 1 plus this: higher gives flatter probabilities.",
+        minimum=0,
     )
     label_penalty: float | None = _field(
-        float, None, "The cost of using a known class; by default the same as an exemplar's.", minimum=0
+        float,
+        None,
+        "The cost of using a known class: one that too few points ask for gets none. By default `penalty`; "
+        "without that, under 'walk', 0 for a class with labels and 2 for any other.",
+        minimum=0,
     )
     discover: bool = _field(
         bool, True, "Let points form clusters that have no known label; if off, every point joins a known class."

@@ -1,1 +1,1 @@
-"""What the user knows, as similarities to label nodes."""
+"""Semi-supervised SCAP: what the user knows, as similarities to label nodes, and the run that names the points."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from scap_core._engine.clusters import best_of_each, membership, renumbered
 from scap_core._input.batches import check_batches
-from scap_core._input.hints import with_hints
-from scap_core._input.labels import Known, check_labels, listed
+from scap_core._input.hints import with_evidence, with_hints
+from scap_core._input.labels import Hints, Known, check_labels, listed
 from scap_core._input.matrices import check_graph, check_similarities
 from scap_core._input.params import Params
 from scap_core._problem.authority import features_beside
@@ -64,16 +64,26 @@ class Problem:
 
 
 def check_problem(
-    X: Any, graph: Any, labels: Any, hints: Any, batches: Any, unlabeled: Any, params: Params, progress: Progress
+    X: Any,
+    graph: Any,
+    labels: Any,
+    hints: Any,
+    evidence: Any,
+    batches: Any,
+    unlabeled: Any,
+    params: Params,
+    progress: Progress,
 ) -> Problem:
-    for name, value in (("hints", hints), ("batches", batches)):
+    for name, value in (("hints", hints), ("evidence", evidence), ("batches", batches)):
         if value is not None and params.affinity == "direct":
             raise ValueError(f"`{name}` is only used by affinity='walk'. Leave out one or the other.")
     if params.random_state is None:
         params = replace(params, random_state=secrets.randbits(31))
     features, matrix = _check_data(X, graph, params, progress)
     n_rows = features.n_rows if features else matrix.shape[0]
-    known = check_labels(labels, unlabeled, n_rows, hints is not None)
+    known = check_labels(labels, unlabeled, n_rows, hints is not None or bool(evidence))
+    if evidence is not None:
+        known = with_evidence(known, evidence)
     if hints is not None:
         known = with_hints(known, hints, listed(unlabeled))
     if not params.discover and not known.n_classes:
@@ -120,10 +130,13 @@ def _fold_copies(problem: Problem, features: Features, progress: Progress) -> Pr
     kind = np.unique(group.astype(np.int64) * (known.n_classes + 1) + codes + 1, return_inverse=True)[1]
     stand_in = best_of_each(kind, known.given)[kind]
     rows, point_of_row = np.unique(stand_in), renumbered(stand_in)
-    if (hints := known.hints) is not None:
-        members = membership(point_of_row, weights=np.isfinite(hints[:, 0]).astype(np.float32)).T
-        with np.errstate(invalid="ignore"):
-            hints = members @ np.nan_to_num(hints) / members.sum(axis=1)[:, None]
-    known = Known(known.codes[rows], known.names, hints)
+    known = Known(known.codes[rows], known.names, tuple(_folded(hints, point_of_row) for hints in known.hints))
     problem = replace(problem, batches=None if problem.batches is None else problem.batches[rows])
     return replace(problem, features=features.take(rows), known=known, rows=rows, point_of_row=point_of_row)
+
+
+def _folded(hints: Hints, point_of_row: np.ndarray) -> Hints:
+    """Give each point the mean hint of its copies."""
+    members = membership(point_of_row, weights=np.isfinite(hints.table[:, 0]).astype(np.float32)).T
+    with np.errstate(invalid="ignore"):
+        return replace(hints, table=members @ np.nan_to_num(hints.table) / members.sum(axis=1)[:, None])

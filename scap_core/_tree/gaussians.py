@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.spatial.distance import cdist
 
 MOST_ROWS = 50_000  # Ample for a covariance.
 SHRINKAGE = 0.1  # Towards a sphere, since there may be fewer points than columns.
@@ -21,6 +23,7 @@ def whitening_of(covariance: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Gaussians:
+    counts: np.ndarray
     means: np.ndarray
     whitening: np.ndarray
     spread: float  # a member's mean squared distance from its class's mean, once whitened
@@ -38,32 +41,21 @@ class Gaussians:
         scatter = (points.T * totals[rows]) @ points - pulled - pulled.T + (means.T * shares.sum(axis=0)) @ means
         covariance = scatter / max(totals[rows].sum(), 1e-30)
         whitening = whitening_of(covariance)
-        return cls(means, whitening, max(float(np.sum(whitening * (covariance @ whitening))), 1e-12))
+        return cls(counts, means, whitening, max(float(np.sum(whitening * (covariance @ whitening))), 1e-12))
 
     @classmethod
     def of_labels(cls, places: np.ndarray, labels: np.ndarray) -> Gaussians:
         ones, bounds = np.ones(len(labels), np.float32), np.arange(len(labels) + 1)
         return cls.fit(places, sp.csr_array((ones, labels, bounds)))
 
-    @property
+    @cached_property
     def linear(self) -> tuple[np.ndarray, np.ndarray]:
         """A slope and an offset per class, which give its log likelihood up to a constant per point."""
         white = self.means @ self.whitening
         slopes, offsets = white @ self.whitening.T, -np.sum(white**2, axis=1) / 2
+        offsets[self.counts < 1e-6] = -1e30  # A class with no members is nowhere.
         return np.ascontiguousarray(slopes / TEMPERING, np.float32), (offsets / TEMPERING).astype(np.float32)
 
-    def probabilities(self, places: np.ndarray, added: float = 0) -> np.ndarray:
-        slopes, offsets = self.linear
-        scores = places @ slopes.T
-        scores += offsets
-        scores -= scores.max(axis=1, keepdims=True)
-        np.exp(scores.clip(min=-60, out=scores), out=scores)
-        scores *= 1 / (scores @ np.ones((len(offsets), 1), np.float32))
-        scores += added
-        return scores
-
-    def remoteness(self, places: np.ndarray) -> np.ndarray:
-        """Places by classes: the squared distance, in units of a member's."""
-        places, means = places @ self.whitening, self.means @ self.whitening
-        squares = np.sum(means**2, axis=1) - 2 * places @ means.T + np.sum(places**2, axis=1)[:, None]
-        return squares.clip(0) / self.spread
+    def distances(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return points by others: the squared Mahalanobis distance, where that of a member from its mean is 1."""
+        return cdist(points @ self.whitening, others @ self.whitening, "sqeuclidean") / self.spread

@@ -65,6 +65,10 @@ class Metacells:
         """Return metacells by clusters: how many points they share."""
         return self._members @ membership(labels, weights=np.ones(len(labels), np.float32))
 
+    def sums(self, table: sp.csr_array) -> np.ndarray:
+        """Sum the rows of a table of points, metacell by metacell."""
+        return (self._members @ table).toarray().astype(float)
+
     def stand_apart(self, judge: Judge) -> np.ndarray:
         return judge.isolation(self.inner, self.borders, self.volumes, self.sizes) > 1
 

@@ -46,6 +46,11 @@ class Tree:
         separate = (self.sizes > 1) & (self.n_leaves - len(self.links) > 1)
         return np.where(self.parents < 0, 1e3 * separate, np.r_[np.zeros(self.n_leaves), self.evidence][self.parents])
 
+    @cached_property
+    def default_cut(self) -> np.ndarray:
+        """Per metacell its cluster, once every split that stands is made."""
+        return self.cut(np.flatnonzero(self.evidence > 1))
+
     def summed(self, per_leaf: np.ndarray) -> np.ndarray:
         return _upwards(np.add, self.children, per_leaf)
 
@@ -53,9 +58,12 @@ class Tree:
         """Return per node the greatest value at or above it."""
         return _greatest_above(self.children, values)
 
-    def highest(self, marked: np.ndarray) -> np.ndarray:
-        """Return per node the highest marked node at or above it, or -1."""
-        return self.greatest_above(np.where(marked, np.arange(len(marked)), -1))
+    def greatest_below(self, values: np.ndarray) -> np.ndarray:
+        """Return per node the greatest value at or below it."""
+        return _upwards(np.maximum, self.children, values[: self.n_leaves], values[self.n_leaves :])
+
+    def least_of_leaves(self, per_leaf: np.ndarray) -> np.ndarray:
+        return _upwards(np.minimum, self.children, per_leaf, np.full(len(self.children), np.inf))
 
     def cut(self, links: np.ndarray) -> np.ndarray:
         """Return per metacell its cluster, once these links are cut."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra
 
 from scap_core._engine.clusters import at_the_root, best_of_each, membership
+from scap_core._runtime.compile import in_place_kernel
 from scap_core._tree.layout import Layout
 from scap_core._tree.metacells import Metacells
 
@@ -45,22 +45,79 @@ def through_metacells(
     exemplars = centres[group]
     exemplars[centres] = centres[targets]
 
-    others = centrality.astype(float)
-    others[representatives] = -1
-    exemplars[representatives] = best_of_each(labels, others)
-    edges = graph[representatives].tocoo()
-    inside = np.flatnonzero(labels[edges.col] == edges.row)
-    strongest = best_of_each(edges.row[inside], edges.data[inside], n_clusters)
-    exemplars[representatives[strongest >= 0]] = edges.col[inside[strongest[strongest >= 0]]]
+    exemplars[representatives] = _strongest_neighbors(graph, labels, representatives, centrality)
     return exemplars
 
 
-def nearest_members(graph: sp.csr_array, rows: np.ndarray, given: np.ndarray, centrality: np.ndarray) -> np.ndarray:
-    """Return, for the `rows` of one known class, the labelled member that the likeliest path among them leads to."""
-    edges = graph[rows]
-    roots = np.sqrt(edges @ np.ones(edges.shape[1], np.float32))
-    paths = edges[:, rows]
-    paths.data = 1e-3 - np.log(paths.data / np.repeat(roots, np.diff(paths.indptr)) / roots[paths.indices]).clip(max=0)
-    members = np.flatnonzero(given[rows])
-    nearest = dijkstra(paths, indices=members, min_only=True, return_predecessors=True)[2]
-    return rows[np.where(nearest >= 0, nearest, members[centrality[rows[members]].argmax()])]
+def along_picks(graph: sp.csr_array, labels: np.ndarray, given: np.ndarray, centrality: np.ndarray) -> np.ndarray:
+    """Follow the likeliest of the shortest chains of picks that stay in a point's cluster.
+
+    In a class with labels the chain ends at a labelled member, which stands for the label node and is the exemplar.
+    In any other cluster it ends at the representative, and the exemplar is the neighbour that the point picks first.
+    """
+    has_labels = np.bincount(labels, given) > 0
+    representatives = best_of_each(labels, np.where(given | ~has_labels[labels], centrality, -1))
+    ends = np.r_[np.flatnonzero(given), representatives[~has_labels]].astype(np.int32)
+    queue = np.zeros(len(labels), np.int32)
+    queue[: len(ends)] = ends
+    first_pick = np.full(len(labels), -1, np.int32)
+    first_pick[ends] = ends
+    end = first_pick.copy()
+    edges = graph.indptr, graph.indices, graph.data
+    degrees = graph @ np.ones(len(labels), np.float32)
+    scratch = np.zeros(len(labels), np.int32), np.zeros(len(labels), np.float32)
+    _search(edges, degrees, labels.astype(np.int32), queue, len(ends), scratch, first_pick, end)
+
+    exemplars = np.where(has_labels[labels], end, first_pick)
+    exemplars = np.where(exemplars < 0, representatives[labels], exemplars)
+    own_picks = _strongest_neighbors(graph, labels, representatives, centrality)
+    exemplars[representatives[~has_labels]] = own_picks[~has_labels]
+    return exemplars
+
+
+def _strongest_neighbors(
+    graph: sp.csr_array, labels: np.ndarray, representatives: np.ndarray, centrality: np.ndarray
+) -> np.ndarray:
+    """Return per cluster its representative's strongest neighbour in it, or else its next most central point."""
+    others = centrality.astype(float)
+    others[representatives] = -1
+    picks = best_of_each(labels, others)
+    edges = graph[representatives].tocoo()
+    inside = np.flatnonzero(labels[edges.col] == edges.row)
+    strongest = best_of_each(edges.row[inside], edges.data[inside], len(picks))
+    picks[strongest >= 0] = edges.col[inside[strongest[strongest >= 0]]]
+    return picks
+
+
+@in_place_kernel
+def _search(
+    graph: tuple,
+    degrees: np.ndarray,
+    labels: np.ndarray,
+    queue: np.ndarray,
+    n_queued: int,
+    scratch: tuple,
+    first_pick: np.ndarray,
+    end: np.ndarray,
+) -> None:
+    """Search breadth first from the points in the `queue`. Of chains of one length, the likeliest is kept."""
+    bounds, neighbors, weights = graph
+    lengths, log_probabilities = scratch
+    place = 0
+    while place < n_queued:
+        j = queue[place]
+        place += 1
+        for edge in range(bounds[j], bounds[j + 1]):
+            i = np.uint32(neighbors[edge])
+            unseen = first_pick[i] < 0
+            if labels[i] != labels[j] or not (unseen or lengths[i] == lengths[j] + 1):
+                continue
+            log_probability = log_probabilities[j] + np.log(weights[edge] / degrees[i])
+            if unseen:
+                queue[n_queued] = i
+                n_queued += 1
+                lengths[i] = lengths[j] + 1
+            if unseen or log_probability > log_probabilities[i]:
+                log_probabilities[i] = log_probability
+                first_pick[i] = j
+                end[i] = end[j]

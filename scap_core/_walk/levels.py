@@ -60,7 +60,7 @@ def support(layout: Layout, shared: sp.csr_array) -> np.ndarray:
     pair = groups.take(between.row), groups.take(between.col), between.data
     evidence = np.maximum(layout.judge.valley(*pair)[0], layout.judge.contrast(*pair))
     # The tree has the last word on which splits stand: it knows of clouds.
-    default = _commonest(pieces.col, tree.cut(np.flatnonzero(tree.evidence > 1))[pieces.row], pieces.data)
+    default = _commonest(pieces.col, tree.default_cut[pieces.row], pieces.data)
     stands = default[between.row] != default[between.col]
     evidence = np.where(stands, evidence.clip(min=1), evidence / (1 + evidence))
     least = np.full(n_clusters, np.inf)

@@ -1,87 +1,192 @@
-"""Known classes under the walk affinity: every unlabelled point picks a label node, or a new cluster."""
+"""Name the points in two runs of the semi-supervised model.
+
+The first run has the knowledge as the user gave it. It shows which classes are present, and which points fit none.
+The second has a discriminant that is fitted to the first run's answer, and a node for each candidate new cluster.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._engine.clusters import membership
+from scap_core._input.labels import UNKNOWN
 from scap_core._input.params import Params
-from scap_core._labels.classes import TINY, ClassScorer
-from scap_core._labels.discover import found_clusters, novelty
-from scap_core._labels.seeds import Seeds
+from scap_core._labels.absorption import NEGLIGIBLE
+from scap_core._labels.evidence import ClassShapes
+from scap_core._labels.hints import Opinion, denied, subgroups
+from scap_core._labels.model import Model
+from scap_core._labels.novelty import probability_of_new_class
+from scap_core._labels.tables import has_entries, one_hot, row_argmax, scaled_rows, widened
+from scap_core._labels.walks import Walks, slips
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.warn import warn
 from scap_core._tree.layout import Layout
-from scap_core._walk.picking import keep_sizes, pick_nodes
+from scap_core._walk.picking import keep_sizes
 
-SHARPNESS = 0.65  # The power on class scores that makes them match how often they are right.
+NODE_PENALTY = 2.0  # For a node without labels. Two or three points that are sure of it can pay that.
+
+
+class Names(NamedTuple):
+    labels: np.ndarray
+    probabilities: sp.csr_array
+    confidence: np.ndarray
+
+
+@dataclass(frozen=True)
+class _FirstRun:
+    seeds: np.ndarray  # metacells by classes: the points with a label or a hint
+    shapes: ClassShapes
+    probabilities: sp.csr_array
 
 
 class Naming:
-    """`regions` gives each node of the tree the node that would found a new cluster there, or -1."""
+    """The first run, which does not depend on how many clusters are asked for.
 
-    def __init__(self, problem: Problem, layout: Layout, scorer: ClassScorer, sown: Seeds, progress: Progress) -> None:
-        self._problem, self._layout, self._scorer = problem, layout, scorer
-        known, cells, tree = problem.known, layout.cells, layout.tree
-        self.n_classes, seeds = len(sown.classes), sown.codes
-        self._scores, self._agreement, around = scorer.scores(seeds, self.n_classes, sown.weights, progress)
-        self._agreement[seeds != known.codes] = 0
-        labelled = np.zeros((len(cells.sizes), self.n_classes))
-        np.add.at(labelled, (cells.of_point[seeds >= 0], seeds[seeds >= 0]), 1)
-        self.seeded_cells = np.bincount(cells.of_point, known.given | (seeds >= 0)) > 0
-        self._reached = (np.bincount(cells.parts, labelled.any(axis=1)) > 0)[cells.parts]
-        expected, remoteness = membership(cells.of_point).T @ self._scores, None
-        if around:
-            centres = tree.summed(layout.leaves.centres * cells.sizes[:, None]) / tree.sizes[:, None]
-            remoteness = around.remoteness(centres).min(axis=1)
-        self.novelty = novelty(tree, labelled, expected, remoteness, self._reached) * problem.params.discover
-        founded = found_clusters(tree, self.novelty, expected, problem.params, progress.part(1, 1))
-        self.novelty[~tree.greatest_above(founded)] = self.novelty[~tree.greatest_above(founded)].clip(max=0.99)
-        taken = tree.summed(tree.highest(founded)[: tree.n_leaves] >= 0) > 0
-        self.regions = tree.highest(founded | (~taken & (self.novelty > 0)))
+    Attributes
+    ----------
+    classes
+        The known classes that are present.
+    odds
+        Per metacell, the odds that it is of none of them.
+    seeded
+        Per metacell, whether it holds a label or a hint.
+    """
 
-    def assign(
-        self, new: np.ndarray, params: Params, progress: Progress
-    ) -> tuple[np.ndarray, sp.csr_array, np.ndarray]:
-        """From each metacell's new cluster (0 and up, or -1), return labels, probabilities and confidence."""
-        known, of_point, n_known = self._problem.known, self._layout.cells.of_point, self.n_classes
-        # New clusters that border on another compete for points. Those that are whole components do not.
-        edges = self._layout.cells.graph.tocoo()
-        bordering = np.setdiff1d(new[edges.row[new[edges.row] != new[edges.col]]], -1)
-        clusters = np.r_[:n_known, n_known + bordering]
-        homes = np.where(new >= 0, n_known + new, -1)[of_point]
-        homes[known.given], scores = -1, self._scores
-        if len(bordering):
-            scores = self._scorer.with_new(scores, homes[:, None] == clusters[n_known:], progress)
+    def __init__(self, problem: Problem, layout: Layout, progress: Progress) -> None:
+        self._problem = problem
+        self._layout = layout
+        self._model = Model(layout.graph, layout.cells.order)
+        self._walks = Walks(layout.cells)
+        known = problem.known
+        self._noisy_hints = any(hints.fit for hints in known.hints)
+        codes = np.where(slips(self._walks, layout.cells.of_point, known.codes), UNKNOWN, known.codes)
+        opinion = self._tested_opinion(codes, progress.part(0, 0.5)) if known.hints else None
+        first = self._first_run(codes, opinion, progress.part(0.5, 1))
 
-        penalties = np.zeros(scores.shape[1])
-        penalties[:n_known] = (params.penalty or 0) if params.label_penalty is None else params.label_penalty
-        apart = (homes >= 0) & ~np.isin(homes, clusters)
-        labels = np.where(apart, homes, known.codes)
-        free = np.flatnonzero(labels < 0)
-        choices, shares = pick_nodes(SHARPNESS * np.log(scores[free] + TINY), penalties, params, progress)
-        labels[free], copies = clusters[choices], self._problem.copies
-        floor = np.r_[np.zeros(n_known), np.bincount(homes[homes >= 0] - n_known, copies[homes >= 0], new.max() + 1)]
-        bounds = np.zeros(len(labels) + 1, np.int64)
-        bounds[free + 1] = np.diff(shares.indptr)
-        probabilities = sp.csr_array(
-            (shares.data, clusters[shares.indices], bounds.cumsum()), (len(labels), len(floor))
-        )
-        probabilities = probabilities + membership(labels, len(floor), (apart | known.given).astype(np.float32))
-        labels = keep_sizes(labels, homes, copies, floor.clip(max=max(2, params.min_cluster_size)))
+        self._undescribed = self._probability_of_none(first, opinion)
+        named = row_argmax(first.probabilities)[self._undescribed <= 0.5]
+        self.classes = np.setdiff1d(np.r_[named, known.codes], UNKNOWN)
+        mean_undescribed = np.bincount(layout.cells.of_point, self._undescribed) / layout.cells.sizes
+        self.odds = mean_undescribed / (1 - mean_undescribed).clip(min=1e-6)
+        self.seeded = first.seeds.any(axis=1)
 
-        confidence = probabilities[np.arange(len(labels)), labels]
-        # Doubt about known or new counts half: not at all would suit complete labels, and in full hidden kinds.
-        chance_of_new = 1 - 1 / (1 + self._layout.tree.greatest_above(self.novelty))[of_point]
-        confidence *= 1 - np.where(labels < n_known, chance_of_new, 1 - chance_of_new) / 2
-        confidence[known.given] = self._agreement[known.given]
-        stranded = ~self._reached[of_point] & (labels < n_known) & ~known.given
-        if stranded.any() and not self._layout.places.shape[1]:
-            confidence[stranded] = 0
+        self._labels = one_hot(codes, known.n_classes)[:, self.classes]
+        self._hints = None if opinion is None else opinion.classes[:, self.classes]
+        self._seeds = first.seeds[:, self.classes]
+        self._members = first.probabilities[:, self.classes].power(2)
+
+    @property
+    def n_classes(self) -> int:
+        return len(self.classes)
+
+    def _first_run(self, codes: np.ndarray, opinion: Opinion | None, progress: Progress) -> _FirstRun:
+        n_classes, params = self._problem.known.n_classes, self._problem.params
+        seeds = one_hot(codes if opinion is None else np.where(codes == UNKNOWN, opinion.guesses, codes), n_classes)
+        counts = self._layout.cells.sums(seeds)
+        # A few labels cannot show how a class varies, so their neighbours help.
+        labelled = np.flatnonzero(codes != UNKNOWN)
+        members = seeds + self._model.transitions(labelled).T @ seeds[labelled]
+        shapes = ClassShapes.fit(self._layout, self._walks, counts, members, self._noisy_hints)
+        evidence = shapes.evidence(None if opinion is None else opinion.classes, progress.part(0, 0.3))
+        penalties = self._penalties(np.arange(n_classes), params)
+        probabilities = self._model.solve(one_hot(codes, n_classes), evidence, penalties, params, progress.part(0.3, 1))
+        return _FirstRun(counts, shapes, probabilities)
+
+    def _tested_opinion(self, codes: np.ndarray, progress: Progress) -> Opinion:
+        """Run on the hints alone, and test them on the groups of points that share a default cluster and a class."""
+        problem, tree = self._problem, self._layout.tree
+        alone = self._first_run(np.full_like(codes, UNKNOWN), Opinion.of(problem.known), progress)
+        hinted = row_argmax(alone.probabilities)
+        clusters = tree.default_cut[self._layout.cells.of_point]
+        opinion = Opinion.of(problem.known, subgroups(clusters, hinted), problem.point_of_row)
+        hinted[opinion.undescribed > 0.5] = UNKNOWN
+        opinion = opinion.without(denied(codes, clusters, hinted))
+        return opinion if problem.params.discover else opinion.closed()
+
+    def _probability_of_none(self, first: _FirstRun, opinion: Opinion | None) -> np.ndarray:
+        """Per point. Where a hint speaks it decides, and elsewhere the lack of labels and hints does."""
+        layout, params = self._layout, self._problem.params
+        if not params.discover:
+            return np.zeros(self._problem.n_points)
+        members = layout.cells.sums(first.probabilities)
+        missed = probability_of_new_class(layout, first.seeds, members, first.shapes.discriminant)
+        missed = missed[layout.cells.of_point]
+        return missed if opinion is None else np.where(opinion.spoken, opinion.undescribed, missed)
+
+    def _penalties(self, classes: np.ndarray, params: Params) -> np.ndarray:
+        """By default a class with labels costs nothing, since its labelled points pick it in any case."""
+        chosen = params.penalty if params.label_penalty is None else params.label_penalty
+        if chosen is not None:
+            return np.full(len(classes), chosen, float)
+        return np.where(np.isin(classes, self._problem.known.codes), 0, NODE_PENALTY)
+
+    def assign(self, candidates: np.ndarray, params: Params, progress: Progress) -> Names:
+        """Make the second run. `candidates` gives each metacell the number of a new cluster, or -1."""
+        known = self._problem.known
+        homes = np.where(candidates >= 0, self.n_classes + candidates, -1)[self._layout.cells.of_point]
+        homes[known.given] = -1
+        probabilities, evidence = self._second_run(homes, self.n_classes + candidates.max() + 1, params, progress)
+
+        labels = row_argmax(probabilities)
+        labels = np.where(labels < 0, homes, labels)
+        labels[known.given] = np.searchsorted(self.classes, known.codes[known.given])
+        if (stranded := labels < 0).any():
+            labels[stranded] = np.bincount(labels[~stranded], minlength=1).argmax()
             warn(
-                f"{copies[stranded].sum():,} points have no path in the graph to any labelled point, so their class "
-                "is a guess with confidence 0. Label some of them, pass features, or let `discover` be True."
+                f"{self._problem.copies[stranded].sum():,} points have no path in the graph to any class that they "
+                "may pick, so their class is a guess with confidence 0. Label some of them, pass features, lower "
+                "`label_penalty`, or let `discover` be True."
             )
-        return labels, probabilities, confidence
+        labels = self._with_least_sizes(labels, homes, probabilities.shape[1], params)
+        return Names(labels, probabilities, self._confidence(labels, probabilities, evidence))
+
+    def _second_run(
+        self, homes: np.ndarray, n_nodes: int, params: Params, progress: Progress
+    ) -> tuple[sp.csr_array, sp.csr_array]:
+        """Return the probabilities and the evidence, as points by nodes: the classes, and then the candidates.
+
+        `homes` is each point's candidate, or -1. One more node takes the doubt of the points that are in no
+        candidate, so a row of probabilities may sum to less than 1.
+        """
+        metacells = self._layout.cells
+        asked_for = (homes >= 0) & (self.odds <= 1)[metacells.of_point]  # by `n_clusters`, `resolution` or `penalty`
+        undescribed = np.where(asked_for, 1, self._undescribed)
+        founders = one_hot(homes, n_nodes)
+        members = widened(scaled_rows(self._members, homes < 0), n_nodes) + scaled_rows(founders, undescribed)
+        starts = metacells.sums(founders)
+        starts[:, : self.n_classes] = self._seeds
+        shapes = ClassShapes.fit(self._layout, self._walks, starts, members, self._noisy_hints)
+        evidence = widened(shapes.evidence(self._hints, progress.part(0, 0.3)), n_nodes + 1)
+
+        doubt_node = np.where(homes >= 0, homes, n_nodes)
+        doubt = one_hot(np.where(undescribed > NEGLIGIBLE, doubt_node, -1), n_nodes + 1)
+        strength = evidence.sum(axis=1).clip(min=1)
+        evidence = scaled_rows(evidence, 1 - undescribed) + scaled_rows(doubt, undescribed * strength)
+
+        penalties = np.full(n_nodes + 1, params.penalty or NODE_PENALTY)
+        penalties[: self.n_classes] = self._penalties(self.classes, params)
+        penalties[n_nodes] = 0
+        labels = widened(self._labels, n_nodes + 1)
+        probabilities = self._model.solve(labels, evidence, penalties, params, progress.part(0.3, 1))
+        return probabilities[:, :n_nodes], evidence
+
+    def _with_least_sizes(self, labels: np.ndarray, homes: np.ndarray, n_nodes: int, params: Params) -> np.ndarray:
+        """A candidate that nobody picks is dropped, unless `n_clusters` counts on it. None is left too small."""
+        copies = self._problem.copies
+        at_home = np.bincount(homes[homes >= 0], copies[homes >= 0], n_nodes)
+        least = at_home.clip(max=max(2, params.min_cluster_size))
+        if params.n_clusters is None:
+            least *= np.bincount(labels, minlength=n_nodes) > 0
+        return keep_sizes(labels, homes, copies, least)
+
+    def _confidence(self, labels: np.ndarray, probabilities: sp.csr_array, evidence: sp.csr_array) -> np.ndarray:
+        """The probability of a point's own cluster. For a labelled point, what that would be without its label."""
+        confidence = probabilities[np.arange(len(labels)), labels]
+        if len(labelled := np.flatnonzero(has_entries(self._labels))):
+            unlabelled = self._model.one_step(labelled, widened(probabilities, evidence.shape[1]), evidence)
+            confidence[labelled] = unlabelled[np.arange(len(labelled)), labels[labelled]]
+        return confidence

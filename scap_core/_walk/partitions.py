@@ -1,7 +1,7 @@
 """The clusters of metacells that each way of setting the scale asks for.
 
 A partition gives each metacell the number of its cluster. With known classes only the new clusters are numbered, and
-the metacells at -1 go to the classes. Each *step* makes one more cluster: it cuts a link, or founds a new region.
+the metacells at -1 go to the classes. Each *step* makes one more cluster: it cuts a link, or founds the first new one.
 """
 
 from __future__ import annotations
@@ -44,12 +44,21 @@ class Partitions:
         tree = layout.tree
         evidence, self._n_first = tree.evidence, tree.n_leaves - len(tree.links)
         if naming:
-            # Steps are the links inside the regions, and after those the regions, which lead their own links.
-            self._regions = np.flatnonzero(np.bincount(naming.regions + 1)[1:])
-            novelty = np.r_[naming.novelty, 0][naming.regions[tree.n_leaves :]]
-            evidence = np.r_[np.minimum(tree.evidence, novelty * (1 - 1e-9)), naming.novelty[self._regions]]
-            self._n_first = naming.n_classes
+            evidence, self._n_first = self._steps_beside(naming), naming.n_classes
+        self._evidence = evidence
         self._order, self._resolutions = in_turn(evidence, self._n_first)
+
+    def _steps_beside(self, naming: Naming) -> np.ndarray:
+        """Return the evidence for each link, and then for each root. A link needs a new cluster on each side."""
+        tree = self._layout.tree
+        large_enough = tree.summed(np.bincount(self._layout.cells.of_point, self._problem.copies)) >= self._min_size
+        odds = tree.greatest_below(tree.least_of_leaves(naming.odds) * large_enough)
+        links = np.minimum(tree.evidence, odds[tree.children].min(axis=1) * (1 - 1e-9))
+        return np.r_[links, odds[tree.parents < 0]]
+
+    @property
+    def _min_size(self) -> int:
+        return max(2, self._problem.params.min_cluster_size)
 
     def count_at(self, resolution: float) -> int:
         return self._n_first + int(np.searchsorted(self._resolutions, resolution))
@@ -70,7 +79,7 @@ class Partitions:
             found[cells.linked] = max(each, key=lambda one: sum(agreement(one, other, sizes) for other in each))
         found = self._large(renumbered(found))
         if self._naming:
-            known = np.bincount(found, self._naming.seeded_cells) > 0
+            known = np.bincount(found, self._naming.seeded) > 0
             return _numbered(np.where(known[found] | (not self._problem.params.discover), -1, found)), runs
         return found, runs
 
@@ -78,9 +87,15 @@ class Partitions:
         tree = self._layout.tree
         if not self._naming:
             return tree.cut(steps)
-        cuts, regions = steps[steps < len(tree.links)], self._naming.regions[: tree.n_leaves]
-        founded = np.isin(regions, self._regions[steps[steps >= len(tree.links)] - len(tree.links)])
-        return _numbered(np.where(founded, regions.astype(np.int64) * tree.n_leaves + tree.cut(cuts), -1))
+        if not len(steps):
+            return np.full(tree.n_leaves, -1)
+        # All that is likelier new than not joins in, unless it must wait for a step of its own.
+        waiting = self._evidence[self._order[len(steps) :]].max(initial=0)
+        bar = min(self._evidence[steps[-1]], max(1, waiting * (1 + 1e-6)))
+        clusters = tree.cut(steps[steps < len(tree.links)])
+        roots = np.flatnonzero(tree.parents < 0)[steps[steps >= len(tree.links)] - len(tree.links)]
+        founded = tree.greatest_above(np.isin(np.arange(len(tree.sizes)), roots))[: tree.n_leaves]
+        return _numbered(np.where(founded & (self._naming.odds >= bar), clusters, -1))
 
     def _large(self, clusters: np.ndarray) -> np.ndarray:
         """Join each cluster that is too small to another, by its weakest link in the tree."""
@@ -88,7 +103,7 @@ class Partitions:
         ends = np.vstack([tree.links, tree.links[:, ::-1]])
         while True:
             own, other = clusters[ends].T
-            small = np.bincount(clusters, rows) < max(2, self._problem.params.min_cluster_size)
+            small = np.bincount(clusters, rows) < self._min_size
             if not len(open_ := np.flatnonzero((own != other) & small[own])):
                 return clusters
             best = best_of_each(own[open_], -np.tile(tree.evidence, 2)[open_], len(small))

@@ -12,13 +12,12 @@ from scap_core._batches.unnamed import warn_of_unnamed_batch
 from scap_core._engine.clusters import agreement, components, renumbered
 from scap_core._engine.run import Run
 from scap_core._input.params import Params
-from scap_core._labels.classes import ClassScorer
-from scap_core._labels.seeds import seeds_of
 from scap_core._problem.answer import Answer, Level
 from scap_core._problem.plateaus import Stretch, is_plateau
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
-from scap_core._walk.exemplars import centralities, nearest_members, through_metacells
+from scap_core._runtime.warn import warn
+from scap_core._walk.exemplars import along_picks, centralities, through_metacells
 from scap_core._walk.levels import nested_levels, support
 from scap_core._walk.memory import layout_of
 from scap_core._walk.mend import mend
@@ -31,15 +30,14 @@ class WalkSolver:
         problem = without_batches(problem, progress.part(0, 0.05, "matching the batches"))
         self._problem, share = problem, 0.7 if problem.known.n_classes else 1
         self._layout = layout_of(problem, progress.part(0.05, share))
-        spreading = progress.part(share, 1, "spreading the labels")
         self._naming, self._classes = None, np.empty(0, int)
         if problem.known.n_classes:
-            layout = self._layout
-            scorer = ClassScorer.on(layout, problem.params.n_jobs)
-            seeds = seeds_of(problem, layout, scorer, spreading.part(0, 0.1))
-            if len(seeds.classes):
-                self._naming = Naming(problem, layout, scorer, seeds, spreading.part(0.1, 1))
-            self._classes = seeds.classes
+            naming = Naming(problem, self._layout, progress.part(share, 1, "spreading the labels"))
+            self._classes = naming.classes
+            if naming.n_classes:
+                self._naming = naming
+            elif all(hints.fit is None for hints in problem.known.hints):
+                warn("`hints` fit no group of points, so all clusters are new. Check that they belong to these points.")
         self._partitions = Partitions(problem, self._layout, self._naming)
 
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
@@ -69,7 +67,8 @@ class WalkSolver:
         cells, graph, progress = layout.cells, layout.graph, progress.part(0.5, 1)
 
         if self._naming:
-            labels, probabilities, confidence = self._naming.assign(clusters, params, progress)
+            names = self._naming.assign(clusters, params, progress)
+            labels, probabilities, confidence = names.labels, names.probabilities, names.confidence
         else:
             labels, probabilities = mend(layout, clusters, problem.copies, params, progress)
             own_share = probabilities[np.arange(len(labels)), labels]
@@ -88,11 +87,10 @@ class WalkSolver:
         centrality, closest = centralities(layout, labels, cell_labels, confidence), self._closest(runs, cell_labels)
         choices = np.full(len(cells.sizes), -1)
         choices[cells.linked] = np.where(closest.choices >= 0, cells.linked[closest.choices], -1)
-        exemplars = through_metacells(graph, cells, choices, labels, centrality)
-        for known_class in np.unique(labels[problem.known.given]):
-            progress.report(1)
-            rows = np.flatnonzero(labels == known_class)
-            exemplars[rows] = nearest_members(graph, rows, problem.known.given, centrality)
+        if self._naming:
+            exemplars = along_picks(graph, labels, problem.known.given, centrality)
+        else:
+            exemplars = through_metacells(graph, cells, choices, labels, centrality)
         answer = Answer(
             labels, exemplars, probabilities, confidence, centrality, cells.of_point, closest, penalty, params
         )

@@ -1,1 +1,1 @@
-"""Marker genes and references, turned into hints."""
+"""Markers and references: from expression to each cell's similarity to each type."""

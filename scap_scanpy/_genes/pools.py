@@ -1,17 +1,17 @@
-"""Small groups of like cells. One cell misses most of its genes, and the mean of a dozen does not."""
+"""The mean expression of groups of cells (pseudobulk). One cell misses most of its genes, and a dozen do not."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core import condense
-from scap_scanpy._genes.expression import Expression
+from scap_scanpy._input.expression import Expression
 
-CELLS_PER_POOL = 15
-FEWEST_POOLS, MOST_POOLS = 20, 1000
+MOST_CELLS = 250  # Of a group. More would not change its mean.
+FEW_CELLS = 10  # The mean of a smaller group is too noisy to judge other groups by.
+STEEPNESS = 15.0  # In log odds per unit of a group's score: passing a test by 0.15 is worth odds of ten to one.
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Pools:
     def of(cls, of_cell: np.ndarray, expression: Expression, columns: np.ndarray | None = None) -> Pools:
         sizes = np.bincount(of_cell)
         n_genes = expression.matrix.shape[1] if columns is None else len(columns)
-        means, squares = np.zeros((len(sizes), n_genes), np.float32), np.zeros(n_genes)
+        means = np.zeros((len(sizes), n_genes), np.float32)
+        squares = np.zeros(n_genes)
         for part, block in expression.blocks(columns):
             sums = (members(of_cell[part], len(sizes)) @ block).tocoo()
             means[sums.row, sums.col] += sums.data
@@ -35,15 +36,22 @@ class Pools:
         return cls(of_cell, sizes, means, inner.clip(min=0) / max(len(of_cell) - len(sizes), 1))
 
 
-def pool_cells(walk: sp.csr_array, seed: int) -> np.ndarray:
-    """Return each cell's pool."""
-    n_cells = walk.shape[0]
-    count = int(np.clip(n_cells // CELLS_PER_POOL, min(FEWEST_POOLS, n_cells // 4 + 1), MOST_POOLS))
-    exemplars = condense(None, np.zeros(n_cells, int), graph=walk + walk.T, per_class=count, random_state=seed)
-    return np.unique(exemplars, return_inverse=True)[1]
+def sampled_means(groups: np.ndarray, expression: Expression, columns: np.ndarray | None = None) -> np.ndarray:
+    """Return groups by genes, before the logarithm, from evenly spaced cells of each group."""
+    sizes = np.bincount(groups)
+    by_group = np.argsort(groups, kind="stable")
+    rank = np.arange(len(groups)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    spacing = np.repeat(sizes // MOST_CELLS + 1, sizes)
+    cells = np.sort(by_group[rank % spacing == 0])
+    return Pools.of(groups[cells], replace(expression, rows=expression.rows[cells]), columns).means
+
+
+def sampling_error(groups: np.ndarray) -> np.ndarray:
+    """Return per group the benefit of the doubt that its scores get. Noise lowers the scores of a small group."""
+    return 1 / np.sqrt(np.bincount(groups))
 
 
 def members(groups: np.ndarray, n_groups: int | None = None) -> sp.csr_array:
-    """Groups by their members."""
+    """Return groups by their members."""
     shape = n_groups or groups.max() + 1, len(groups)
     return sp.csr_array((np.ones(len(groups), np.float32), (groups, np.arange(len(groups)))), shape)

@@ -1,125 +1,138 @@
-"""A reference as an AnnData: what it holds, and reading it back."""
+"""A reference as evidence: each cell's correlation with each type, and whether a group of cells is of a type at all."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from functools import cached_property
 
-import anndata
 import numpy as np
-import pandas as pd
-import scipy.sparse as sp
-from anndata import AnnData
+from scipy.special import expit, softmax
+from sklearn.preprocessing import normalize
 
-from scap_scanpy._genes.names import Genes
-from scap_scanpy._genes.pools import members
-from scap_scanpy._output.colors import colors_in, completed
+from scap_core import Evidence
+from scap_scanpy._genes.pools import FEW_CELLS, STEEPNESS, members, sampled_means, sampling_error
+from scap_scanpy._input.expression import Expression
+from scap_scanpy._output.reference import Reference, shared_genes
 
-FORMAT_VERSION = 1  # Raise it when a stored field changes its meaning. Adding a field does not.
-RECORD = "scap_reference"
-MAKE = "Make one with `scap_scanpy.make_reference(atlas, labels=...)`."
-FIELDS = {"obs": ("label", "n_cells", "profile"), "var": ("variance", "level", "informative"), "varm": ("profiles",)}
+GENES_PER_TYPE = 40  # Weaker genes tell more of the study than of the type.
+SHARPNESS = 3.0  # The log odds that one standard deviation among a cell's correlations is worth.
+VARIETY = 3.0  # How far to discount the directions in which a type varies within the atlas.
+BEST_MATCH = 8  # The power of its similarity with which a group counts towards its type's best match.
+LEAST_MATCH = 0.22  # A group is as likely of its type as not at this match, or half the query's usual...
+MATCH_STEEPNESS = 4.0  # ...which is a blunt test, since a targeted panel or a treatment lowers every match.
+LEAST_RELATIVE = 0.8  # The same for its similarity, against that of the type's best group.
 
 
 @dataclass(frozen=True)
-class Reference:
-    types: pd.Categorical  # per exemplar
-    sizes: np.ndarray  # the cells that each exemplar stands for
-    exemplars: sp.csr_array  # their mean expression, of the informative genes. Only a file has logarithms.
-    profiles: np.ndarray  # types by all genes
-    genes: Genes
-    variances: np.ndarray  # per gene, among the cells of an exemplar
-    levels: np.ndarray  # per gene, its mean before the logarithm
-    informative: np.ndarray
-    colors: dict[str, str]
+class ReferenceModel:
+    reference: Reference
+    expression: Expression  # of the query, at the reference's total
+    here: np.ndarray  # the columns of the shared genes in the query...
+    there: np.ndarray  # ...and in the reference
 
-    def to_anndata(self, cell_names: pd.Index) -> AnnData:
-        obs = {"label": self.types, "n_cells": self.sizes, "profile": self.types.codes.astype(np.int32)}
-        var = {"variance": self.variances.astype(np.float32), "level": self.levels.astype(np.float32)}
-        var |= {"informative": self.informative}
-        if any(self.genes.ids) and self.genes.ids != self.genes.symbols:
-            var["ensembl_id"] = np.array(self.genes.ids, object)
-        stored = AnnData(
-            sp.csr_matrix(self.exemplars.log1p(), dtype=np.float32),
-            pd.DataFrame(obs, _unique(cell_names)),
-            pd.DataFrame(var, _unique(self.genes.symbols)),
-            {RECORD: {"format_version": FORMAT_VERSION}},
-            varm={"profiles": np.ascontiguousarray(np.log1p(self.profiles.T), np.float32)},
-        )
-        if self.colors:
-            stored.uns["label_colors"] = completed(self.colors, list(self.types.categories))
-        return stored
+    @classmethod
+    def of(cls, reference: Reference, expression: Expression) -> ReferenceModel:
+        here, there = shared_genes(reference, expression)
+        return cls(reference, expression.with_total(reference.levels[there].sum(), here), here, there)
+
+    @cached_property
+    def _profiles(self) -> np.ndarray:
+        """Types by shared genes, as logarithms."""
+        return np.log1p(self.reference.profiles[:, self.there])
+
+    @cached_property
+    def _selected(self) -> np.ndarray:
+        return select_genes(self._profiles, GENES_PER_TYPE)
+
+    def evidence(self) -> Evidence:
+        correlations = self._correlations()
+        spread = correlations.std(axis=1).mean() + 1e-6
+        probabilities = softmax(SHARPNESS / spread * correlations, axis=1)
+        return Evidence(list(self.reference.types.categories), probabilities, self._fit)
+
+    def _correlations(self) -> np.ndarray:
+        """Return cells by types: Pearson's correlation on the selected genes."""
+        profiles = self._profiles[:, self._selected]
+        axes = normalize(profiles - profiles.mean(axis=1, keepdims=True)).T
+        blocks = []
+        for _, block in self.expression.blocks(self.here[self._selected]):
+            logs = block.log1p()
+            squares = logs.power(2).sum(axis=1) - logs.sum(axis=1) ** 2 / len(axes)
+            blocks.append(logs @ axes / np.sqrt(squares.clip(min=1e-6))[:, None])
+        return np.vstack(blocks)
+
+    def _fit(self, groups: np.ndarray, types: np.ndarray) -> np.ndarray:
+        """A group must pass two tests, both on log fold changes against the atlas's mean type.
+
+        The genes that it raises must be those that its type raises, which tells another lineage. And no other group
+        may be clearly more like that type, which tells a close relative.
+        """
+        sizes = np.bincount(groups)
+        centre = self._profiles.mean(axis=0)
+        logs = np.log1p(sampled_means(groups, self.expression, self.here))
+        observed = logs - centre
+        expected = self._profiles[types] - centre
+        trust, differences = self._study_differences(observed, expected, types, sizes)
+
+        # A type's own match would forgive whatever sets the group apart from it, so only the other types' count.
+        others = trust * (types[:, None] != np.arange(len(trust)))
+        corrected = observed - _shrunken_mean(differences, others)
+        overlap = _cosines(corrected.clip(0, logs) ** 2, expected.clip(min=0) ** 2)
+        match = np.sqrt(overlap * self._similarities(corrected, expected))
+
+        similarities = self._similarities(observed - _shrunken_mean(differences, trust), expected)
+        best = np.zeros(len(trust))
+        np.maximum.at(best, types, similarities * (sizes >= FEW_CELLS))
+        relative = similarities / np.maximum(best[types], similarities)
+
+        error = sampling_error(groups)
+        least_match = max(LEAST_MATCH, np.average(match, weights=sizes * match**2) / 2)
+        by_match = MATCH_STEEPNESS * (np.log(match / least_match) + error)
+        by_relative = STEEPNESS * (np.log(relative / LEAST_RELATIVE) + error)
+        return expit(np.minimum(by_match, by_relative))[groups]
+
+    def _study_differences(
+        self, observed: np.ndarray, expected: np.ndarray, types: np.ndarray, sizes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return per type how far its best match in the query can be trusted, and how their genes differ."""
+        similarities = self._similarities(observed, expected)
+        of_type = members(types).toarray()
+        matches = of_type * sizes * similarities.astype(float) ** BEST_MATCH
+        matches /= matches.sum(axis=1, keepdims=True).clip(min=1e-300)
+        n_cells = of_type @ sizes
+        quality = matches @ similarities / similarities.max()
+        return n_cells / (n_cells + FEW_CELLS) * quality**2, matches @ (observed - expected)
+
+    def _similarities(self, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """The cosine on the selected genes, once the ways in which a type varies in the atlas are whitened away."""
+        axes, shrinkage = self._within_type_axes
+        one, other = (rows[:, self._selected] for rows in (observed, expected))
+        return _cosines(one - (one @ axes.T * shrinkage) @ axes, other - (other @ axes.T * shrinkage) @ axes)
+
+    @cached_property
+    def _within_type_axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The principal axes of the exemplars around their types, and the part that whitening takes off each."""
+        reference = self.reference
+        types = reference.types.codes
+        exemplars = np.log1p(reference.exemplars[:, self.there[self._selected]].toarray())
+        shares = reference.sizes / np.bincount(types, reference.sizes)[types]
+        type_means = members(types) @ (shares[:, None] * exemplars)
+        offsets = (exemplars - type_means[types]) * np.sqrt(shares / len(type_means))[:, None]
+        _, deviations, axes = np.linalg.svd(offsets, full_matrices=False)
+        return axes, 1 - 1 / np.sqrt(1 + (VARIETY * deviations) ** 2)
 
 
-def read_reference(reference: Any) -> Reference:
-    """Types that were renamed, merged or left out since are taken as they are now."""
-    if isinstance(reference, str | PathLike):
-        stored = _open(Path(reference).expanduser())
-        try:
-            return read_reference(stored)
-        finally:
-            stored.file.close()
-    if not isinstance(reference, AnnData):
-        raise TypeError(f"`reference` is a {type(reference).__name__}, and not a reference or its path. {MAKE}")
-    _check(reference)
-    stored = reference.to_memory() if reference.isbacked else reference
-    obs, var = stored.obs, stored.var
-    types = pd.Categorical(obs["label"]).remove_unused_categories().rename_categories(str)
-    require_two(types, "reference")
-    sizes = obs["n_cells"].to_numpy()
-    profiles = np.expm1(np.asarray(stored.varm["profiles"]).T)
-    shares = members(types.codes).multiply(sizes) @ members(obs["profile"].to_numpy(), len(profiles)).T.toarray()
-    return Reference(
-        types,
-        sizes,
-        sp.csr_array(stored.X).expm1(),
-        (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32) @ profiles,
-        Genes.of(var, totals=var["level"].to_numpy()),
-        var["variance"].to_numpy(),
-        var["level"].to_numpy(),
-        var["informative"].to_numpy(bool),
-        colors_in(stored, "label"),
-    )
+def select_genes(profiles: np.ndarray, per_type: int) -> np.ndarray:
+    """Return the genes with each type's highest fold changes against the median type. `profiles` are logarithms."""
+    fold_changes = profiles - np.median(profiles, axis=0)
+    return np.unique(np.argsort(-fold_changes, axis=1, kind="stable")[:, :per_type])
 
 
-def require_two(types: pd.Categorical, argument: str) -> None:
-    if len(types.categories) < 2:
-        raise ValueError(
-            f"`{argument}` has only the type {types.categories[0]!r}, but a reference knows a type by what sets it "
-            "apart from others. Keep some other types too, or describe this one by `markers`."
-        )
+def _shrunken_mean(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean, with half a row of zeros among the rows."""
+    return weights @ rows / (weights.sum(axis=-1, keepdims=True) + 0.5)
 
 
-def _open(path: Path) -> AnnData:
-    """Backed, so that an atlas that is passed by mistake is not read whole."""
-    if not path.exists():
-        raise FileNotFoundError(f"`reference` is {str(path)!r}, but there is no such file. {MAKE}")
-    try:
-        return anndata.read_h5ad(path, backed="r")
-    except Exception as error:  # Foreign files fail in many ways.
-        raise ValueError(f"`reference` is {str(path)!r}, which cannot be read as h5ad ({error}). {MAKE}") from error
-
-
-def _check(stored: AnnData) -> None:
-    record = stored.uns.get(RECORD)
-    version = record.get("format_version") if isinstance(record, Mapping) else None
-    if not isinstance(version, int | np.integer):
-        raise ValueError(f"`reference` is not a SCAP reference: it has no uns[{RECORD!r}]['format_version']. {MAKE}")
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"`reference` has the newer format version {version}, and this SCAP reads up to {FORMAT_VERSION}. "
-            "Update SCAP, or make the reference again."
-        )
-    for place, names in FIELDS.items():
-        for name in names:
-            if name not in getattr(stored, place):
-                raise ValueError(f"`reference` has lost {place}[{name!r}]. {MAKE}")
-    if stored.X is None or not stored.n_obs or stored.obs["label"].isna().any():
-        raise ValueError(f"`reference` has lost its exemplars, or some of their labels. {MAKE}")
-
-
-def _unique(names: Any) -> pd.Index:
-    return anndata.utils.make_index_unique(pd.Index(list(map(str, names)), dtype=object))
+def _cosines(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Row by row. None is below a tiny positive number, so that they have logarithms."""
+    return np.sum(normalize(one) * normalize(other), axis=1).clip(min=1e-6)

@@ -13,7 +13,6 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy._input.align import aligned
-from scap_scanpy._input.labels import label_names
 from scap_scanpy._input.lookup import require
 
 CELLTYPIST_COLUMNS = {"predicted_labels", "over_clustering", "majority_voting"}
@@ -26,8 +25,9 @@ def read_hints(adata: AnnData, hints: Any) -> Any:
         return None
     if isinstance(hints, str):
         hints = _stored(adata, hints)
-    elif not isinstance(hints, pd.Series | pd.DataFrame):
-        hints = getattr(hints, "probability_matrix", hints)  # What `celltypist.annotate` returns.
+    elif not isinstance(hints, pd.Series | pd.DataFrame) and hasattr(hints, "probability_matrix"):
+        # What `celltypist.annotate` returns: separate sigmoids, whose sum says nothing.
+        hints = hints.probability_matrix.div(hints.probability_matrix.sum(axis=1), axis=0)
     if isinstance(hints, Mapping):
         hints = pd.Series(dict(hints), dtype=object)
     if isinstance(hints, pd.DataFrame):
@@ -44,25 +44,6 @@ def read_hints(adata: AnnData, hints: Any) -> Any:
             hints = hints.astype("category")  # Before gaps are added, which would turn whole numbers into floats.
         return aligned("hints", hints, adata.obs_names).array
     return _in_order(hints, adata.n_obs)
-
-
-def as_table(hints: Any, unlabeled: Any) -> pd.DataFrame | None:
-    """Turn what `read_hints` returned into probabilities under names, so that others can be added to them."""
-    if hints is None:
-        return None
-    if hints.ndim == 1 or (hints.shape[1] == 1 and not isinstance(hints, pd.DataFrame)):
-        guesses = label_names(np.ravel(hints) if hints.ndim == 2 else hints, unlabeled, "hints")
-        return pd.get_dummies(guesses, dtype=np.float32).where(pd.Series(guesses.codes >= 0), axis=0)
-    remedy = "Beside `markers` or `reference`, pass probabilities from 0 to 1, or one column of guesses."
-    try:
-        table = pd.DataFrame(hints.toarray() if sp.issparse(hints) else hints).astype(np.float32)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"`hints` is a table with values that are not numbers ({error}). {remedy}") from None
-    if abs(table.sum(axis=1, min_count=1).median() - 100) < 10:
-        table = table / 100
-    if ((table < -1e-3) | (table > 1.001)).any(axis=None):
-        raise ValueError(f"`hints` has values from {table.min(axis=None):.3g} to {table.max(axis=None):.3g}. {remedy}")
-    return table.clip(0, 1).reset_index(drop=True)
 
 
 def _stored(adata: AnnData, key: str) -> Any:

@@ -54,7 +54,7 @@ def prepare(source, labelled, rng, monkeypatch, n=N):
     if source.endswith("on the fly"):
         monkeypatch.setattr(nodes, "MOST_STORED", 0)
     params = Params(affinity="direct", metric=metric)
-    problem = check_problem(X, None, codes if labelled else None, None, None, None, params, Progress())
+    problem = check_problem(X, None, codes if labelled else None, None, None, None, None, params, Progress())
     rows = nodes.Nodes(problem, Progress()).rows
     assert isinstance(rows, ComputedRows) == source.endswith("on the fly")
     return rows, with_label_nodes(S, codes)

@@ -25,7 +25,7 @@ UNRELATED = {
 
 
 def problem_of(features, graph):
-    return check_problem(features, graph, None, None, None, None, Params(), Progress())
+    return check_problem(features, graph, None, None, None, None, None, Params(), Progress())
 
 
 @pytest.mark.parametrize("kind", UNRELATED)

@@ -37,10 +37,26 @@ def test_a_hinted_class_may_get_no_points():
     assert set(cluster(X, hints=guesses).names) == {"a", "b", "c"}
 
 
-def test_what_a_row_lacks_of_one_speaks_for_a_new_kind():
+def test_a_row_near_zero_speaks_for_a_new_class():
     table = TABLE[["a", "b"]] * 0.9 + 0.05
     assert named(hints=table) == [*TRUTH[:120], *[None] * 60]
     assert set(named(hints=table, discover=False)) == {"a", "b"}
+
+
+@pytest.mark.parametrize("low", [0.0, 0.01], ids=["zeros", "flat"])
+@pytest.mark.parametrize("high", [1.0, 0.6], ids=["probabilities", "scores"])
+def test_none_of_these_is_heard_on_any_scale(low, high):
+    assert named(hints=TABLE[["a", "b"]] * (high - low) + low) == [*TRUTH[:120], *[None] * 60]
+
+
+@pytest.mark.parametrize("levels", [(0.02, 0.02, 0.02), (0.9, 0.3, 0.01), (1, 1, 0.01)])
+def test_separate_scores_that_fall_in_another_study_still_name_their_class(levels):
+    assert named(hints=(TABLE + 0.02).mul(np.array(levels)[CODES], axis=0).clip(upper=1)) == list(TRUTH)
+
+
+def test_percentages_are_probabilities():
+    table = TABLE * 0.7 + 0.1
+    np.testing.assert_allclose(cluster(X, hints=100 * table).confidence, cluster(X, hints=table).confidence, atol=1e-4)
 
 
 def test_labels_outrank_hints_in_their_whole_cluster():
@@ -66,7 +82,14 @@ def test_the_table_is_left_as_it_was():
     np.testing.assert_array_equal(table, before)
 
 
-@pytest.mark.parametrize(("hints", "message"), [(TABLE * 0, "no class to any point"), (TABLE * 0.1, "fit no group")])
+@pytest.mark.parametrize(
+    ("hints", "message"),
+    [
+        (TABLE * 0, "no class to any point"),
+        (TABLE * 0 + 0.2, "all classes alike"),
+        (TABLE * 0.001 + 0.01, "fit no group"),
+    ],
+)
 def test_hints_that_name_nothing_get_a_warning(hints, message):
     with pytest.warns(UserWarning, match=message):
         assert set(named(hints=hints)) == {None}

@@ -9,8 +9,7 @@ from sklearn.neighbors import kneighbors_graph
 
 from scap_core import Params
 from scap_core._input.matrices import check_graph
-from scap_core._labels.averaging import Averaging
-from scap_core._labels.classes import FAR_SHARE, RESTART, ClassScorer
+from scap_core._labels import walks
 from scap_core._neighbors.graph import neighbor_weights, sharpen
 from scap_core._problem.problem import check_problem
 from scap_core._runtime.progress import Progress
@@ -70,26 +69,15 @@ def test_walk_similarity_is_the_log_odds_of_the_walk(graph):
 
 
 def test_visits_are_those_of_a_restarting_walk(graph):
-    cells = shrink(graph, 200, JUDGE, Params(), Progress())
-    scorer = ClassScorer(Averaging(graph, np.arange(200), 1), cells, np.empty((200, 0)))
-    members, weights = np.eye(200, dtype=np.float32)[:, [3, 120]], graph.toarray()
-    exact = np.linalg.solve(np.diag(weights.sum(axis=1)) - (1 - RESTART) * weights, members)
-    visits = scorer._visits(np.array([3, 120]), np.eye(2, dtype=np.float32), Progress())
-    np.testing.assert_allclose(visits, (1 + FAR_SHARE) * exact, rtol=0.05)
-
-
-@pytest.mark.parametrize("width", [1, 7, 8, 9, 31, 32, 33, 70])
-def test_averaging_is_a_product_with_the_graph(graph, width):
-    rng = np.random.default_rng(width)
-    table, into = rng.random((2, 200, width), np.float32)
-    expected = 0.3 * (graph @ table) / graph.sum(axis=1)[:, None] - 2 * into
-    found = Averaging(graph, rng.permutation(200), 1).mix(table, 0.3, into, -2, Progress())
-    np.testing.assert_allclose(found, expected, atol=1e-6)
+    starts, weights = np.eye(200)[:, [3, 120]], graph.toarray()
+    exact = np.linalg.solve(np.diag(weights.sum(axis=1)) - (1 - walks.RESTART) * weights, starts)
+    visits = walks.Walks(shrink(graph, 200, JUDGE, Params(), Progress())).visits(starts)
+    np.testing.assert_allclose(visits, exact, rtol=1e-3)
 
 
 def test_each_cut_of_the_tree_makes_one_more_cluster_inside_the_last():
     X = make_blobs(900, n_features=6, centers=5, cluster_std=2.5, random_state=0)[0]
-    problem = check_problem(X, kneighbors_graph(X, 10), None, None, None, None, Params(), Progress())
+    problem = check_problem(X, kneighbors_graph(X, 10), None, None, None, None, None, Params(), Progress())
     tree = Layout.of(problem, problem.matrix, Progress()).tree
     order = np.random.default_rng(0).permutation(len(tree.links))
     for k in range(1, 40):

@@ -90,11 +90,11 @@ def test_any_layout_is_read(query, knowledge, layout, tmp_path):
 
 def test_another_total_and_base_give_the_same_hints(query, reference, handed):
     names(query, reference=reference)
-    usual = handed["hints"]
+    usual = handed["evidence"][0].probabilities
     query.X = (query.X.expm1() * 100).log1p() / np.log(2)
     query.uns["log1p"] = {"base": 2}
     names(query, reference=reference)
-    np.testing.assert_allclose(handed["hints"], usual, atol=1e-3)
+    np.testing.assert_allclose(handed["evidence"][0].probabilities, usual, atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import scanpy as sc
 
@@ -23,10 +22,10 @@ def test_a_few_exemplars_of_each_type_stand_for_all_its_cells(atlas, reference):
 @pytest.mark.parametrize("form", [str, sc.read_h5ad])
 def test_a_saved_reference_gives_the_same_hints(query, reference, handed, tmp_path, form):
     names(query, reference=reference)
-    before = handed["hints"]
+    before = handed["evidence"][0].probabilities
     reference.write_h5ad(tmp_path / "reference.h5ad")
     assert names(query, reference=form(tmp_path / "reference.h5ad")) == truth(query)
-    pd.testing.assert_frame_equal(handed["hints"], before)
+    np.testing.assert_array_equal(handed["evidence"][0].probabilities, before)
 
 
 def test_a_reference_of_format_version_1_still_names_cells():

@@ -11,7 +11,7 @@ import pandas as pd
 import scipy.sparse as sp
 from anndata import AnnData
 
-from scap_scanpy._genes.names import Genes
+from scap_scanpy._input.gene_names import Genes
 from scap_scanpy._input.lookup import is_mudata, require
 
 N_SAMPLED = 1000  # Cells that show what kind of values a matrix holds.

@@ -1,0 +1,132 @@
+"""Where the picks lead: the absorption probabilities of the Markov chain that the marginals form.
+
+    F(i, c) = P(i picks c) + sum over j of P(i picks j) * F(j, c)
+
+It is solved by Gauss-Seidel sweeps over the points whose neighbours still change.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from scap_core._input.blocks import spans
+from scap_core._input.params import Params
+from scap_core._runtime.compile import in_place_kernel, vectorised
+from scap_core._runtime.progress import Progress
+
+N_KEPT = 8  # Nodes a point: its likeliest. Time and memory then do not grow with the number of classes.
+NEGLIGIBLE = 1e-3  # A smaller part of a row is dropped, and a smaller change wakes no neighbour.
+
+
+def absorption_probabilities(
+    steps: sp.csr_array,
+    step_scale: np.ndarray,
+    node_picks: sp.csr_array,
+    order: np.ndarray,
+    params: Params,
+    progress: Progress,
+) -> sp.csr_array:
+    """Return F, points by nodes. P(i picks j) is `step_scale[i] * steps[i, j]`, and P(i picks c) is `node_picks`.
+
+    Rows sum to 1, but for those of the points whose picks lead to no node, which are empty.
+    """
+    n_points, n_nodes = node_picks.shape
+    table = np.full((n_points, N_KEPT), -1, np.int32), np.zeros((n_points, N_KEPT), np.float32)
+    scratch = np.zeros(n_nodes, np.float32), np.empty(n_nodes + 1, np.int32)
+    chain = _arrays(steps), _arrays(node_picks)
+    order = order.astype(np.int32)
+    step_scale = step_scale.astype(np.float32)
+
+    # Each point starts from its own picks of nodes.
+    _sweep(order, chain, np.zeros_like(step_scale), np.ones(n_points, bool), scratch, table)
+    awake = step_scale > 0
+    for sweep in range(params.max_iter):
+        for span in spans(n_points, 2**17):
+            progress.report(sweep / params.max_iter)
+            _sweep(order[span], chain, step_scale, awake, scratch, table)
+        if not awake.any():
+            break
+
+    nodes, values = table
+    kept = nodes >= 0
+    bounds = np.r_[0, np.cumsum(kept.sum(axis=1))]
+    return sp.csr_array((values[kept], nodes[kept], bounds), shape=node_picks.shape)
+
+
+def _arrays(table: sp.csr_array) -> tuple[np.ndarray, ...]:
+    kinds = (table.indptr, np.int32), (table.indices, np.int32), (table.data, np.float32)
+    return tuple(np.require(array, kind, ["C", "W"]) for array, kind in kinds)
+
+
+@in_place_kernel
+def _sweep(
+    points: np.ndarray, chain: tuple, step_scale: np.ndarray, awake: np.ndarray, scratch: tuple, table: tuple
+) -> None:
+    """Update the rows of F of the points that are awake. A row that changes wakes the point's neighbours."""
+    (bounds, neighbors, steps), (pick_bounds, picked, picks) = chain
+    sums, seen = scratch
+    nodes, values = table
+    for i in points:
+        if not awake[i]:
+            continue
+        awake[i] = False
+        n_seen = 0
+        for entry in range(pick_bounds[i], pick_bounds[i + 1]):
+            n_seen = _add(picked[entry], picks[entry], sums, seen, n_seen)
+        edges = range(bounds[i], bounds[i + 1] if step_scale[i] > 0 else bounds[i])
+        for edge in edges:
+            j = np.uint32(neighbors[edge])
+            step = step_scale[i] * steps[edge]
+            for place in range(N_KEPT):
+                if nodes[j, place] < 0:
+                    break
+                n_seen = _add(nodes[j, place], step * values[j, place], sums, seen, n_seen)
+        if _store(sums, seen[:n_seen], nodes[i], values[i]) > NEGLIGIBLE:
+            for edge in edges:
+                awake[np.uint32(neighbors[edge])] = True
+
+
+@vectorised
+def _add(node: int, value: float, sums: np.ndarray, seen: np.ndarray, n_seen: int) -> int:
+    """Add to a node's sum, and list the node in `seen` if that is its first mass."""
+    seen[n_seen] = node
+    first = (sums[np.uint32(node)] == 0) & (value > 0)
+    sums[np.uint32(node)] += value
+    return n_seen + first
+
+
+@vectorised
+def _store(sums: np.ndarray, seen: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> float:
+    """Replace a row by the largest `sums`, scaled to 1, and clear them. Return the probability that has moved."""
+    total = 0.0
+    for node in seen:
+        total += sums[node]
+    if total == 0:
+        return 0.0
+    unmoved = 0.0
+    for place in range(N_KEPT):
+        if nodes[place] >= 0:
+            unmoved += min(values[place], sums[nodes[place]] / total)
+        nodes[place] = -1
+        values[place] = 0
+
+    for node in seen:  # An insertion sort, largest first.
+        value = sums[node] / total
+        sums[node] = 0
+        place = N_KEPT - 1
+        if value < NEGLIGIBLE * values[0] or value <= values[place]:
+            continue
+        while place > 0 and values[place - 1] < value:
+            nodes[place] = nodes[place - 1]
+            values[place] = values[place - 1]
+            place -= 1
+        nodes[place] = node
+        values[place] = value
+
+    kept = 0.0
+    for place in range(N_KEPT):
+        kept += values[place]
+    for place in range(N_KEPT):
+        values[place] /= kept
+    return kept - unmoved

@@ -1,0 +1,110 @@
+"""E(i, c): the evidence that point i is of class c, apart from what its neighbours are.
+
+    E = sqrt(D * V), scaled to sum to 1      for a point without a hint
+    E = (D + H)^2                            for a point with the hint H
+
+D are the probabilities of a linear discriminant on the embedding, and V the visits of random walks from the classes'
+members. E is largest where D and H agree, so such a point trusts itself, and one in doubt follows its neighbours.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from scap_core._engine.ranking import Ranking
+from scap_core._engine.rows import StoredRows
+from scap_core._input.blocks import spans
+from scap_core._labels.absorption import N_KEPT, NEGLIGIBLE
+from scap_core._labels.walks import Walks
+from scap_core._runtime.progress import Progress
+from scap_core._tree.gaussians import Gaussians
+from scap_core._tree.layout import Layout
+
+
+@dataclass(frozen=True)
+class ClassShapes:
+    """Where the classes lie, in the embedding and on the graph."""
+
+    layout: Layout
+    discriminant: Gaussians | None  # Without features there is none.
+    visits: np.ndarray  # metacells by classes
+    log_priors: np.ndarray  # the same: added to the discriminant's scores of points with a hint
+
+    @classmethod
+    def fit(
+        cls, layout: Layout, walks: Walks, starts: np.ndarray, members: sp.csr_array, with_priors: bool
+    ) -> ClassShapes:
+        """`starts` is metacells by classes, for the walks. `members` is points by classes, for the discriminant.
+
+        The priors are the roots of the classes' shares around a metacell. They quell hints that err at random, as
+        those from one cell's genes do. They would amplify the bias of a classifier.
+        """
+        discriminant = Gaussians.fit(layout.places, members) if layout.places.shape[1] else None
+        visits = walks.visits(starts / starts.sum(axis=0).clip(min=1))
+        log_priors = np.zeros(visits.shape, np.float32)
+        if with_priors:
+            log_priors += np.log(_against_highest(walks.visits(layout.cells.sums(members))) + NEGLIGIBLE) / 2
+        return cls(layout, discriminant, visits, log_priors)
+
+    def evidence(self, hints: np.ndarray | None, progress: Progress) -> sp.csr_array:
+        """Return E, points by classes. `hints` may lack the last classes, and a row of zeros in it is no hint."""
+        n_points = len(self.layout.places)
+        log_visits = np.log(_against_highest(self.visits) + 1e-12).astype(np.float32)
+        # Without features, nothing speaks for any class where no walk arrives.
+        informed = self.visits.any(axis=1) | (self.discriminant is not None)
+        blocks = []
+        for span in spans(n_points, 2**18 // self.visits.shape[1]):
+            progress.report(span.start / n_points)
+            metacells = self.layout.cells.of_point[span]
+            log_likelihoods = self._log_likelihoods(span)
+            logs = log_visits[metacells]
+            logs += log_likelihoods
+            logs /= 2
+            totals = informed[metacells].astype(np.float32)
+            if hints is not None:
+                hinted = hints[span].any(axis=1)
+                log_posteriors = log_likelihoods[hinted] + self.log_priors[metacells[hinted]]
+                squares = self._with_hints(log_posteriors, hints[span][hinted])
+                logs[hinted] = np.log(squares + 1e-30)
+                totals[hinted] = squares.sum(axis=1)
+            blocks.append(_softmax_of_highest(logs, totals))
+        return sp.vstack(blocks, "csr")
+
+    def _log_likelihoods(self, points: slice) -> np.ndarray:
+        """Return them against each point's best class. They have a floor, since rings and arcs are not Gaussian."""
+        embedding = self.layout.places[points]
+        if self.discriminant is None:
+            return np.zeros((len(embedding), self.visits.shape[1]), np.float32)
+        slopes, offsets = self.discriminant.linear
+        scores = embedding @ slopes.T
+        scores += offsets
+        scores -= scores.max(axis=1, keepdims=True)
+        return scores.clip(min=np.log(np.float32(NEGLIGIBLE)), out=scores)
+
+    def _with_hints(self, log_likelihoods: np.ndarray, hints: np.ndarray) -> np.ndarray:
+        sums = np.zeros_like(log_likelihoods)
+        if self.discriminant is not None:
+            sums = np.exp(log_likelihoods)
+            sums /= sums.sum(axis=1, keepdims=True)
+        sums[:, : hints.shape[1]] += hints
+        return sums**2
+
+
+def _against_highest(rows: np.ndarray) -> np.ndarray:
+    return rows / rows.max(axis=1, keepdims=True).clip(min=1e-300)
+
+
+def _softmax_of_highest(logs: np.ndarray, totals: np.ndarray) -> sp.csr_array:
+    """Share each row's total among its few highest entries."""
+    ranking = Ranking(logs.shape, min(N_KEPT, logs.shape[1]))
+    for block in StoredRows.of(logs).blocks(np.arange(len(logs))):
+        ranking.add(block)
+    shares = np.exp(ranking.values - ranking.values[:, :1])
+    kept = shares > 2 * NEGLIGIBLE
+    shares *= kept
+    shares *= (totals / shares.sum(axis=1))[:, None]
+    bounds = np.r_[0, np.cumsum(kept.sum(axis=1))].astype(np.int32)
+    return sp.csr_array((shares[kept], ranking.columns[kept], bounds), logs.shape)

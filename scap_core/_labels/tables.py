@@ -1,0 +1,40 @@
+"""Sparse tables of points by classes."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+
+def one_hot(codes: np.ndarray, n_classes: int) -> sp.csr_array:
+    """Return a 1 in the column of each point's code. A point whose code is negative has an empty row."""
+    coded = codes >= 0
+    bounds = np.r_[0, np.cumsum(coded)].astype(np.int32)
+    ones = np.ones(bounds[-1], np.float32)
+    return sp.csr_array((ones, codes[coded].astype(np.int32), bounds), (len(codes), n_classes))
+
+
+def scaled_rows(table: sp.csr_array, factors: np.ndarray) -> sp.csr_array:
+    values = table.data * np.repeat(factors.astype(np.float32), np.diff(table.indptr))
+    return sp.csr_array((values, table.indices.copy(), table.indptr.copy()), table.shape)
+
+
+def widened(table: sp.csr_array, width: int) -> sp.csr_array:
+    """Add empty columns on the right."""
+    return sp.csr_array((table.data, table.indices, table.indptr), (table.shape[0], width))
+
+
+def has_entries(table: sp.csr_array) -> np.ndarray:
+    return np.diff(table.indptr) > 0
+
+
+def row_argmax(table: sp.csr_array) -> np.ndarray:
+    """Return per row the column of its highest stored value, or -1 if it has none."""
+    columns = np.full(table.shape[0], -1)
+    filled = has_entries(table)
+    if filled.any():
+        highest = np.maximum.reduceat(table.data, table.indptr[:-1][filled])
+        counts = np.diff(table.indptr)[filled]
+        leading = np.where(table.data == np.repeat(highest, counts), table.indices, table.shape[1])
+        columns[filled] = np.minimum.reduceat(leading, table.indptr[:-1][filled])
+    return columns
