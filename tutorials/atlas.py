@@ -10,8 +10,9 @@
 # ## The example
 #
 # We halve 700 blood cells from Zheng et al. (2017), as scanpy ships them. One half is the atlas, with the published
-# labels by lineage, but without the progenitors. The other half is the query. Two halves of one experiment are an
-# easy case: [the page on references](../docs/knowledge.md) has figures for separate studies.
+# labels by lineage, but without the progenitors. The other half is the query, and gets a **simulated** batch effect:
+# each gene is multiplied by a random factor. Real studies differ in more ways, and
+# [the page on references](../docs/knowledge.md) has figures for them.
 
 # %%
 import numpy as np
@@ -32,6 +33,7 @@ first_half = cells.obs_names.str[-1].astype(int) <= 4
 atlas = cells[first_half & (published != "progenitor")].copy()
 atlas.obs["cell_type"] = published
 query = cells[~first_half].copy()
+query.X = np.log1p(np.expm1(query.X) * rng.lognormal(0, 1, query.n_vars))
 
 # %% [markdown]
 # ## From an atlas
@@ -57,23 +59,22 @@ pd.crosstab(published, query.obs["scap"])
 
 # %% tags=["remove-cell"]
 found = query.obs["scap"].astype(str)
-assert (found == published[found.index]).mean() > 0.8, "The reference no longer names the query."
+assert (found == published[found.index]).mean() > 0.85, "The reference no longer names the query."
+assert (found[published == "NK"] == "NK").mean() > 0.85, "The NK cells are not named."
 assert found[published == "progenitor"].str.startswith("new_").mean() > 0.5, "The progenitors are not new."
 
 # %% [markdown]
 # The atlas has no progenitors, so they come out as new, where a classifier would give them another type's name.
 # If you know that the atlas has every type, pass `discover=False`. Types that adjoin, as T and NK cells do, are the
-# likeliest to be confused or called new, so check them by their genes.
+# likeliest to be confused, so check them by their genes.
 #
 # ## From an annotated batch
 #
 # Here both halves are in one AnnData. An outer join leaves `cell_type` empty for the query, which is what SCAP needs.
-# We give the query a **simulated** batch effect, by multiplying each gene by a random factor. Real batches differ in
-# more ways, and [the benchmarks](../docs/benchmarks.md) have some.
+# The batches lie apart.
 
 # %%
-shifted = sc.AnnData(np.log1p(np.expm1(query.to_df()) * rng.lognormal(0, 1, query.n_vars)))
-both = sc.concat({"annotated": atlas, "query": shifted}, label="batch", join="outer")
+both = sc.concat({"annotated": atlas, "query": sc.AnnData(query.to_df())}, label="batch", join="outer")
 sc.pp.pca(both, n_comps=30)
 sc.pp.neighbors(both)
 sc.tl.umap(both)
