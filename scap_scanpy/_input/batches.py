@@ -23,23 +23,39 @@ MOST_MISSING = 1 / 3  # Of the known types' cells. Samples that mix well may sti
 ANNOTATION = re.compile(r"leiden|louvain|cluster|snn_res|(?<!geno)type|annot|label|lineage|class|compartment", re.I)
 
 
-def read_batches(adata: AnnData, batch_key: Any, cells: Cells) -> Any:
-    """Return the batch of each of the cells, or None."""
+def read_batches(adata: AnnData, batch_key: Any, cells: Cells) -> pd.Series | None:
+    """Return the batch of each of the cells, or None. With several columns, each combination of values is a batch."""
     if batch_key is None:
         return None
-    if not isinstance(batch_key, str):
-        raise TypeError(
-            f"`batch_key` is a {type(batch_key).__name__}. Pass the name of one `obs` column. "
-            "To use several, join them into one first."
-        )
-    require("batch_key", batch_key, adata.obs.columns, "the columns of `adata.obs`")
-    batches = cells.rows_of(adata.obs[batch_key])
-    if len(missing := batches.index[batches.isna() | batches.isin([""])]):
+    columns = [_read_column(adata, name, cells) for name in _column_names(batch_key)]
+    if len(columns) == 1:
+        return columns[0]
+    table = pd.DataFrame({column.name: column.array for column in columns})
+    return table.groupby(list(table.columns), observed=True, sort=False).ngroup()
+
+
+def _column_names(batch_key: Any) -> list[str]:
+    remedy = "Pass the name of an `obs` column, or a list of names."
+    if isinstance(batch_key, str):
+        return [batch_key]
+    if not isinstance(batch_key, list | tuple | np.ndarray | pd.Index):
+        raise TypeError(f"`batch_key` is of type {type(batch_key).__name__}. {remedy}")
+    if not len(batch_key):
+        raise ValueError(f"`batch_key` is empty. {remedy}")
+    if others := [name for name in batch_key if not isinstance(name, str)]:
+        raise TypeError(f"`batch_key` holds a value of type {type(others[0]).__name__}. {remedy}")
+    return [str(name) for name in batch_key]
+
+
+def _read_column(adata: AnnData, name: str, cells: Cells) -> pd.Series:
+    require("batch_key", name, adata.obs.columns, "the columns of `adata.obs`")
+    column = cells.rows_of(adata.obs[name])
+    if len(missing := column.index[column.isna() | column.isin([""])]):
         raise ValueError(
-            f"`batch_key` names {batch_key!r}, which has no value for {len(missing):,} cell(s), such as "
+            f"`batch_key` names {name!r}, which has no value for {len(missing):,} cell(s), such as "
             f"{missing[0]!r}. Give each cell its batch, or give those cells one of their own."
         )
-    return batches
+    return column
 
 
 def warn_of_unnamed_batch(adata: AnnData, cells: Cells, result: Result) -> None:

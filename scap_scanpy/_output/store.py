@@ -26,12 +26,12 @@ DENSE_BYTES = 100_000_000  # Larger tables of probabilities stay sparse: they wo
 N_SUGGESTIONS = 1000  # More than anyone labels between two runs.
 
 
-def check_destination(adata: AnnData, key: Any, inputs: Mapping[str, str], copy: bool) -> None:
+def check_destination(adata: AnnData, key: Any, inputs: Mapping[str, Any], copy: bool) -> None:
     """Refuse now what could not be written later, or would cost the user their data."""
     if not isinstance(key, str) or not key or "/" in key:
         raise ValueError(f"`key_added` is {key!r}, which h5ad and zarr cannot store. Pass a name without '/'.")
     fields = [key, f"{key}_confidence", f"{key}_exemplar", *written_levels(adata, key)]
-    for argument, name in inputs.items():
+    for argument, name in [(argument, name) for argument, names in inputs.items() for name in np.ravel(names).tolist()]:
         place = "obs" if name in adata.obs else "obsm"
         if name in (fields if place == "obs" else [f"{key}_probabilities"]):
             raise ValueError(
@@ -57,7 +57,7 @@ def store(
     result: Result,
     cells: Cells,
     source: str,
-    inputs: Mapping[str, str],
+    inputs: Mapping[str, Any],
     levels: bool,
     palette: dict[str, str],
 ) -> None:
@@ -97,9 +97,18 @@ def _write_groups(adata: AnnData, key: str, column: pd.Categorical, colors: dict
         adata.uns[f"{key}_colors"] = completed(colors_in(adata, key) | colors, list(column.categories))
 
 
-def named_inputs(adata: AnnData, **arguments: Any) -> dict[str, str]:
-    """Return, for the arguments that name or are a field of `adata`, the name of that field."""
-    return {argument: name for argument, value in arguments.items() if (name := _field_of(adata, value)) is not None}
+def named_inputs(adata: AnnData, **arguments: Any) -> dict[str, Any]:
+    """Return, for the arguments that name or are a field of `adata`, the name of that field.
+
+    A `batch_key` that lists columns gives an array of their names.
+    """
+    inputs: dict[str, Any] = {}
+    for argument, value in arguments.items():
+        if argument == "batch_key" and pd.api.types.is_list_like(value):
+            inputs[argument] = np.array(list(value), object)
+        elif (name := _field_of(adata, value)) is not None:
+            inputs[argument] = name
+    return inputs
 
 
 def checksums(exemplars: pd.Categorical, clusters: np.ndarray) -> np.ndarray:
@@ -186,7 +195,7 @@ def _inherited_colors(
     result: Result,
     clusters: list[str],
     cells: Cells,
-    inputs: Mapping[str, str],
+    inputs: Mapping[str, Any],
     palette: dict[str, str],
 ) -> dict[str, str]:
     """A known type has its colour in the labels, hints, `palette` or last run. Groups not split keep theirs."""

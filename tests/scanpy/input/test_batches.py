@@ -39,6 +39,18 @@ def test_the_result_is_that_of_the_core_with_these_batches(shifted, handed):
     assert (shifted.obsp["connectivities"] != before.obsp["connectivities"]).nnz == 0
 
 
+def test_each_combination_of_several_columns_is_a_batch(adata, handed, tmp_path):
+    """Joined as text, ("a", "b_c") and ("a_b", "c") would be one batch."""
+    adata.obs["donor"] = pd.Categorical(["a", "a_b", "a"] * 50, ["a", "a_b", "unused"])
+    adata.obs["kit"] = ["b_c", "c", "c"] * 50
+    sc.tl.scap(adata, batch_key=["donor", "kit"])
+    assert list(handed["batches"]) == [0, 1, 2] * 50
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    stored = sc.read_h5ad(tmp_path / "cells.h5ad").uns["scap"]["batch_key"]
+    assert list(stored) == ["donor", "kit"]
+    assert list(sc.tl.scap(adata, batch_key=stored, out=True)) == list(adata.obs["scap"])
+
+
 def test_only_the_chosen_cells_need_a_batch(adata, handed):
     adata.obs["sample"] = np.where(KINDS == "B", None, SAMPLES)
     sc.tl.scap(adata, batch_key="sample", restrict_to=("kind", ["T", "NK"]))
@@ -67,7 +79,11 @@ def test_a_graph_serves_alone_where_there_are_no_usable_features(adata, handed, 
 def test_a_batch_key_that_cannot_serve_is_refused(adata):
     adata.obs["sample"], adata.obs["barcode"] = SAMPLES, adata.obs_names
     assert_refused(adata, "`batch_key` names 'sampel'.*Did you mean 'sample'", batch_key="sampel")
-    assert_refused(adata, "`batch_key` is a list", batch_key=["sample", "kind"])
+    assert_refused(adata, "`batch_key` names 'kit'", batch_key=["sample", "kit"])
+    assert_refused(adata, "`batch_key` is empty", batch_key=[])
+    assert_refused(adata, "`batch_key` holds a value of type int", batch_key=["sample", 3])
+    assert_refused(adata, "`batch_key` is of type Series", batch_key=adata.obs["sample"])
+    assert_refused(adata, "overwrite `batch_key`", batch_key=["kind", "sample"], key_added="sample")
     assert_refused(adata, "`batch_key` has 150 different values", batch_key="barcode")
     assert_refused(adata, "`batch_key` is only used by affinity='walk'", batch_key="sample", affinity="direct")
     assert_refused(adata, "overwrite `batch_key`", batch_key="sample", key_added="sample")
