@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
+from sklearn.preprocessing import normalize
 
 from scap_core import Evidence, Params, Result
 from scap_scanpy._genes.markers import MarkerModel
 from scap_scanpy._genes.reference import ReferenceModel
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
-from scap_scanpy._input.markers import Markers, check_markers, find_markers
-from scap_scanpy._output.reference import read_reference
+from scap_scanpy._input.markers import read_markers
+from scap_scanpy._output.reference import Reference, read_reference
 
 FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.
 
@@ -23,31 +24,54 @@ FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.
 @dataclass(frozen=True)
 class Knowledge:
     expression: Expression
-    markers: Markers | None
-    reference: ReferenceModel | None
+    markers: MarkerModel | None
+    references: dict[str, ReferenceModel]  # by how a message calls each
+    parents: dict[str, str]
 
     @property
     def colors(self) -> dict[str, str]:
-        return self.reference.reference.colors if self.reference else {}
+        """The first reference that has a colour for a type gives it."""
+        models = reversed(self.references.values())
+        return {kind: color for model in models for kind, color in model.reference.colors.items()}
 
     @property
     def record(self) -> dict[str, Any]:
-        """What a run stores of this."""
+        """What a run stores of this. With several references, the counts of genes are arrays."""
         genes: dict[str, Any] = {"expression": self.expression.where}
         if self.markers:
-            genes["missing_markers"] = np.array(self.markers.missing, str).astype(object)
-        if self.reference:
-            genes |= {"matched": len(self.reference.here), "in_reference": len(self.reference.reference.levels)}
+            genes["missing_markers"] = np.array(self.markers.markers.missing, str).astype(object)
+        if models := list(self.references.values()):
+            counts = {
+                "matched": [len(model.here) for model in models],
+                "in_reference": [len(model.reference.levels) for model in models],
+            }
+            genes |= {name: np.array(each) if len(each) > 1 else each[0] for name, each in counts.items()}
         return {"genes": genes}
 
+    @property
+    def _models(self) -> dict[str, MarkerModel | ReferenceModel]:
+        return {**({"markers": self.markers} if self.markers else {}), **self.references}
+
     def evidence(self) -> dict[str, Evidence]:
-        """Return that of each argument."""
-        sources = {}
-        if self.markers:
-            sources["markers"] = MarkerModel.of(self.markers, self.expression).evidence()
-        if self.reference:
-            sources["reference"] = self.reference.evidence()
-        return sources
+        """Return that of the markers and of each reference."""
+        return {argument: model.evidence() for argument, model in self._models.items()}
+
+    def signatures(self) -> dict[str, dict[str, float]]:
+        """Return per type the genes behind its evidence, under the cells' names for them, and strongest first.
+
+        A negative weight says that the gene should be absent. Each source's strongest gene for a type weighs as much
+        as that source's vote.
+        """
+        genes = self.expression.genes
+        totals: dict[str, dict[str, float]] = {}
+        for model in self._models.values():
+            columns, weights = model.signatures()
+            names = [genes.symbols[column] or genes.var_names[column] for column in columns]
+            for kind, row in zip(model.types, normalize(weights, "max") * model.weight, strict=True):
+                own = totals.setdefault(kind, {})
+                for gene in np.flatnonzero(row):
+                    own[names[gene]] = own.get(names[gene], 0) + float(row[gene])
+        return {kind: dict(sorted(own.items(), key=lambda item: -abs(item[1]))) for kind, own in totals.items()}
 
 
 def warn_of_idle_sources(sources: dict[str, Evidence], result: Result) -> None:
@@ -60,7 +84,15 @@ def warn_of_idle_sources(sources: dict[str, Evidence], result: Result) -> None:
 
 
 def read_knowledge(
-    adata: AnnData, cells: Cells, params: Params, markers: Any, reference: Any, layer: Any, use_raw: Any, symbols: Any
+    adata: AnnData,
+    cells: Cells,
+    params: Params,
+    markers: Any,
+    reference: Any,
+    layer: Any,
+    use_raw: Any,
+    symbols: Any,
+    parents: dict[str, str] | None = None,
 ) -> Knowledge | None:
     if markers is None and reference is None:
         options = {"layer": layer, "use_raw": use_raw, "gene_symbols": symbols}
@@ -73,8 +105,7 @@ def read_knowledge(
     argument = "reference" if markers is None else "markers"
     if params.affinity == "direct":
         raise ValueError(f"`{argument}` is only used by affinity='walk'. Leave out one or the other.")
-    lists = None if markers is None else check_markers(markers)
-    stored = None if reference is None else read_reference(reference)
+    stored = _read_references(reference)
     expression = read_expression(adata, cells.rows_of(np.arange(adata.n_obs)), argument, layer, use_raw, symbols)
     if len(expression.rows) < FEWEST_CELLS:
         warnings.warn(
@@ -82,8 +113,17 @@ def read_knowledge(
             "them wrongly. Name them together with the rest of their sample.",
             stacklevel=4,
         )
-    return Knowledge(
-        expression,
-        find_markers(lists, expression) if lists else None,
-        ReferenceModel.of(stored, expression) if stored else None,
-    )
+    parents = parents or {}
+    marker_model = None if markers is None else MarkerModel.of(read_markers(markers, expression, parents), expression)
+    references = {}
+    for name, one in stored.items():
+        references[name] = ReferenceModel.of(one, expression)
+    return Knowledge(expression, marker_model, references, parents)
+
+
+def _read_references(reference: Any) -> dict[str, Reference]:
+    if not isinstance(reference, list | tuple):
+        return {} if reference is None else {"reference": read_reference(reference)}
+    if not reference:
+        raise ValueError("`reference` is an empty list. Pass one reference or more, or leave it out.")
+    return {f"reference[{number}]": read_reference(one) for number, one in enumerate(reference)}

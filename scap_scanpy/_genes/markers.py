@@ -24,6 +24,11 @@ class MarkerModel:
     markers: Markers
     values: sp.csr_array  # cells by marker genes, as logarithms
     usual: float  # the median of the detected values of all genes
+    weight: float = WEIGHT
+
+    @property
+    def types(self) -> list[str]:
+        return self.markers.types
 
     @classmethod
     def of(cls, markers: Markers, expression: Expression) -> MarkerModel:
@@ -34,15 +39,22 @@ class MarkerModel:
     @property
     def _weights(self) -> np.ndarray:
         """Types by marker genes. A sum over the root of its length lets short and long lists compete (Stouffer)."""
-        listed = self.markers.listed.astype(np.float32)
-        return listed / np.sqrt(listed.sum(axis=1, keepdims=True))
+        signs = self.markers.signs
+        return signs / np.sqrt(np.sum(signs > 0, axis=1, keepdims=True, dtype=np.float32).clip(min=1))
+
+    @property
+    def _scales(self) -> np.ndarray:
+        variances = self.values.power(2).mean(axis=0) - self.values.mean(axis=0) ** 2
+        return np.sqrt(variances.clip(min=0)) + FAINT * self.usual
+
+    def signatures(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the genes' columns, and types by those genes: the weight of each in the type's score."""
+        return self.markers.columns, self._weights
 
     def evidence(self) -> Evidence:
         """Genes are scaled but not centred. Centred, the markers of a sample of one type would all score 0."""
-        variances = self.values.power(2).mean(axis=0) - self.values.mean(axis=0) ** 2
-        scales = np.sqrt(variances.clip(min=0)) + FAINT * self.usual
-        scores = self.values @ (self._weights / scales).T
-        return Evidence(self.markers.types, softmax(2 * scores, axis=1), self._fit, WEIGHT)
+        scores = self.values @ (self._weights / self._scales).T
+        return Evidence(self.types, softmax(2 * scores, axis=1), self._fit, self.weight)
 
     def _fit(self, groups: np.ndarray, types: np.ndarray) -> np.ndarray:
         """A group must show its type's markers. A cell that shows another type's too, as a doublet does, is in doubt.
@@ -54,7 +66,7 @@ class MarkerModel:
         off, span = self._off_and_span(means[sizes >= min(FEW_CELLS, sizes.max())])
         group_ratings = ((means - off) / span).clip(0, 1)
         shown = np.sum(group_ratings * self._weights[types], axis=1)
-        least = np.maximum(LEAST_SHOWN, LEAST_SHARE * self._weights.sum(axis=1))[types]
+        least = np.maximum(LEAST_SHOWN, LEAST_SHARE * self._weights.clip(min=0).sum(axis=1))[types]
         described = expit(STEEPNESS * (shown + sampling_error(groups) - least))[groups]
 
         ratings = self.values.copy()
@@ -81,6 +93,6 @@ class MarkerModel:
         foreign = np.zeros(len(types))
         for kind in np.unique(types):
             cells = np.flatnonzero(types == kind)
-            scores = ratings[cells] @ (weights * ~self.markers.listed[kind]).T
+            scores = ratings[cells] @ (weights * (self.markers.signs[kind] <= 0)).T
             foreign[cells] = (scores * scale).max(axis=1)
         return foreign

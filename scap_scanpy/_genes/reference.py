@@ -29,6 +29,11 @@ class ReferenceModel:
     expression: Expression  # of the query, at the reference's total
     here: np.ndarray  # the columns of the shared genes in the query...
     there: np.ndarray  # ...and in the reference
+    weight: float = 1.0
+
+    @property
+    def types(self) -> list[str]:
+        return list(self.reference.types.categories)
 
     @classmethod
     def of(cls, reference: Reference, expression: Expression) -> ReferenceModel:
@@ -48,7 +53,12 @@ class ReferenceModel:
         correlations = self._correlations()
         spread = correlations.std(axis=1).mean() + 1e-6
         probabilities = softmax(SHARPNESS / spread * correlations, axis=1)
-        return Evidence(list(self.reference.types.categories), probabilities, self._fit)
+        return Evidence(self.types, probabilities, self._fit, self.weight)
+
+    def signatures(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the selected genes' columns, and types by those genes: log fold changes against the median type."""
+        profiles = self._profiles[:, self._selected]
+        return self.here[self._selected], profiles - np.median(profiles, axis=0)
 
     def _correlations(self) -> np.ndarray:
         """Return cells by types: Pearson's correlation on the selected genes."""

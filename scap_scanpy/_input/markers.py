@@ -1,73 +1,147 @@
-"""The `markers` argument: its form, and which of its genes the cells have."""
+"""The `markers` argument: which of its genes the cells have, their signs, and what each type inherits."""
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Mapping
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scanpy as sc
 
 from scap_scanpy._input.expression import Expression
-from scap_scanpy._input.gene_names import listed
+from scap_scanpy._input.gene_names import Genes, listed
+from scap_scanpy._input.marker_tables import read_lists
 
-FORM = "Pass a dict from each type to its genes, such as {'B': ['MS4A1', 'CD79A'], 'NK': ['GNLY']}."
+SIGNS = {"+": 1, "-": -1, "\N{MINUS SIGN}": -1, "\N{EN DASH}": -1}
+COMMAS = re.compile(r"[,;]")
+GATES = re.compile(r"\s+|(?<=\+)")  # Splits "CD3+ CD8-" and "CD3+CD4+".
+
+Signed = dict[int, int]  # from a gene's column to 1 (present) or -1 (absent)
 
 
 @dataclass(frozen=True)
 class Markers:
     types: list[str]
     columns: np.ndarray  # of the expression
-    listed: np.ndarray  # types by those columns
+    signs: np.ndarray  # types by those columns: 1 for present, -1 for absent, 0 for not listed
     missing: list[str]
 
 
-def check_markers(markers: Any) -> dict[str, list[str]]:
-    if not isinstance(markers, Mapping):
-        raise TypeError(f"`markers` is a {type(markers).__name__}. {FORM}")
-    lists: dict[str, list[str]] = {}
-    for kind, genes in markers.items():
-        if pd.isna(kind) is True or kind == "":
-            raise ValueError(f"`markers` has a type called {kind!r}, which is no name. {FORM}")
-        several = pd.api.types.is_list_like(genes) and not isinstance(genes, Mapping)
-        names = [gene for gene in (genes if several else [genes]) if pd.isna(gene) is not True]
-        if wrong := [gene for gene in names if not isinstance(gene, str)]:
-            raise TypeError(f"`markers` has {wrong[0]!r} under {kind!r}, which is no gene's name. {FORM}")
-        lists.setdefault(str(kind), []).extend(map(str, sorted(names) if isinstance(genes, set) else names))
-    if not any(lists.values()):
-        raise ValueError(f"`markers` names no gene. {FORM}")
-    return lists
+@dataclass(frozen=True)
+class _Marker:
+    name: str
+    column: int  # -1 if the cells lack the gene
+    sign: int
 
 
-def find_markers(lists: dict[str, list[str]], expression: Expression) -> Markers:
-    names = list(dict.fromkeys(gene for genes in lists.values() for gene in genes))
-    found = {name: column for name, column in zip(names, expression.genes.find(names), strict=True) if column >= 0}
-    if not found:
+def read_markers(markers: Any, expression: Expression, parents: dict[str, str]) -> Markers:
+    """A type with a described descendant hands its markers down, and is no type itself."""
+    lists = _looked_up(read_lists(markers, expression.genes), expression.genes)
+    missing = _missing_genes(lists, expression)
+    own = {kind: signed for kind, entries in lists.items() if (signed := _signed(kind, entries))}
+    _warn_of_missing(lists, own, missing, expression.where)
+
+    lineages = {kind: [kind, *ancestors(kind, parents)] for kind in own}
+    above = {ancestor for lineage in lineages.values() for ancestor in lineage[1:]}
+    inherited = {
+        kind: {column: sign for ancestor in reversed(lineage) for column, sign in own.get(ancestor, {}).items()}
+        for kind, lineage in lineages.items()
+        if kind not in above
+    }
+    kept = _without_twins(inherited)
+    columns = sorted({column for signed in kept.values() for column in signed})
+    signs = np.array([[signed.get(column, 0) for column in columns] for signed in kept.values()], np.float32)
+    return Markers(list(kept), np.array(columns), signs, missing)
+
+
+def ancestors(kind: str, parents: dict[str, str]) -> list[str]:
+    """Return the parent of a type, then its parent, and so on."""
+    return [parents[kind], *ancestors(parents[kind], parents)] if kind in parents else []
+
+
+def _looked_up(lists: dict[str, list[str]], genes: Genes) -> dict[str, list[_Marker]]:
+    """An entry is a gene's very name, or else a name with a sign, or else several of those in one text."""
+    entries = {entry for own in lists.values() for entry in own}
+    parts = {part.strip() for entry in entries for part in COMMAS.split(entry)}
+    words = {word for part in parts for word in GATES.split(part)}
+    texts = entries | parts | words
+    names = list(texts | {text.strip()[:-1] for text in texts})
+    columns = dict(zip(names, genes.find(names).tolist(), strict=True))
+
+    def marker(text: str) -> _Marker:
+        name, last = text.strip()[:-1], text.strip()[-1]
+        if columns[text] < 0 and last in SIGNS:
+            return _Marker(name.strip(), columns[name], SIGNS[last])
+        return _Marker(text, columns[text], 1)
+
+    def markers_in(text: str) -> list[_Marker]:
+        if (whole := marker(text)).column >= 0:
+            return [whole]
+        if COMMAS.search(text):
+            return [one for part in COMMAS.split(text) if part.strip() for one in markers_in(part.strip())]
+        several = [marker(word) for word in GATES.split(text.strip()) if word]
+        return several if any(one.column >= 0 for one in several) else [whole]
+
+    return {kind: [one for entry in own for one in markers_in(entry)] for kind, own in lists.items()}
+
+
+def _missing_genes(lists: dict[str, list[_Marker]], expression: Expression) -> list[str]:
+    columns = {marker.name: marker.column for own in lists.values() for marker in own}
+    missing = [name for name, column in columns.items() if column < 0]
+    if len(missing) == len(columns):
         raise ValueError(
-            f"`markers` has no gene that is in `{expression.where}`: it has {listed(names, 3)}, and those look like "
+            f"`markers` has no gene that is in `{expression.where}`: it has {listed(missing, 3)}, and those look like "
             f"{expression.genes.examples()}. Pass `gene_symbols` with the `var` column that holds such names."
         )
-    sc.logging.info(f"    found {len(found)} of {len(names)} marker genes in {expression.where}")
-    present = {kind: own for kind, genes in lists.items() if (own := {found[gene] for gene in genes if gene in found})}
-    missing, lost = [name for name in names if name not in found], [kind for kind in lists if kind not in present]
-    if missing or lost:
-        genes = f"{len(missing)} of the {len(names)} genes in `markers` are not in `{expression.where}`"
-        types = f" No cell can be named {listed(lost)}, for want of any marker." if lost else ""
-        shares = {kind: len(own) / len(set(lists[kind])) for kind, own in present.items()}
-        if weakened := sorted((kind for kind in present if set(lists[kind]) & set(missing)), key=shares.__getitem__):
-            types += f" The markers that are left may fit other types too, so check the cells named {listed(weakened)}."
-        warnings.warn(((f"{genes}: {listed(missing, 50)}." if missing else "") + types).strip(), stacklevel=5)
-    first: dict[frozenset[int], str] = {}
-    for kind, own in list(present.items()):
-        if (twin := first.setdefault(frozenset(own), kind)) != kind:
-            del present[kind]
+    sc.logging.info(f"    found {len(columns) - len(missing)} of {len(columns)} marker genes in {expression.where}")
+    return missing
+
+
+def _signed(kind: str, markers: list[_Marker]) -> Signed:
+    """Return nothing for a type that has lost all that it should show: what it lacks does not describe it."""
+    signed: Signed = {}
+    for marker in markers:
+        if marker.column >= 0 and signed.setdefault(marker.column, marker.sign) != marker.sign:
+            raise ValueError(f"`markers` has {marker.name!r} both present and absent in {kind!r}. Keep one of the two.")
+    should_show = any(marker.sign > 0 for marker in markers)
+    return {} if should_show and 1 not in signed.values() else signed
+
+
+def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], missing: list[str], where: str) -> None:
+    lost = [kind for kind in lists if kind not in found]
+    if not found:
+        raise ValueError(
+            f"`markers` has no type with a gene that it should show in `{where}`, which lacks {listed(missing)}. "
+            "List other genes, or pass cells that still have all their genes."
+        )
+    n_missing = Counter(kind for kind in found for marker in lists[kind] if marker.column < 0)
+    weakened = sorted(n_missing, key=lambda kind: -n_missing[kind] / len(lists[kind]))
+    sentences = []
+    if missing:
+        n_genes = len({marker.name for own in lists.values() for marker in own})
+        sentences.append(
+            f"{len(missing)} of the {n_genes} genes in `markers` are not in `{where}`: {listed(missing, 50)}."
+        )
+    if lost:
+        sentences.append(f"No cell can be named {listed(lost)}, for want of any marker.")
+    if weakened:
+        sentences.append(
+            f"The markers that are left may fit other types too, so check the cells named {listed(weakened)}."
+        )
+    if sentences:
+        warnings.warn(" ".join(sentences), stacklevel=6)
+
+
+def _without_twins(types: dict[str, Signed]) -> dict[str, Signed]:
+    first: dict[frozenset[tuple[int, int]], str] = {}
+    for kind, signed in types.items():
+        if (twin := first.setdefault(frozenset(signed.items()), kind)) != kind:
             warnings.warn(
                 f"`markers` cannot tell {kind!r} from {twin!r}: the same genes are found for both. Such cells are "
                 f"named {twin!r}. Add a gene that sets them apart.",
-                stacklevel=5,
+                stacklevel=6,
             )
-    columns = np.unique(list(found.values()))
-    return Markers(list(present), columns, np.array([np.isin(columns, list(own)) for own in present.values()]), missing)
+    return {kind: types[kind] for kind in first.values()}

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 import scanpy as sc
 
+from scap_core import Params
+from scap_scanpy._input.cells import choose_cells
+from scap_scanpy._knowledge import read_knowledge
 from tests.scanpy.cells import assert_refused, finds
 from tests.scanpy.genes.tissue import GENES, MARKERS, names, truth
 
@@ -53,3 +56,23 @@ def test_markers_and_a_reference_each_add_their_types(query, reference):
 )
 def test_other_forms_are_refused(query, markers, message):
     assert_refused(query, f"`markers` .*{message}.*Pass a dict", markers=markers)
+
+
+def knowledge_of(query, markers=None, reference=None, parents=None):
+    return read_knowledge(query, choose_cells(query, None), Params(), markers, reference, None, None, None, parents)
+
+
+def test_a_parent_hands_its_markers_down_and_a_child_may_overrule_them(query):
+    markers = {"lymphocyte": [GENES[31], f"{GENES[90]}-"], "T": [GENES[30]], "NK": [GENES[60], f"{GENES[31]}-"]}
+    parents = {"T": "T or NK", "NK": "T or NK", "T or NK": "lymphocyte"}
+    signatures = knowledge_of(query, markers, parents=parents).signatures()
+    signs = {kind: {gene: np.sign(weight) for gene, weight in signatures[kind].items()} for kind in ("T", "NK")}
+    assert signs["T"] == {GENES[30]: 1, GENES[31]: 1, GENES[90]: -1}
+    assert signs["NK"] == {GENES[60]: 1, GENES[31]: -1, GENES[90]: -1}
+
+
+def test_a_signature_starts_with_the_markers_and_goes_on_with_the_genes_of_the_reference(query, reference):
+    signature = knowledge_of(query, {"B": MARKERS["B"]}, reference).signatures()["B"]
+    assert set(list(signature)[:3]) == set(MARKERS["B"])
+    assert set(list(signature)[:30]) == set(GENES[:30])
+    assert list(map(abs, signature.values())) == sorted(map(abs, signature.values()), reverse=True)
