@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,13 @@ from scap_scanpy._genes.atlas import exemplars_of, informative_genes, without_ba
 from scap_scanpy._genes.pools import Pools, members
 from scap_scanpy._input.batches import read_batches
 from scap_scanpy._input.cells import choose_cells
-from scap_scanpy._input.expression import read_expression
+from scap_scanpy._input.expression import read_expression, sampled_rows
 from scap_scanpy._input.gene_names import Genes
 from scap_scanpy._input.labels import label_names, read_labels
+from scap_scanpy._input.lazy import with_tables_in_memory
+from scap_scanpy._input.unmeasured import warn_of_padded_samples
 from scap_scanpy._output.colors import colors_in
-from scap_scanpy._output.reference import Reference, require_two
+from scap_scanpy._output.reference import Reference, require_names, require_two
 from scap_scanpy._output.store import named_inputs
 
 TOTAL = 1e4  # A reference reads as if its atlas had been normalised to this.
@@ -28,7 +32,7 @@ def make_reference(
     adata: AnnData,
     labels: Any,
     *,
-    batch_key: str | None = None,
+    batch_key: str | Sequence[str] | None = None,
     unlabeled: Any = None,
     layer: str | None = None,
     use_raw: bool | None = None,
@@ -40,11 +44,13 @@ def make_reference(
     Parameters
     ----------
     adata : AnnData
-        The atlas, with log-normalised expression, best of all its genes. It needs no PCA or graph, and may be backed.
+        The atlas, with log-normalised expression, best of all its genes. It needs no PCA or graph, and may be backed
+        or lazy. A gene that is zero in every cell was not measured, and is left out.
     labels : str, array, Series or dict
         The cells' types, as in `sc.tl.scap`. Cells with no label are left out.
-    batch_key : str, optional
-        The `obs` column of each cell's batch. What a batch adds to all its types is then taken out.
+    batch_key : str or list of str, optional
+        The `obs` columns of each cell's batch. What a batch adds to all its types is then taken out, and so are genes
+        that a batch did not measure.
     unlabeled : value or list of values, optional
         Values of `labels` that mean no label, beside missing values, "" and -1.
     layer, use_raw, gene_symbols : optional
@@ -59,20 +65,27 @@ def make_reference(
     """
     if not isinstance(adata, AnnData):
         raise TypeError(f"`adata` is a {type(adata).__name__}. Pass an AnnData of annotated cells and their genes.")
+    adata = with_tables_in_memory(adata)
     batches = read_batches(adata, batch_key, choose_cells(adata, None))
     if labels is None or not len((types := label_names(read_labels(adata, labels), unlabeled, "labels")).categories):
         raise ValueError("`labels` gives no cell a type. Pass the `obs` column that holds the atlas's annotation.")
     rows = np.flatnonzero(types.codes >= 0)
     types = types[rows]
+    batches = None if batches is None else batches.iloc[rows]
     require_two(types, "labels")
     start = sc.logging.info("making a SCAP reference")
-    expression = read_expression(adata, rows, "make_reference", layer, use_raw, gene_symbols).with_total(TOTAL)
+    expression = read_expression(adata, rows, "make_reference", layer, use_raw, gene_symbols, batches)
+    require_names(expression, "make_reference")
+    if batches is None:
+        warn_of_padded_samples(expression.sample, adata.obs.iloc[sampled_rows(adata.n_obs)])
+    named = expression.genes.only(np.array(expression.genes.names, object) != "")
+    expression = replace(expression, genes=named).with_total(TOTAL, np.sort(named.order))
 
     exemplars, of_cell = np.unique(exemplars_of(expression, types.codes, random_state), return_inverse=True)
     pools = Pools.of(of_cell, expression)
     means = pools.means
     if batches is not None:
-        means = without_batches(pools, expression, types.codes, pd.factorize(batches)[0][rows])
+        means = without_batches(pools, expression, types.codes, pd.factorize(batches)[0])
     shares = members(types.codes[exemplars]).multiply(pools.sizes)
     sizes = shares.sum(axis=1)
     profiles = shares @ means / sizes[:, None]
@@ -81,14 +94,13 @@ def make_reference(
     kept = np.flatnonzero(levels > 0)
     kept = kept[np.argsort(-levels[kept], kind="stable")]  # Of two genes with one name, the stronger keeps it.
     informative = np.isin(kept, informative_genes(profiles))
-    names = expression.genes
-    symbols = [names.symbols[column] or names.var_names[column] for column in kept]
+    symbols = [named.names[column] for column in kept]
     reference = Reference(
         types[exemplars],
         pools.sizes,
         sp.csr_array(means[:, kept] * informative),
         profiles[:, kept],
-        Genes(symbols, [names.ids[column] for column in kept], symbols, np.arange(len(kept))),
+        Genes(symbols, [named.ids[column] for column in kept], symbols, np.arange(len(kept))),
         pools.variances[kept],
         levels[kept],
         informative,

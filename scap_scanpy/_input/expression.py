@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scanpy as sc
 import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy._input.gene_names import Genes
+from scap_scanpy._input.lazy import in_memory
 from scap_scanpy._input.lookup import is_mudata, require
+from scap_scanpy._input.unmeasured import detections, padded_genes
 
 N_SAMPLED = 1000  # Cells that show what kind of values a matrix holds.
 BLOCK_ENTRIES = 2**23
@@ -44,22 +48,28 @@ class Expression:
         return replace(self, gain=total / self.total(columns))
 
     def blocks(self, columns: np.ndarray | None = None) -> Iterator[tuple[slice, sp.csr_array]]:
-        """Yield stretches of the cells, with their values for these genes before the logarithm."""
-        step = max(1, BLOCK_ENTRIES // self.matrix.shape[1])
-        for start in range(0, len(self.rows), step):
-            part = slice(start, start + step)
-            block = _read(self.matrix, self.rows[part])
+        """Yield stretches of the cells, with their values for these genes before the logarithm.
+
+        A gene that is not among `genes.order` reads as zero.
+        """
+        measured = np.isin(np.arange(self.matrix.shape[1]) if columns is None else columns, self.genes.order)
+        for part, block in _blocks(self.matrix, self.rows):
             block = block if columns is None else block[:, columns]
             if not np.isfinite(block.data).all():
                 raise ValueError(f"`{self.where}` holds NaN or infinite values. Fill them in, or drop those genes.")
             block.data = np.expm1(block.data.clip(min=0) * self.to_natural) * self.gain
+            if not measured.all():
+                block.data *= measured[block.indices]
             yield part, block
 
 
 def read_expression(
-    adata: AnnData, rows: np.ndarray, argument: str, layer: Any, use_raw: Any, gene_symbols: Any
+    adata: AnnData, rows: np.ndarray, argument: str, layer: Any, use_raw: Any, gene_symbols: Any, batches: Any = None
 ) -> Expression:
-    """Take what `layer` or `use_raw` names. With neither, take the first of `raw` and `X` that is log-normalised."""
+    """Take what `layer` or `use_raw` names. With neither, take the first of `raw` and `X` that is log-normalised.
+
+    Genes that were not measured cannot be found by name. `batches` has a value for each of `rows`.
+    """
     if is_mudata(adata):
         raise TypeError(f"`{argument}` reads genes, but `adata` is a MuData. Pass its RNA modality, as mdata['rna'].")
     raw = adata.raw
@@ -67,6 +77,9 @@ def read_expression(
     places |= {"adata.X": "use_raw=False"}
     layers = {f"adata.layers[{name!r}]": name for name in adata.layers if name is not None}
     wanted = _wanted(adata, list(places), layer, use_raw)
+    tables = _gene_tables(adata, gene_symbols)
+    if len(wanted) > 1 and Genes.of(tables["adata.raw"], gene_symbols).numbered:
+        wanted.reverse()
     places |= {where: f"layer={name!r}" for where, name in layers.items()}
 
     faults, remedy = [], "Run `sc.pp.normalize_total` and `sc.pp.log1p` on the counts, and keep that in a layer."
@@ -77,18 +90,48 @@ def read_expression(
             faults += [f"`{where}` is empty"] * (where in wanted)
             continue
         matrix = _by_rows(matrix)
-        sample = _read(matrix, np.unique(np.linspace(0, adata.n_obs - 1, N_SAMPLED).astype(int)))
-        if fault := _fault(sample, owner.var):
+        var = tables.get(where, tables["adata.X"])
+        sample = _read(matrix, sampled_rows(adata.n_obs))
+        if fault := _fault(sample, var):
             faults += [f"`{where}` {fault}"] * (where in wanted)
         elif where in wanted:
             base = adata.uns.get("log1p", {}).get("base")
             to_natural = float(np.log(base)) if base else 1.0
-            genes = Genes.of(_var_with(owner.var, adata.var, gene_symbols), gene_symbols, sample.sum(axis=0))
+            genes = Genes.of(var, gene_symbols, sample.sum(axis=0)).only(_measured(matrix, sample, rows, batches))
             return Expression(matrix, rows, genes, where, sample * to_natural, to_natural)
         else:
             remedy = f"`{where}` looks right: pass {places[where]}."
             break
     raise ValueError(f"`{argument}` needs log-normalised expression, but {', and '.join(faults)}. {remedy}")
+
+
+def sampled_rows(n_cells: int) -> np.ndarray:
+    """Return the cells of `Expression.sample`."""
+    return np.unique(np.linspace(0, n_cells - 1, N_SAMPLED).astype(int))
+
+
+def _measured(matrix: Any, sample: sp.csr_array, rows: np.ndarray, batches: Any) -> np.ndarray:
+    """Return a mask of the genes. One that is zero in every cell was not measured, nor was one that pads a batch."""
+    n_cells, n_genes = matrix.shape
+    codes = np.zeros(n_cells, int)  # Cells outside `rows` keep code 0. They too show that a gene was measured.
+    if batches is not None:
+        codes[rows] = pd.factorize(batches)[0] + 1
+    elif (seen := np.bincount(sample.indices[sample.data != 0], minlength=n_genes) > 0).all():
+        return seen
+    counts = detections(_blocks(matrix, np.arange(n_cells)), codes, n_genes)
+    measured = counts.sum(axis=0) > 0
+    if not measured.all():
+        sc.logging.info(f"    {np.sum(~measured):,} genes are zero in every cell, and are left out as not measured")
+    padded = padded_genes(counts[1:])
+    if padded.any():
+        n_padded = np.isin(codes, 1 + np.flatnonzero(padded.any(axis=1))).sum()
+        warnings.warn(
+            f"{padded.any(axis=0).sum():,} of the {measured.sum():,} genes are zero in a whole batch of `batch_key`, "
+            f"as after `concat` with join='outer'. They were not measured in {n_padded:,} cells, so they are left out "
+            "for all. To keep them, leave out the batches that have few genes.",
+            stacklevel=4,
+        )
+    return measured & ~padded.any(axis=0)
 
 
 def _wanted(adata: AnnData, usual: list[str], layer: Any, use_raw: Any) -> list[str]:
@@ -104,15 +147,23 @@ def _wanted(adata: AnnData, usual: list[str], layer: Any, use_raw: Any) -> list[
     return usual if use_raw is None else ["adata.raw" if use_raw else "adata.X"]
 
 
-def _var_with(var: pd.DataFrame, newer: pd.DataFrame, column: Any) -> pd.DataFrame:
-    """`raw` lacks the columns that were added to `var` later."""
+def _gene_tables(adata: AnnData, column: Any) -> dict[str, pd.DataFrame]:
+    """Return the `var` of `X` and of `raw`. Each gets the column of symbols from the other, if it lacks it."""
+    owners = {"adata.X": adata} | ({} if adata.raw is None else {"adata.raw": adata.raw})
+    tables = {where: in_memory(owner.var) for where, owner in owners.items()}
     if column is None:
-        return var
-    require("gene_symbols", column, dict.fromkeys([*var.columns, *newer.columns]), "the columns of `adata.var`")
-    if column in var:
-        return var
+        return tables
+    present = dict.fromkeys(name for var in tables.values() for name in var.columns)
+    require("gene_symbols", column, present, "the columns of `adata.var`")
+    symbols = next(var[column] for var in tables.values() if column in var)
+    return {where: var if column in var else _with_column(var, symbols) for where, var in tables.items()}
+
+
+def _with_column(var: pd.DataFrame, column: pd.Series) -> pd.DataFrame:
+    """Join by var name. Two tables that are numbered differently need not mean one gene by one number."""
+    joinable = var.index.equals(column.index) or not Genes.of(var[[]]).numbered
     var = var.copy()
-    var[column] = newer.loc[~newer.index.duplicated(), column].reindex(var.index).to_numpy()
+    var[column.name] = column[~column.index.duplicated()].reindex(var.index).to_numpy() if joinable else None
     return var
 
 
@@ -143,13 +194,19 @@ def _is_scaled(sample: sp.csr_array, var: pd.DataFrame) -> bool:
 
 def _by_rows(matrix: Any) -> Any:
     """Rows are slow to take from a matrix that is stored by columns."""
-    if getattr(matrix, "format", "csr") == "csr":
-        return matrix
-    return (matrix.to_memory() if hasattr(matrix, "to_memory") else matrix).tocsr()
+    chunk = getattr(matrix, "_meta", matrix)  # Dask shows the type of its chunks there.
+    return matrix if getattr(chunk, "format", "csr") == "csr" else in_memory(matrix).tocsr()
+
+
+def _blocks(matrix: Any, rows: np.ndarray) -> Iterator[tuple[slice, sp.csr_array]]:
+    step = max(1, BLOCK_ENTRIES // matrix.shape[1])
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        yield part, _read(matrix, rows[part])
 
 
 def _read(matrix: Any, rows: np.ndarray) -> sp.csr_array:
     """Copy rows, which are in order, from memory, a file or Dask."""
     block = matrix[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] == len(rows) - 1 else matrix[rows]
-    block = block.compute() if hasattr(block, "compute") else block
+    block = in_memory(block)
     return sp.csr_array(block if sp.issparse(block) else np.asarray(block, np.float32), dtype=np.float32, copy=True)

@@ -1,10 +1,12 @@
-"""Match genes by Ensembl id or by symbol, in any order or letter case."""
+"""Match genes by Ensembl id or by symbol, in any order or letter case, and never by number."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,9 @@ import pandas as pd
 
 ENSEMBL = re.compile(r"(ENS[A-Z]*G\d{6,})(\.\d+)?", re.I)
 BOTH = re.compile(rf"(.+)[_|]{ENSEMBL.pattern}", re.I)  # As scater makes a symbol unique.
-SYMBOL_COLUMN = re.compile(r"(gene|feature|hgnc|mgi)?[ _.]?(symbol|name|short_name)s?", re.I)
+SYMBOL_COLUMN = re.compile(r"(external_)?(gene|feature|hgnc|mgi)?[ _.]?(symbol|name|short_name)s?", re.I)
+INDEX_COLUMN = re.compile(r"_?index|(gene|feature|var_name)s?", re.I)  # Where Seurat or `reset_index` leaves the names.
+NUMBER = re.compile(r"\d+([-.]\d+)?")
 N_SHOWN = 3
 
 
@@ -23,41 +27,82 @@ class Genes:
     symbols: list[str]
     ids: list[str]
     var_names: list[str]
-    order: np.ndarray  # of genes with one name, the first in this order is taken
+    order: np.ndarray  # the genes that were measured, and no other is found. Of those with one name, the first is.
 
     @classmethod
     def of(cls, var: pd.DataFrame, gene_symbols: Any = None, totals: np.ndarray | None = None) -> Genes:
-        """Ids are known by their look. Where they are the var names, symbols are known by their column's name."""
+        """Ids are known by their look. Where the var names are ids or numbers, symbols are known by their column."""
         var_names = _texts(var.index)
-        if gene_symbols is None and _are_ids(var_names):
-            gene_symbols = next((name for name in var.columns if SYMBOL_COLUMN.fullmatch(str(name))), None)
+        if gene_symbols is None and not _are_symbols(var_names):
+            gene_symbols = _symbol_column(var)
         symbols = var_names if gene_symbols is None else _texts(var[gene_symbols])
         columns = (_texts(column) for _, column in var.items() if column.dtype.kind == "O")
         ids = var_names if _are_ids(var_names) else next(filter(_are_ids, columns), symbols)
         order = np.arange(len(var)) if totals is None else np.argsort(-totals, kind="stable")
+        if "feature_types" in var:  # Cell Ranger's antibodies have the names of their genes, and higher counts.
+            is_gene = var["feature_types"].isin(["Gene Expression"]).to_numpy()
+            order = order[np.argsort(~is_gene[order], kind="stable")]
         both = [BOTH.fullmatch(name) for name in symbols]
         ids = [_id_in(name) or (split[2].upper() if split else "") for name, split in zip(ids, both, strict=True)]
         symbols = [split[1] if split else name for name, split in zip(symbols, both, strict=True)]
         return cls(symbols, ids, var_names, order)
 
+    def only(self, measured: np.ndarray) -> Genes:
+        """Return these genes as if the columns that the mask leaves out were not there."""
+        return replace(self, order=self.order[measured[self.order]])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """What each gene is called outside its own AnnData, or "" if it has only a number. Copies share a name."""
+        present = set(self.symbols) - {""}
+        pairs = zip(self.symbols, self._originals("-"), strict=True)
+        symbols = [original if original in present else symbol for symbol, original in pairs]
+        choices = zip(symbols, self.var_names, self.ids, strict=True)
+        return [next(filter(_unless_number, names), "") for names in choices]
+
+    @property
+    def numbered(self) -> bool:
+        """Whether most genes have only a number, which says nothing of which gene it is."""
+        return 2 * self.names.count("") > len(self.names)
+
+    def _originals(self, separator: str) -> list[str]:
+        """Each symbol as it was before it was made unique, or "" if it does not look like a renamed copy.
+
+        "X-1" is a copy of "X", which may have been filtered out since. Without "X", "X-1" and "X-2" are a family.
+        """
+        present = set(self.symbols)
+
+        def original(symbol: str) -> str:
+            stem, _, number = symbol.rpartition(separator)
+            if stem in present:
+                return stem if number.isdigit() else ""
+            return stem if number == "1" and f"{stem}{separator}2" not in present else ""
+
+        return [original(symbol) for symbol in self.symbols]
+
     def find(self, names: Iterable[str]) -> np.ndarray:
-        """Return the column of each name, or -1. The very spelling goes before another letter case."""
+        """Return the column of each name, or -1. The very spelling goes before another letter case.
+
+        anndata renames a copy "X-1", which has the same claim to the name as "X". R renames it "X.1", but so are
+        alleles written, as in CD45.1, so that stands in only where "X" is missing.
+        """
         exact: dict[str, int] = {}
         loose: dict[str, int] = {}
-        for own in (self.symbols, self.ids, self.var_names):
-            for column in self.order.tolist():
-                exact.setdefault(own[column], column)
-                loose.setdefault(_plain(own[column]), column)
+        ranks = [(self.symbols, self._originals("-")), (self.ids,), (self.var_names,), (self._originals("."),)]
+        for equals in ranks:
+            for column, own in product(self.order.tolist(), equals):
+                if own[column]:
+                    exact.setdefault(own[column], column)
+                    loose.setdefault(_plain(own[column]), column)
         return np.array([exact.get(name, loose.get(_plain(name), -1)) if name else -1 for name in names], int)
 
     def shared_with(self, other: Genes) -> tuple[np.ndarray, np.ndarray]:
         """Return the columns here and there of the genes that both have, each once. Ids go before symbols."""
-        here = self.find([*other.ids, *other.symbols, *other.var_names]).reshape(3, -1)[:, other.order]
-        if not any(name and not name.isdigit() for name in other.var_names):
-            here[2] = -1  # Numbers are what genes are called when nobody named them.
+        rounds = other.ids, other.symbols, other.var_names, other._originals("-"), other._originals(".")
+        here = self.find(map(_unless_number, chain(*rounds))).reshape(len(rounds), -1)[:, other.order]
         pairs: dict[int, int] = {}
         taken: set[int] = set()
-        for column, theirs in zip(here.ravel().tolist(), np.tile(other.order, 3).tolist(), strict=True):
+        for column, theirs in zip(here.ravel().tolist(), np.tile(other.order, len(rounds)).tolist(), strict=True):
             if column >= 0 and theirs not in pairs and column not in taken:
                 pairs[theirs] = column
                 taken.add(column)
@@ -65,7 +110,7 @@ class Genes:
         return np.array([pairs[column] for column in there.tolist()], int), there
 
     def examples(self) -> str:
-        return listed([self.symbols[column] or self.var_names[column] for column in self.order[: N_SHOWN + 1]], N_SHOWN)
+        return listed([self.names[column] or self.var_names[column] for column in self.order[: N_SHOWN + 1]], N_SHOWN)
 
 
 def listed(names: list[str], most: int = 20) -> str:
@@ -78,6 +123,20 @@ def _texts(values: Any) -> list[str]:
 
 def _are_ids(names: list[str]) -> bool:
     return 2 * sum(bool(ENSEMBL.fullmatch(name)) for name in names) > len(names)
+
+
+def _are_symbols(names: list[str]) -> bool:
+    return 2 * sum(bool(_unless_number(name)) and not ENSEMBL.fullmatch(name) for name in names) > len(names)
+
+
+def _symbol_column(var: pd.DataFrame) -> Any:
+    """Return the first column that has a usual name and does hold symbols, or None."""
+    usual = (name for pattern in (SYMBOL_COLUMN, INDEX_COLUMN) for name in var.columns if pattern.fullmatch(str(name)))
+    return next((name for name in usual if var[name].dtype.kind == "O" and _are_symbols(_texts(var[name]))), None)
+
+
+def _unless_number(name: str) -> str:
+    return "" if NUMBER.fullmatch(name) else name
 
 
 def _id_in(name: str) -> str:

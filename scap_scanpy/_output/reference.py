@@ -18,6 +18,7 @@ from anndata import AnnData
 
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import Genes
+from scap_scanpy._input.lazy import in_memory
 from scap_scanpy._output.colors import colors_in, completed
 
 FORMAT_VERSION = 1  # Raise it when a stored field changes its meaning. Adding a field does not.
@@ -70,10 +71,16 @@ def read_reference(reference: Any) -> Reference:
     if not isinstance(reference, AnnData):
         raise TypeError(f"`reference` is a {type(reference).__name__}, and not a reference or its path. {MAKE}")
     _check(reference)
-    stored = reference.to_memory() if reference.isbacked else reference
+    stored = reference.to_memory()
     obs, var = stored.obs, stored.var
     types = pd.Categorical(obs["label"]).remove_unused_categories().rename_categories(str)
     require_two(types, "reference")
+    genes = Genes.of(var, totals=var["level"].to_numpy())
+    if genes.numbered:
+        raise ValueError(
+            f"`reference` has numbers for genes: {genes.examples()}. Make it again, and pass `make_reference` "
+            "`gene_symbols` with the atlas's `var` column of symbols."
+        )
     sizes = obs["n_cells"].to_numpy()
     profiles = np.expm1(np.asarray(stored.varm["profiles"]).T)
     shares = np.zeros((len(types.categories), len(profiles)))
@@ -83,7 +90,7 @@ def read_reference(reference: Any) -> Reference:
         sizes,
         sp.csr_array(stored.X).expm1(),
         (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32) @ profiles,
-        Genes.of(var, totals=var["level"].to_numpy()),
+        genes,
         var["variance"].to_numpy(),
         var["level"].to_numpy(),
         var["informative"].to_numpy(bool),
@@ -93,9 +100,12 @@ def read_reference(reference: Any) -> Reference:
 
 def shared_genes(reference: Reference, expression: Expression) -> tuple[np.ndarray, np.ndarray]:
     """Return their columns in the query, and in the reference."""
+    require_names(expression, "reference")
     here, there = expression.genes.shared_with(reference.genes)
     n_genes = len(reference.levels)
     matched = f"{len(here):,} of the {n_genes:,} genes of `reference` are in `{expression.where}`"
+    if len(expression.genes.order) < len(expression.genes.names):
+        matched += " and not all zero there"
     if len(here) < min(FEWEST_GENES, ENOUGH * n_genes) or len(here) < 2:
         raise ValueError(
             f"Too few shared genes: {matched}. Its genes look like {reference.genes.examples()}, and those like "
@@ -110,6 +120,15 @@ def shared_genes(reference: Reference, expression: Expression) -> tuple[np.ndarr
         )
     sc.logging.info(f"    {matched}")
     return here, there
+
+
+def require_names(expression: Expression, argument: str) -> None:
+    if expression.genes.numbered:
+        raise ValueError(
+            f"`{argument}` matches genes by name, but those of `{expression.where}` are numbered: "
+            f"{expression.genes.examples()}. Pass `gene_symbols` with the `var` column of their symbols, or make those "
+            "the var names. If the numbers are Entrez ids, put a prefix such as 'entrez:' before them in both studies."
+        )
 
 
 def require_two(types: pd.Categorical, argument: str) -> None:
@@ -144,7 +163,7 @@ def _check(stored: AnnData) -> None:
         for name in names:
             if name not in getattr(stored, place):
                 raise ValueError(f"`reference` has lost {place}[{name!r}]. {MAKE}")
-    if stored.X is None or not stored.n_obs or stored.obs["label"].isna().any():
+    if stored.X is None or not stored.n_obs or in_memory(stored.obs)["label"].isna().any():
         raise ValueError(f"`reference` has lost its exemplars, or some of their labels. {MAKE}")
 
 

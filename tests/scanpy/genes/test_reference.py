@@ -38,12 +38,18 @@ def test_the_count_of_matched_genes_is_logged_and_stored(query, reference, log):
     query = query[:, :300].copy()
     with no_warning():
         sc.tl.scap(query, reference=reference)
-    assert f"300 of the {reference.n_vars} genes" in log.getvalue()
-    assert query.uns["scap"]["genes"] == {"expression": "adata.X", "matched": 300, "in_reference": reference.n_vars}
+    n_matched = np.count_nonzero(query.X.getnnz(axis=0))
+    assert f"{n_matched} of the {reference.n_vars} genes" in log.getvalue()
+    assert query.uns["scap"]["genes"] == {
+        "expression": "adata.X",
+        "matched": n_matched,
+        "in_reference": reference.n_vars,
+    }
 
 
 def test_few_shared_genes_get_a_warning_and_too_few_an_error(query, reference):
-    with pytest.warns(UserWarning, match=f"Only 100 of the {reference.n_vars} genes"):
+    assert np.count_nonzero(query[:, ::4].X.getnnz(axis=0)) == 99
+    with pytest.warns(UserWarning, match=f"Only 99 of the {reference.n_vars} genes"):
         assert names(query[:, ::4].copy(), reference=reference) == truth(query)
     assert_refused(query[:, :10].copy(), f"Too few shared genes: 10 of the {reference.n_vars}", reference=reference)
 
