@@ -19,8 +19,10 @@ from scap_scanpy._input.hints import read_hints
 from scap_scanpy._input.labels import read_labels
 from scap_scanpy._input.leiden import graph_key, result_key, without_unused
 from scap_scanpy._input.lookup import is_mudata
+from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
 from scap_scanpy._input.source import Source, choose_source
 from scap_scanpy._knowledge import read_knowledge, warn_of_idle_sources
+from scap_scanpy._output.knowledge import parents_record, signatures_record
 from scap_scanpy._output.levels import written_levels
 from scap_scanpy._output.store import check_destination, named_inputs, store
 from scap_scanpy._probabilities import with_names
@@ -33,12 +35,13 @@ def scap(
     *,
     labels: Any = None,
     hints: Any = None,
-    markers: Mapping[Any, Any] | None = None,
-    reference: AnnData | str | PathLike[str] | None = None,
+    markers: Mapping[Any, Any] | pd.Series | pd.DataFrame | None = None,
+    reference: AnnData | str | PathLike[str] | Sequence[AnnData | str | PathLike[str]] | None = None,
+    parents: Mapping[Any, Any] | pd.Series | None = None,
     layer: str | None = None,
     use_raw: bool | None = None,
     gene_symbols: str | None = None,
-    batch_key: str | None = None,
+    batch_key: str | Sequence[str] | None = None,
     unlabeled: Any = None,
     levels: bool = True,
     restrict_to: tuple[str, Sequence[str]] | None = None,
@@ -74,19 +77,26 @@ def scap(
     hints : str, DataFrame, Series, dict or array, optional
         Another tool's guesses, which the data may overrule: probabilities with a column per type, or one guess per
         cell. A key of `obs` or `obsm`, or aligned by obs name. A cell with no entry has no hint.
-    markers : dict, optional
-        Each type's marker genes, as `sc.pl.dotplot` takes them. An absent type gets no cells, and cells that fit no
-        type come out as new.
-    reference : AnnData or path, optional
-        What `scap_scanpy.make_reference` returned, or its h5ad file. Its types name the cells that fit them.
+    markers : dict, Series or DataFrame, optional
+        Each type's marker genes or proteins, as `sc.pl.dotplot` takes them. "CD8A-" says that CD8A is absent. A table
+        may be 0/1 for genes by types, or have a column of types and one of genes, as `sc.get.rank_genes_groups_df`
+        gives. An absent type gets no cells, and cells that fit no type come out as new.
+    reference : AnnData or path, or a list of them, optional
+        What `scap_scanpy.make_reference` returned, or its h5ad file. Its types name the cells that fit them. Among
+        several references, types of one name are one type.
+    parents : dict or Series, optional
+        Each type's broader type, such as {"CD4 T": "T", "T": "lymphocyte"}. A parent's markers count for its
+        subtypes, and do not compete with them. `scap_scanpy.sure_names` names a doubtful cell by a parent.
     layer : str, optional
-        The layer that holds log-normalised expression, for `markers` and `reference`.
+        The layer that holds log-normalised expression, for `markers` and `reference`. With `markers`, a small panel of
+        proteins may be on any scale.
     use_raw : bool, optional
         Read that expression from `adata.raw`. By default `raw` is read if it is log-normalised, and otherwise `X`.
     gene_symbols : str, optional
         The `var` column of gene symbols, where the var names are something else.
-    batch_key : str, optional
-        The `obs` column of each cell's batch. A type is then one cluster across batches.
+    batch_key : str or list of str, optional
+        The `obs` column of each cell's batch. A type is then one cluster across batches. With several columns, each
+        combination of their values is a batch.
     unlabeled : value or list of values, optional
         Values of `labels` and `hints` that mean no label, beside missing values, "" and -1.
     levels : bool, default True
@@ -144,6 +154,7 @@ def scap(
         `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
         The parameters, the energy and convergence, each cluster's support and representative, and the scan.
+        `scap_scanpy.summary` and `sc.pl.scap_evidence` show the genes behind each name.
     """
     if not (isinstance(adata, AnnData) or is_mudata(adata)):
         raise TypeError(f"`adata` is a {type(adata).__name__}. Pass an AnnData, or use `scap_core.cluster` for arrays.")
@@ -158,12 +169,13 @@ def scap(
     batches = read_batches(adata, batch_key, cells)
     known = cells.rows_of(read_labels(adata, labels))
     hinted = cells.rows_of(read_hints(adata, with_names(adata, hints)))
+    hierarchy = read_parents(parents)
     inputs = named_inputs(adata, labels=labels, hints=hints, batch_key=batch_key)
     if out is not True:
         check_destination(adata, key, inputs, copy)
 
     start = sc.logging.info("running SCAP clustering")
-    knowledge = read_knowledge(adata, cells, settings, markers, reference, layer, use_raw, gene_symbols)
+    knowledge = read_knowledge(adata, cells, settings, markers, reference, layer, use_raw, gene_symbols, hierarchy)
     source = choose_source(
         adata,
         cells,
@@ -189,6 +201,7 @@ def scap(
         progress=progress,
     )
     warn_of_idle_sources(evidence, result)
+    warn_of_idle_parents(hierarchy, result.cluster_names)
     if batches is None:
         warn_of_unnamed_batch(adata, cells, result)
     if out is True:
@@ -197,7 +210,12 @@ def scap(
 
     adata = adata.copy() if copy else adata
     store(adata, key, result, cells, source.description, inputs, bool(levels), knowledge.colors if knowledge else {})
-    adata.uns[key].update(knowledge.record if knowledge else {})
+    if hierarchy:
+        adata.uns[key]["parents"] = parents_record(hierarchy)
+    if knowledge:
+        adata.uns[key].update(knowledge.record, signatures=signatures_record(knowledge.signatures()))
+        if gene_symbols is not None:
+            adata.uns[key]["genes"]["gene_symbols"] = str(gene_symbols)
     sc.logging.info(
         "    finished",
         time=start,

@@ -16,12 +16,13 @@ def scap(
     *,
     labels: Any = None,
     hints: Any = None,
-    markers: Mapping[Any, Any] | None = None,
-    reference: AnnData | str | PathLike[str] | None = None,
+    markers: Mapping[Any, Any] | pd.Series | pd.DataFrame | None = None,
+    reference: AnnData | str | PathLike[str] | Sequence[AnnData | str | PathLike[str]] | None = None,
+    parents: Mapping[Any, Any] | pd.Series | None = None,
     layer: str | None = None,
     use_raw: bool | None = None,
     gene_symbols: str | None = None,
-    batch_key: str | None = None,
+    batch_key: str | Sequence[str] | None = None,
     unlabeled: Any = None,
     levels: bool = True,
     restrict_to: tuple[str, Sequence[str]] | None = None,
@@ -70,19 +71,26 @@ def scap(
     hints : str, DataFrame, Series, dict or array, optional
         Another tool's guesses, which the data may overrule: probabilities with a column per type, or one guess per
         cell. A key of `obs` or `obsm`, or aligned by obs name. A cell with no entry has no hint.
-    markers : dict, optional
-        Each type's marker genes, as `sc.pl.dotplot` takes them. An absent type gets no cells, and cells that fit no
-        type come out as new.
-    reference : AnnData or path, optional
-        What `scap_scanpy.make_reference` returned, or its h5ad file. Its types name the cells that fit them.
+    markers : dict, Series or DataFrame, optional
+        Each type's marker genes or proteins, as `sc.pl.dotplot` takes them. "CD8A-" says that CD8A is absent. A table
+        may be 0/1 for genes by types, or have a column of types and one of genes, as `sc.get.rank_genes_groups_df`
+        gives. An absent type gets no cells, and cells that fit no type come out as new.
+    reference : AnnData or path, or a list of them, optional
+        What `scap_scanpy.make_reference` returned, or its h5ad file. Its types name the cells that fit them. Among
+        several references, types of one name are one type.
+    parents : dict or Series, optional
+        Each type's broader type, such as {"CD4 T": "T", "T": "lymphocyte"}. A parent's markers count for its
+        subtypes, and do not compete with them. `scap_scanpy.sure_names` names a doubtful cell by a parent.
     layer : str, optional
-        The layer that holds log-normalised expression, for `markers` and `reference`.
+        The layer that holds log-normalised expression, for `markers` and `reference`. With `markers`, a small panel of
+        proteins may be on any scale.
     use_raw : bool, optional
         Read that expression from `adata.raw`. By default `raw` is read if it is log-normalised, and otherwise `X`.
     gene_symbols : str, optional
         The `var` column of gene symbols, where the var names are something else.
-    batch_key : str, optional
-        The `obs` column of each cell's batch. A type is then one cluster across batches.
+    batch_key : str or list of str, optional
+        The `obs` column of each cell's batch. A type is then one cluster across batches. With several columns, each
+        combination of their values is a batch.
     unlabeled : value or list of values, optional
         Values of `labels` and `hints` that mean no label, beside missing values, "" and -1.
     levels : bool, default True
@@ -169,4 +177,5 @@ def scap(
         `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
         The parameters, the energy and convergence, each cluster's support and representative, and the scan.
+        `scap_scanpy.summary` and `sc.pl.scap_evidence` show the genes behind each name.
     """

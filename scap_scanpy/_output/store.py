@@ -66,6 +66,8 @@ def store(
     exemplars = _exemplar_column(result.exemplars, names, cells)
     record = _record(result, clusters, names) | dict(inputs)
     record |= {"source": source, "checksums": checksums(cells.rows_of(exemplars), result.labels)}
+    if isinstance(cells, SomeCells):
+        record["types"] = np.array(result.cluster_names, object)
     by_level, stale, moved = plan_levels(adata, key, level_columns(key, result, cells) if levels else {})
     if by_level:
         record["levels"] = levels_record(by_level, result)

@@ -1,4 +1,4 @@
-"""End a plot as scanpy's plots end: save, show, or hand back the axes."""
+"""What the plots share: long names, and ending as scanpy's plots end."""
 
 from __future__ import annotations
 
@@ -25,3 +25,9 @@ def finish(ax: Axes, name: str, show: bool | None, save: bool | str | None) -> A
         plt.show()
         return None
     return ax
+
+
+def shortened(name: str, longest: int) -> str:
+    """Both ends stay, since long names often differ only in the last word."""
+    name, half = " ".join(name.splitlines()), longest // 2
+    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"

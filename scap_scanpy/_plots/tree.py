@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 
 from scap_scanpy._output.colors import colors_in, completed
 from scap_scanpy._output.tree import Tree, read_tree
-from scap_scanpy._plots.figure import finish
+from scap_scanpy._plots.figure import finish, shortened
 
 ROW, COLUMN = 0.24, 0.95  # Inches.
 FONT = 9  # Points, where there is room.
@@ -51,7 +51,7 @@ def scap_tree(
     tree = read_tree(adata, key)
     levels, clusters = list(tree.leaves.columns), tree.leaves[tree.default].unique()
     rows = tree.leaves[tree.default].map({cluster: row for row, cluster in enumerate(clusters)})
-    names = [_shortened(" / ".join(tree.called[cluster]), LONGEST_NAME) for cluster in clusters]
+    names = [shortened(" / ".join(tree.called[cluster]), LONGEST_NAME) for cluster in clusters]
     palette = _palette(adata, key)
     colors = [palette.get(tree.called[cluster][0], "lightgray") for cluster in clusters]
     n_columns, n_rows, home = len(levels) + 2, len(clusters), levels.index(tree.default)
@@ -132,9 +132,3 @@ def _draw_support(ax: Axes, x: int, support: np.ndarray, font: float) -> None:
 
 def _write(ax: Axes, x: float, y: float, text: str, font: float, **how: Any) -> None:
     ax.text(x, y, text, fontsize=font, parse_math=False, **how)
-
-
-def _shortened(name: str, longest: int) -> str:
-    """Both ends stay, since long names often differ only in the last word."""
-    name, half = " ".join(name.splitlines()), longest // 2
-    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"

@@ -21,6 +21,7 @@ from tests.scanpy.cells import KINDS, assert_refused, categories, finds, no_warn
 def test_importing_registers_the_tool_and_the_plots():
     assert sc.tl.scap is scap_scanpy.tl.scap
     assert sc.pl.scap_tree is scap_scanpy.pl.scap_tree
+    assert sc.pl.scap_evidence is scap_scanpy.pl.scap_evidence
     assert sc.pl.scap_scan is scap_scanpy.pl.scap_scan
     assert sc.pl.scap_exemplars is scap_scanpy.pl.scap_exemplars
 

@@ -1,0 +1,37 @@
+"""What a run was told of the types, as `uns` keeps it. Names are values, never keys, where "/" would split them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def parents_record(parents: dict[str, str]) -> dict[str, np.ndarray]:
+    return {"type": np.array(list(parents), object), "parent": np.array(list(parents.values()), object)}
+
+
+def stored_parents(record: Mapping[str, Any]) -> dict[str, str]:
+    if "parents" not in record:
+        return {}
+    return dict(zip(record["parents"]["type"], record["parents"]["parent"], strict=True))
+
+
+def signatures_record(signatures: dict[str, dict[str, float]]) -> dict[str, np.ndarray]:
+    """`signatures` has, per type, the signed weight of each gene in its evidence."""
+    table = pd.DataFrame(signatures).T.fillna(0)
+    return {
+        "types": table.index.to_numpy(object),
+        "genes": table.columns.to_numpy(object),
+        "weights": np.ascontiguousarray(table, np.float32),
+    }
+
+
+def stored_signatures(record: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the weights, types by genes. It is empty if the run had no markers or reference, or did not store them."""
+    if "signatures" not in record:
+        return pd.DataFrame(dtype=float)
+    stored = record["signatures"]
+    return pd.DataFrame(np.asarray(stored["weights"], float), list(stored["types"]), list(stored["genes"]))

@@ -1,0 +1,188 @@
+"""Each cluster's expression of each gene, rated from off to on, whatever the scale of the values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from anndata import AnnData
+from scipy.spatial.distance import cdist
+
+from scap_scanpy._input.expression import BLOCK_ENTRIES, MOST_LOG
+from scap_scanpy._input.gene_names import Genes
+from scap_scanpy._input.lazy import in_memory
+from scap_scanpy._input.lookup import is_mudata, require
+
+MOST_CELLS = 1000  # Of a cluster. More would not change its mean.
+OFF, ON = 0.25, 0.5  # A gene is off up to the first level, and on from the second.
+FEWEST_POSITIVE = 0.1  # Of a cluster's cells. A gene that fewer express is off, as with Seurat's `min.pct`.
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """All tables are clusters by genes.
+
+    Sequencing gives mostly zeros, and there 0 is off, so a sample of one type shows its genes too. Other values, such
+    as proteins or z-scores, have no such mark. There a gene is off in the cluster that has least of it.
+    """
+
+    genes: Genes
+    sizes: np.ndarray  # per cluster, the cells that were read
+    means: np.ndarray
+    variances: np.ndarray
+    positive: np.ndarray  # the share of the cells in which the gene is detected, or is nearer to on than to off
+    levels: np.ndarray  # the mean, from 0 (off) to 1 (as in the highest cluster)
+    off: np.ndarray
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        pairs = zip(self.genes.names, self.genes.var_names, strict=True)
+        return np.array([name or var_name for name, var_name in pairs], object)
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """Clusters by clusters: the squared distance between their means, less the part that is sampling error."""
+        error = self.variances.sum(axis=1) / self.sizes
+        return cdist(self.means, self.means, "sqeuclidean") - error - error[:, None]
+
+    def others(self, cluster: int) -> np.ndarray:
+        return np.delete(np.arange(len(self.sizes)), cluster)
+
+    def contrast(self, cluster: int) -> np.ndarray:
+        """Return per gene its level in a cluster, less its mean level in the others."""
+        others = self.others(cluster)
+        return self.levels[cluster] - self.levels[others].sum(axis=0) / max(len(others), 1)
+
+    def raised(self, cluster: int, others: Any) -> np.ndarray:
+        """Score each gene as a marker of `cluster` against `others`: Cohen's d, times the difference in level.
+
+        The score is 0 unless the difference passes a t-test at the universal threshold, sqrt(2 log G) for G genes.
+        Each of `others` counts alike, whatever its size.
+        """
+        if not len(others):
+            return np.zeros(len(self.names))
+        level, other_level = self.levels[cluster], self.levels[others].mean(axis=0)
+        difference = self.means[cluster] - self.means[others].mean(axis=0)
+        # The larger of the two variances, since a few cells that all lack a gene have none.
+        variance = np.maximum(self.variances[cluster], self.variances[others].mean(axis=0))
+        effect = difference / np.sqrt(variance + (1e-6 * difference) ** 2 + 1e-30)
+        error = np.sqrt(1 / self.sizes[cluster] + np.mean(1 / self.sizes[others]) / len(others))
+        significant = effect / error > np.sqrt(2 * np.log(len(effect)))
+        return np.where(significant & ~self.off[cluster], effect * (level - other_level), 0)
+
+    def only_in(self, cluster: int, other: int) -> np.ndarray:
+        """Score the genes that `cluster` shows and `other` lacks: those that are raised to twice the level or more."""
+        level, other_level = self.levels[cluster], self.levels[other]
+        return self.raised(cluster, [other]) * (level - other_level >= np.maximum(other_level, OFF))
+
+    def on(self, cluster: int) -> np.ndarray:
+        """Mark the genes that a cluster clearly shows: at a high level, and in most cells or above other clusters."""
+        marks_it = self.raised(cluster, self.others(cluster)) > 0
+        return (self.levels[cluster] >= ON) & (marks_it | (self.positive[cluster] > 0.5))
+
+    @cached_property
+    def specific(self) -> np.ndarray:
+        """Mark the genes that are off in at least half of the clusters."""
+        return self.off.mean(axis=0) >= 0.5
+
+
+def read_profiles(
+    adata: AnnData, clusters: np.ndarray, stored: Mapping[str, Any], layer: Any, use_raw: Any, gene_symbols: Any
+) -> Profiles | None:
+    """Return None if there is no expression. `clusters` is per cell, or -1, and `stored` says what the run read."""
+    n_clusters = clusters.max() + 1
+    if is_mudata(adata):
+        modality = adata.mod["rna" if "rna" in adata.mod else next(iter(adata.mod))]
+        clusters = np.append(clusters, -1)[adata.obs_names.get_indexer(modality.obs_names)]
+        adata = modality
+    matrix, var = _choose_matrix(adata, stored.get("expression"), layer, use_raw)
+    rows = _spaced_rows(clusters)
+    if matrix is None or not matrix.shape[1] or not len(rows):
+        return None
+    if gene_symbols is None and stored.get("gene_symbols") in {*var.columns, *adata.var.columns}:
+        gene_symbols = stored["gene_symbols"]
+    if gene_symbols is not None and gene_symbols not in var:
+        require("gene_symbols", gene_symbols, adata.var.columns, "the columns of `adata.var`")
+        symbols = adata.var.loc[~adata.var_names.duplicated(), gene_symbols]
+        var = var.join(symbols)
+    cells = _Cells(matrix, rows, clusters[rows], n_clusters)
+
+    sizes = np.bincount(cells.clusters, minlength=n_clusters).clip(min=1)
+    sums, squares, detected = (np.zeros((n_clusters, len(var))) for _ in range(3))
+    any_negative = False
+    for members, block in cells.blocks():
+        sums += members @ block
+        squares += members @ block**2
+        detected += members @ (block > 0)
+        any_negative |= bool((block < 0).any())
+    means = sums / sizes[:, None]
+    variances = (squares - sums * means).clip(min=0) / (sizes[:, None] - 1).clip(min=1)
+
+    if not any_negative and detected.sum() < len(rows) * len(var) / 2:
+        positive = detected / sizes[:, None]
+        levels = means / means.max(axis=0).clip(min=1e-30)
+        off = (levels <= OFF) | (positive < FEWEST_POSITIVE)
+    else:
+        lowest, highest = means.min(axis=0), means.max(axis=0)
+        # Off and on are two deviations apart at least, so a channel that all clusters share is neither.
+        span = np.maximum(highest - lowest, 2 * np.sqrt(variances.mean(axis=0))).clip(min=1e-30)
+        positive = sum(members @ (block > lowest + ON * span) for members, block in cells.blocks()) / sizes[:, None]
+        levels = (means - lowest) / span
+        off = (highest - means) / span >= 1 - OFF
+    genes = Genes.of(var, gene_symbols, sums.sum(axis=0))
+    return Profiles(genes, sizes, means, variances, positive, levels, off)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    matrix: Any
+    rows: np.ndarray
+    clusters: np.ndarray  # per row
+    n_clusters: int
+
+    def blocks(self) -> Iterator[tuple[sp.csr_array, np.ndarray]]:
+        """Yield clusters by some cells, and those cells' values. Counts become logarithms, and NaN becomes 0."""
+        step = max(1, BLOCK_ENTRIES // 4 // self.matrix.shape[1])
+        sample = self._dense(self.rows[:: len(self.rows) // step + 1])
+        are_counts = sample.min() == 0 and (sample.max() > MOST_LOG or np.array_equal(sample, sample.round()))
+        for start in range(0, len(self.rows), step):
+            block = self._dense(self.rows[start : start + step])
+            entries = np.ones(len(block)), (self.clusters[start : start + step], np.arange(len(block)))
+            members = sp.csr_array(entries, (self.n_clusters, len(block)))
+            yield members, np.log1p(block.clip(min=0)) if are_counts else block
+
+    def _dense(self, rows: np.ndarray) -> np.ndarray:
+        block = in_memory(self.matrix[rows])
+        values = np.array(block.toarray() if sp.issparse(block) else block, float)
+        values[~np.isfinite(values)] = 0
+        return values
+
+
+def _choose_matrix(adata: AnnData, stored: str | None, layer: Any, use_raw: Any) -> tuple[Any, pd.DataFrame]:
+    """Take what the arguments name, or else what the run read, or else `raw` if there is one, as scanpy's plots do."""
+    if not isinstance(use_raw, bool | np.bool_ | None):
+        raise TypeError(f"`use_raw` is {use_raw!r}. Pass True, False or None.")
+    if use_raw and layer is not None:
+        raise ValueError("`layer` and `use_raw` both say where the expression is. Pass only one of them.")
+    if use_raw and adata.raw is None:
+        raise ValueError("`use_raw` is True, but `adata.raw` is not set. Leave it out, or pass `layer`.")
+    layers = [name for name in adata.layers if name is not None]
+    if layer is None and use_raw is None:
+        layer = next((name for name in layers if stored == f"adata.layers[{name!r}]"), None)
+        use_raw = adata.raw is not None and stored != "adata.X"
+    if layer is not None:
+        require("layer", layer, layers, "the keys of `adata.layers`")
+        return adata.layers[layer], adata.var
+    return (adata.raw.X, adata.raw.var) if use_raw else (adata.X, adata.var)
+
+
+def _spaced_rows(clusters: np.ndarray) -> np.ndarray:
+    """Return up to `MOST_CELLS` evenly spaced cells of each cluster, in order."""
+    groups = pd.Series(clusters).groupby(clusters)
+    spacing = (groups.transform("size") - 1) // MOST_CELLS + 1
+    return np.flatnonzero((groups.cumcount() % spacing == 0) & (clusters >= 0))

@@ -1,0 +1,77 @@
+"""`sure_names`: for each cell, the finest of the nested types that it is sure to be."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from scap_scanpy._input.markers import ancestors
+from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
+from scap_scanpy._output.knowledge import stored_parents
+from scap_scanpy._output.probabilities import Run, read_run
+
+ROUNDING = 1e-6  # Probabilities are stored in single precision, where a sum may fall just short.
+
+
+def sure_names(
+    adata: AnnData, key: str = "scap", level: float = 0.9, *, parents: Mapping[Any, Any] | pd.Series | None = None
+) -> pd.Series:
+    """Give each cell the finest name whose probability reaches `level`.
+
+    A broad type's probability is the sum of its own and its subtypes'. So a cell that is "CD4 T" at 0.6 and "CD8 T" at
+    0.35 is a sure "T". A new cluster is a name like any other, and has no parent unless you give it one.
+
+    Parameters
+    ----------
+    adata : AnnData or MuData
+        Cells that `sc.tl.scap` has clustered, or a subset of them.
+    key : str, default "scap"
+        The `key_added` of that run.
+    level : float, default 0.9
+        The least probability, above 0 and up to 1.
+    parents : dict or Series, optional
+        Each type's broader type, such as {"CD4 T": "T", "T": "lymphocyte"}. By default, the `parents` of the run.
+
+    Returns
+    -------
+    Series
+        Categorical, and indexed by obs name. It is NaN where no name reaches `level`.
+    """
+    if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < float(level) <= 1:
+        raise ValueError(f"`level` is {level!r}. Pass a probability above 0 and up to 1, such as 0.9.")
+    run = read_run(adata, key)
+    clusters = [str(name) for name in run.probabilities.columns]
+    hierarchy = stored_parents(run.record) if parents is None else read_parents(parents)
+    hierarchy = _following_renames(hierarchy, run)
+    if parents is not None:
+        warn_of_idle_parents(hierarchy, clusters)
+
+    lineages = [[name, *ancestors(name, hierarchy)] for name in clusters]
+    names = list(dict.fromkeys(name for lineage in lineages for name in reversed(lineage)))
+    holds = np.array([[name in lineage for name in names] for lineage in lineages], np.float32)  # clusters by names
+    totals = np.nan_to_num(run.probabilities.to_numpy()) @ holds
+    reached = (totals >= level - ROUNDING) & (totals > 0)
+    finest = reached.copy()
+    for column, name in enumerate(names):
+        if name in hierarchy:
+            finest[:, names.index(hierarchy[name])] &= ~reached[:, column]
+    # Up to a level of one half, names in several branches may reach it. The likeliest is taken.
+    codes = np.where(finest.any(axis=1), (totals * finest).argmax(axis=1), -1)
+    column = pd.Categorical.from_codes(codes, pd.Index(names)).remove_unused_categories()
+    return pd.Series(column, adata.obs_names, name=f"{key}_sure")
+
+
+def _following_renames(parents: dict[str, str], run: Run) -> dict[str, str]:
+    """A cluster under a name that `parents` lacks stays where it stood. Merged ones go under their common ancestor."""
+    broad = set(parents.values())
+    common: dict[str, list[str]] = {}
+    for name, kind in zip(map(str, run.names), run.types, strict=True):
+        if name not in parents and name not in broad:
+            above = [kind] * (kind in broad) + ancestors(kind, parents)
+            common[name] = [one for one in common.get(name, above) if one in above]
+    return parents | {name: above[0] for name, above in common.items() if above}
