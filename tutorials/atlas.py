@@ -65,9 +65,33 @@ assert found[published == "progenitor"].str.startswith("new_").mean() > 0.5, "Th
 
 # %% [markdown]
 # The atlas has no progenitors, so they come out as new, where a classifier would give them another type's name.
-# If you know that the atlas has every type, pass `discover=False`. Types that adjoin, as T and NK cells do, are the
-# likeliest to be confused, so check them by their genes.
+# If you know that the atlas has every type, pass `discover=False`.
 #
+# ## Check the names
+#
+# `summary` lists the genes of the reference that speak for each name, and those that a cluster lacks or should not
+# show. A new cluster is held against its nearest known type. `scap_evidence` draws the same.
+
+# %%
+table = scap_scanpy.summary(query, n_genes=3)
+table.round(2)
+
+# %%
+sc.pl.scap_evidence(query)
+
+# %% [markdown]
+# Types that adjoin, as T and NK cells do, are the likeliest to be confused. Say in `parents` which types belong
+# together, and `sure_names` gives each cell the finest name that holds at 90%, or none.
+
+# %%
+sure = scap_scanpy.sure_names(query, parents={"T": "T or NK", "NK": "T or NK"})
+pd.crosstab(published, sure.cat.add_categories("none").fillna("none"))
+
+# %% tags=["remove-cell"]
+assert "CD79A" in table["genes_for"]["B"] and table["genes_missing"]["new_0"], "The names are not explained."
+assert (sure == "T or NK").any(), "No doubtful cell gets the broader name."
+
+# %% [markdown]
 # ## From an annotated batch
 #
 # Here both halves are in one AnnData. An outer join leaves `cell_type` empty for the query, which is what SCAP needs.

@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import scanpy as sc
 
-import scap_scanpy  # noqa: F401  (adds sc.tl.scap)
+import scap_scanpy
 
 MARKERS = {
     "T": ["CD3D", "CD3E", "IL7R"],
@@ -67,6 +67,10 @@ sc.tl.scap(adata, markers=without(PICTURED))
 for name, counts in pd.crosstab(adata.obs["scap"], published).iterrows():
     print(f"  {name:12} {counts.sum():3} cells, {counts.max() / counts.sum():4.0%} published as {counts.idxmax()}")
 
+for name, row in scap_scanpy.summary(adata, n_genes=3).query("not known").iterrows():
+    lacks, shows = " ".join(row["genes_missing"]), " ".join(row["genes_unexpected"])
+    print(f"\n{name} is nearest to {row['runner_up']}, but it lacks {lacks}, and shows {shows}.")
+
 print("\nEach type hidden in turn, beside Leiden's clusters named by their best marker score:\n", flush=True)
 methods = {"SCAP": by_scap, "Leiden": by_leiden}
 table = pd.concat(
@@ -83,12 +87,15 @@ print("\nA hidden type that adjoins a named one may take its name, and one with 
 print("This is one small data set. docs/benchmarks.md has more.")
 
 adata.obs["published"] = pd.Categorical(published, list(MARKERS))
-figure, axes = plt.subplot_mosaic("ABC;DDD", figsize=(11, 6), height_ratios=(3, 2), layout="constrained")
+figure = plt.figure(figsize=(12, 6), layout="constrained")
+above, below = figure.subfigures(2, 1, height_ratios=(6, 5))
+axes = above.subplot_mosaic("ABC") | below.subplot_mosaic("DE")
 draw = partial(sc.pl.umap, adata, size=50, frameon=False, show=False)
 draw(color="scap", title=f"SCAP, with no markers for {PICTURED}s", ax=axes["A"])
 draw(color="published", title="published", ax=axes["B"])
 draw(color="scap_confidence", title="SCAP's confidence", ax=axes["C"])
-sc.pl.scap_tree(adata, ax=axes["D"], show=False).set_title("the tree, from broad to fine")
+sc.pl.scap_evidence(adata, ax=axes["D"], show=False).set_title("the genes behind each name")
+sc.pl.scap_tree(adata, ax=axes["E"], show=False).set_title("the tree, from broad to fine")
 output = Path(sys.argv[1] if len(sys.argv) > 1 else "output")
 output.mkdir(parents=True, exist_ok=True)
 figure.savefig(output / "demo.png", dpi=90, bbox_inches="tight")

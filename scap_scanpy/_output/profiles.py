@@ -58,22 +58,30 @@ class Profiles:
         others = self.others(cluster)
         return self.levels[cluster] - self.levels[others].sum(axis=0) / max(len(others), 1)
 
+    def strength(self, cluster: int) -> np.ndarray:
+        """Score each gene as a marker against all other clusters, with no test. With no others, by its mean."""
+        others = self.others(cluster)
+        return self._effect(cluster, others) * np.abs(self.contrast(cluster)) if len(others) else self.means[cluster]
+
     def raised(self, cluster: int, others: Any) -> np.ndarray:
         """Score each gene as a marker of `cluster` against `others`: Cohen's d, times the difference in level.
 
         The score is 0 unless the difference passes a t-test at the universal threshold, sqrt(2 log G) for G genes.
-        Each of `others` counts alike, whatever its size.
         """
         if not len(others):
             return np.zeros(len(self.names))
-        level, other_level = self.levels[cluster], self.levels[others].mean(axis=0)
+        effect = self._effect(cluster, others)
+        error = np.sqrt(1 / self.sizes[cluster] + np.mean(1 / self.sizes[others]) / len(others))
+        significant = effect / error > np.sqrt(2 * np.log(len(effect)))
+        gain = self.levels[cluster] - self.levels[others].mean(axis=0)
+        return np.where(significant & ~self.off[cluster], effect * gain, 0)
+
+    def _effect(self, cluster: int, others: Any) -> np.ndarray:
+        """Cohen's d, in which each of `others` counts alike, whatever its size."""
         difference = self.means[cluster] - self.means[others].mean(axis=0)
         # The larger of the two variances, since a few cells that all lack a gene have none.
         variance = np.maximum(self.variances[cluster], self.variances[others].mean(axis=0))
-        effect = difference / np.sqrt(variance + (1e-6 * difference) ** 2 + 1e-30)
-        error = np.sqrt(1 / self.sizes[cluster] + np.mean(1 / self.sizes[others]) / len(others))
-        significant = effect / error > np.sqrt(2 * np.log(len(effect)))
-        return np.where(significant & ~self.off[cluster], effect * (level - other_level), 0)
+        return difference / np.sqrt(variance + (1e-6 * difference) ** 2 + 1e-30)
 
     def only_in(self, cluster: int, other: int) -> np.ndarray:
         """Score the genes that `cluster` shows and `other` lacks: those that are raised to twice the level or more."""

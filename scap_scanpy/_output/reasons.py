@@ -77,16 +77,24 @@ class Reasons:
         if name in self._known or nearest is None:
             return GeneLists(markers, nothing, nothing)
 
-        missing, unexpected = nothing, markers
-        if nearest in self.names:
+        if nearest not in self._signatures.index:
+            if nearest not in self.names:
+                return GeneLists(markers, nothing, nothing)
             other = self.names.index(nearest)
-            missing = _ranked(profiles.only_in(other, cluster))
-            unexpected = _ranked(profiles.only_in(cluster, other))
-        if nearest in self._signatures.index:
-            _, missing, foreign = self._against_signature(profiles, cluster, nearest)
-            of_type = np.flatnonzero(self._signatures.loc[nearest] >= EXPECTED)
-            unexpected = pd.unique(np.r_[foreign, unexpected[~np.isin(unexpected, of_type)]])
-        return GeneLists(markers, missing, unexpected)
+            return GeneLists(
+                markers, _ranked(profiles.only_in(other, cluster)), _ranked(profiles.only_in(cluster, other))
+            )
+
+        _, missing, foreign = self._against_signature(profiles, cluster, nearest)
+        raised = markers
+        if nearest in self.names:  # What the type's own cells lack too does not set the two apart.
+            other = self.names.index(nearest)
+            shown = self._against_signature(profiles, other, nearest).genes_for
+            missing = shown[profiles.off[cluster, shown]]
+            foreign = foreign[profiles.off[other, foreign]]
+            raised = _ranked(profiles.only_in(cluster, other))
+        of_type = np.flatnonzero(self._signatures.loc[nearest] >= EXPECTED)
+        return GeneLists(markers, missing, pd.unique(np.r_[foreign, raised[~np.isin(raised, of_type)]]))
 
     @cached_property
     def _known(self) -> dict[Any, list[str]]:
@@ -118,9 +126,9 @@ class Reasons:
         of_another_type = ~expected & (shortfall >= FOREIGN) & profiles.specific
         foreign = (of_another_type | (weights <= -FOREIGN)) & profiles.on(cluster)
         return GeneLists(
-            _ranked(weights * profiles.contrast(cluster), expected & ~off),
+            _ranked(weights * profiles.strength(cluster), expected & ~off),
             _ranked(weights * (1 - levels), expected & off & (shortfall < FOREIGN)),
-            _ranked(shortfall * levels, foreign),
+            _ranked(shortfall * levels * profiles.positive[cluster], foreign),
         )
 
     def _runner_up(self, cluster: int) -> Any:

@@ -131,7 +131,7 @@ def _column_order(lists: list[GeneLists], known: list[bool], n_genes: int) -> np
     columns = []
     for own, is_known in zip(lists, known, strict=True):
         # With no known type the genes against a runner-up are many, and those for each cluster tell as much.
-        n_against = 1 if is_known else n_genes * any(known)
+        n_against = int(len(lists) <= MANY) if is_known else n_genes * any(known)
         missing, unexpected = own.genes_missing[:n_against], own.genes_unexpected[:n_against]
         columns += [missing[~np.isin(missing, speaking)], own.genes_for[:n_genes]]
         columns += [unexpected[~np.isin(unexpected, speaking)]]
