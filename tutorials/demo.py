@@ -87,9 +87,9 @@ print("\nA hidden type that adjoins a named one may take its name, and one with 
 print("This is one small data set. docs/benchmarks.md has more.")
 
 adata.obs["published"] = pd.Categorical(published, list(MARKERS))
-figure = plt.figure(figsize=(12, 6), layout="constrained")
+figure = plt.figure(figsize=(14, 6.4), layout="constrained")
 above, below = figure.subfigures(2, 1, height_ratios=(6, 5))
-axes = above.subplot_mosaic("ABC") | below.subplot_mosaic("DE")
+axes = above.subplot_mosaic("ABC") | below.subplot_mosaic("DE", width_ratios=(4, 5))
 draw = partial(sc.pl.umap, adata, size=50, frameon=False, show=False)
 draw(color="scap", title=f"SCAP, with no markers for {PICTURED}s", ax=axes["A"])
 draw(color="published", title="published", ax=axes["B"])

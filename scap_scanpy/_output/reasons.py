@@ -125,9 +125,11 @@ class Reasons:
         shortfall = self._signatures.to_numpy().max(axis=0).clip(min=0) - weights
         of_another_type = ~expected & (shortfall >= FOREIGN) & profiles.specific
         foreign = (of_another_type | (weights <= -FOREIGN)) & profiles.on(cluster)
+        # A gene that another type has more of may look off beside that type, and still be as it should.
+        lacking = expected & off & (shortfall < EXPECTED)
         return GeneLists(
             _ranked(weights * profiles.strength(cluster), expected & ~off),
-            _ranked(weights * (1 - levels), expected & off & (shortfall < FOREIGN)),
+            _ranked(weights * (1 - levels), lacking),
             _ranked(shortfall * levels * profiles.positive[cluster], foreign),
         )
 

@@ -74,6 +74,13 @@ def test_after_markers_the_genes_are_those_that_were_listed(named):
     assert len(new["genes_for"]) == 10 and {*new["genes_for"], *new["genes_unexpected"]} <= RAISED["Mono"]
 
 
+def test_the_marker_that_sets_a_cluster_apart_most_comes_first(named):
+    values = named.X.toarray()
+    values[:25, :2] = 0
+    named.X = sp.csr_matrix(values)
+    assert summary(named)["genes_for"]["B"][0] == GENES[2]
+
+
 def test_after_a_reference_a_gene_that_the_query_lost_is_missing():
     query = without(study(2), 5, slice(0, 50))
     sc.tl.scap(query, reference=make_reference(study(1), "kind"))
@@ -168,6 +175,12 @@ def test_a_result_of_the_first_release_has_a_summary():
     table = summary(anndata.read_h5ad(Path(__file__).parent / "data" / "format_version_1.h5ad"))
     assert list(table["known"]) == [True, True, False] and table["support"].isna().all()
     assert table["runner_up"]["new_0"] in ("B", "T")
+
+
+def test_a_result_that_stored_no_genes_is_described_by_its_own(named):
+    del named.uns["scap"]["signatures"]
+    genes = summary(named)["genes_for"]
+    assert all(len(RAISED[kind] & set(genes[kind])) == 10 for kind in FLAWED)
 
 
 def test_a_mudata_is_read_by_its_rna(named):
