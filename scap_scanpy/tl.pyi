@@ -167,7 +167,8 @@ def scap(
     `obs["scap"]`
         The cluster: "0", "1", ... with no known types, otherwise their names, then "new_0", ...
     `obs["scap_confidence"]`
-        From 0 to 1, how often an answer like this one is right.
+        From 0 to 1. With known types, about how often an answer like this one is right. With none, about how often
+        the cell keeps its cluster when a random four fifths of the cells are clustered again.
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
     `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...

@@ -93,7 +93,7 @@ class Reasons:
             missing = shown[profiles.off[cluster, shown]]
             foreign = foreign[profiles.off[other, foreign]]
             raised = _ranked(profiles.only_in(cluster, other))
-        of_type = np.flatnonzero(self._signatures.loc[nearest] >= EXPECTED)
+        of_type = np.flatnonzero(self._expectations.loc[nearest] >= EXPECTED)
         return GeneLists(markers, missing, pd.unique(np.r_[foreign, raised[~np.isin(raised, of_type)]]))
 
     @cached_property
@@ -118,13 +118,20 @@ class Reasons:
         table = pd.DataFrame(weights, [called.get(kind, kind) for kind in stored.index])
         return table[weights.any(axis=1)].groupby(level=0, sort=False).max()
 
+    @cached_property
+    def _expectations(self) -> pd.DataFrame:
+        """The signatures, as what each type should show. A listed marker counts in full, whatever its weight."""
+        from_reference = "matched" in self.run.record.get("genes", {})
+        return self._signatures if from_reference else np.sign(self._signatures)
+
     def _against_signature(self, profiles: Profiles, cluster: int, kind: Any) -> GeneLists:
         weights = self._signatures.loc[kind].to_numpy()
+        expectations = self._expectations.loc[kind].to_numpy()
         levels, off = profiles.levels[cluster], profiles.off[cluster]
-        expected = weights >= EXPECTED
-        shortfall = self._signatures.to_numpy().max(axis=0).clip(min=0) - weights
+        expected = expectations >= EXPECTED
+        shortfall = self._expectations.to_numpy().max(axis=0).clip(min=0) - expectations
         of_another_type = ~expected & (shortfall >= FOREIGN) & profiles.specific
-        foreign = (of_another_type | (weights <= -FOREIGN)) & profiles.on(cluster)
+        foreign = (of_another_type | (expectations <= -FOREIGN)) & profiles.on(cluster)
         # A gene that another type has more of may look off beside that type, and still be as it should.
         lacking = expected & off & (shortfall < EXPECTED)
         return GeneLists(

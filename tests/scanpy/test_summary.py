@@ -74,6 +74,13 @@ def test_after_markers_the_genes_are_those_that_were_listed(named):
     assert len(new["genes_for"]) == 10 and {*new["genes_for"], *new["genes_unexpected"]} <= RAISED["Mono"]
 
 
+def test_a_marker_of_little_weight_is_listed_too(named):
+    expected = summary(named)[LISTS].map(set)
+    stored = named.uns["scap"]["signatures"]
+    stored["weights"][:, np.isin(stored["genes"], [GENES[0], GENES[40], GENES[100]])] /= 10
+    assert summary(named)[LISTS].map(set).equals(expected)
+
+
 def test_the_marker_that_sets_a_cluster_apart_most_comes_first(named):
     values = named.X.toarray()
     values[:25, :2] = 0
