@@ -13,7 +13,7 @@ from sklearn.preprocessing import normalize
 
 from scap_scanpy._output.knowledge import stored_signatures
 from scap_scanpy._output.probabilities import Run
-from scap_scanpy._output.profiles import Profiles, read_profiles
+from scap_scanpy._output.profiles import OFF, Profiles, read_profiles
 
 EXPECTED = 0.25  # A type should show the genes that weigh this much in its signature, where its strongest weighs 1.
 FOREIGN = 0.5  # It lacks a gene that weighs this much more for another type, or this much less than 0.
@@ -135,7 +135,7 @@ class Reasons:
         # A gene that another type has more of may look off beside that type, and still be as it should.
         lacking = expected & off & (shortfall < EXPECTED)
         return GeneLists(
-            _ranked(weights * profiles.strength(cluster), expected & ~off),
+            _ranked(weights * profiles.strength(cluster), expected & ~off & (levels > OFF)),
             _ranked(weights * (1 - levels), lacking),
             _ranked(shortfall * levels * profiles.positive[cluster], foreign),
         )

@@ -19,21 +19,19 @@ from tests.scanpy.genes.tissue import GENES, IDS, MARKERS, N_RAISED, TYPES, stud
 
 LISTS = ["genes_for", "genes_missing", "genes_unexpected"]
 RAISED = {kind: set(GENES[N_RAISED * k : N_RAISED * (k + 1)]) for k, kind in enumerate(TYPES)}
-# B cells lack the last marker, and T cells have the one that should be absent.
-FLAWED = {"B": [*MARKERS["B"], GENES[100]], "T": [*MARKERS["T"], f"{GENES[40]}-"], "NK": MARKERS["NK"]}
-
-
-def without(cells, gene, rows):
-    values = cells.X.toarray()
-    values[rows, gene] = 0
-    cells.X = sp.csr_matrix(values)
-    return cells
+FLAWED = {"B": [*MARKERS["B"], GENES[10]], "T": [*MARKERS["T"], f"{GENES[100]}-"], "NK": MARKERS["NK"]}
 
 
 @pytest.fixture(scope="module")
 def _named():
-    cells = without(study(2), 100, slice(0, 50))
+    """After the run, the B cells lose their last marker, and the T cells gain the one that should be absent."""
+    cells = study(2)
     sc.tl.scap(cells, markers=FLAWED)
+    counts = cells.layers["counts"].toarray()
+    counts[:50, 10] = 0
+    counts[50:100, 100] = counts[150:, 100]
+    cells.layers["counts"] = sp.csr_matrix(counts)
+    cells.X = sp.csr_matrix(np.log1p(1e4 * counts / counts.sum(axis=1, keepdims=True)))
     return cells
 
 
@@ -67,8 +65,8 @@ def test_there_is_a_row_per_cluster_with_the_figures_of_the_run(named):
 def test_after_markers_the_genes_are_those_that_were_listed(named):
     table = summary(named)
     assert {kind: set(table["genes_for"][kind]) for kind in FLAWED} == {kind: set(MARKERS[kind]) for kind in FLAWED}
-    assert list(table["genes_missing"][:3]) == [[GENES[100]], [], []]
-    assert list(table["genes_unexpected"][:3]) == [[], [GENES[40]], []]
+    assert list(table["genes_missing"][:3]) == [[GENES[10]], [], []]
+    assert list(table["genes_unexpected"][:3]) == [[], [GENES[100]], []]
     new = table.loc["new_0"]
     assert set(new["genes_missing"]) == set(MARKERS[new["runner_up"]])
     assert len(new["genes_for"]) == 10 and {*new["genes_for"], *new["genes_unexpected"]} <= RAISED["Mono"]
@@ -77,7 +75,7 @@ def test_after_markers_the_genes_are_those_that_were_listed(named):
 def test_a_marker_of_little_weight_is_listed_too(named):
     expected = summary(named)[LISTS].map(set)
     stored = named.uns["scap"]["signatures"]
-    stored["weights"][:, np.isin(stored["genes"], [GENES[0], GENES[40], GENES[100]])] /= 10
+    stored["weights"][:, np.isin(stored["genes"], [GENES[0], GENES[100], GENES[10]])] /= 10
     assert summary(named)[LISTS].map(set).equals(expected)
 
 
@@ -89,7 +87,10 @@ def test_the_marker_that_sets_a_cluster_apart_most_comes_first(named):
 
 
 def test_after_a_reference_a_gene_that_the_query_lost_is_missing():
-    query = without(study(2), 5, slice(0, 50))
+    query = study(2)
+    values = query.X.toarray()
+    values[:50, 5] = 0
+    query.X = sp.csr_matrix(values)
     sc.tl.scap(query, reference=make_reference(study(1), "kind"))
     table = summary(query, n_genes=100)
     assert set(table["genes_for"]["B"]) == RAISED["B"] - {GENES[5]}
@@ -122,19 +123,28 @@ def test_the_runner_up_is_the_next_likeliest_name(named, rival):
 def test_a_sample_of_one_type_still_shows_its_markers(named):
     table = summary(named[:50])
     assert list(table.index) == ["B"] and set(table["genes_for"]["B"]) == set(MARKERS["B"])
-    assert table["genes_missing"]["B"] == [GENES[100]]
+    assert table["genes_missing"]["B"] == [GENES[10]]
 
 
 @pytest.mark.parametrize("form", ["scaled", "shifted", "counts", "by columns"])
 def test_the_scale_of_the_values_does_not_change_the_genes(named, form):
-    expected, values = summary(named)[LISTS][:3].map(set), named.X.toarray()
+    values = named.X.toarray()
+    values[100:150, 10] = values[:50, 0]  # Without a zero, only another cluster can show that B cells lack this gene.
+    named.X = sp.csr_matrix(values)
+    expected = summary(named)[LISTS][:3].map(set)
+    assert expected["genes_missing"]["B"] == {GENES[10]}
     named.X = {
         "scaled": (values - values.mean(axis=0)) / values.std(axis=0).clip(min=1e-6),
         "shifted": values / 100 + 3,
-        "counts": named.layers["counts"],
+        "counts": np.expm1(values).round(),
         "by columns": named.X.tocsc(),
     }[form]
     assert summary(named)[LISTS][:3].map(set).equals(expected)
+
+
+def test_a_scaled_gene_that_is_alike_in_all_clusters_is_in_no_list(named):
+    named.X = named.X.toarray() - named.X.toarray().mean(axis=0)
+    assert GENES[10] not in summary(named).loc["B", LISTS].sum()
 
 
 def test_the_genes_are_read_where_the_run_read_them():
@@ -142,8 +152,8 @@ def test_the_genes_are_read_where_the_run_read_them():
     cells.var["label"], cells.var_names = GENES, IDS
     cells.layers["log"], cells.X = cells.X, cells.X[::-1]
     sc.tl.scap(cells, markers=FLAWED, layer="log", gene_symbols="label", use_rep="X_pca")
-    assert set(summary(cells)["genes_for"]["B"]) == set(MARKERS["B"])
-    assert set(summary(cells, use_raw=False)["genes_missing"]["B"]) == set(MARKERS["B"])
+    assert set(summary(cells)["genes_for"]["B"]) == set(FLAWED["B"])
+    assert set(summary(cells, use_raw=False)["genes_missing"]["B"]) == set(FLAWED["B"])
 
 
 @pytest.mark.parametrize("backed", [None, "r"])
@@ -165,7 +175,7 @@ def test_renamed_and_merged_clusters_keep_their_genes(named):
 def test_a_restricted_run_describes_only_its_own_clusters(named):
     sc.tl.scap(named, markers=FLAWED, restrict_to=("kind", ["B", "NK"]), use_rep="X_pca")
     table = summary(named, "scap_R")
-    assert list(table.index) == ["B-NK,B", "B-NK,NK"] and table["genes_missing"].iloc[0] == [GENES[100]]
+    assert list(table.index) == ["B-NK,B", "B-NK,NK"] and table["genes_missing"].iloc[0] == [GENES[10]]
 
 
 @pytest.mark.parametrize("arguments", [{}, {"hints": "kind"}, {"affinity": "direct", "n_clusters": 4}])
@@ -261,7 +271,7 @@ def test_a_dots_size_is_the_share_of_positive_cells(named):
     shares = (named.to_df()[genes] > 0).groupby(named.obs["scap"], observed=True).mean().loc[groups].to_numpy()
     sizes = ax.collections[0].get_sizes()
     assert np.allclose(sizes / sizes.max(), shares.ravel() / shares.max())
-    assert ("B", GENES[100]) in boxed(ax, "missing") and ("T", GENES[40]) in boxed(ax, "unexpected")
+    assert ("B", GENES[10]) in boxed(ax, "missing") and ("T", GENES[100]) in boxed(ax, "unexpected")
 
 
 def test_the_figure_takes_groups_axes_and_a_file_and_keeps_names_as_text(relative, settings, tmp_path):
