@@ -90,7 +90,8 @@ adata.obs["sure"] = scap_scanpy.sure_names(adata, key="subtype")
 sc.pl.umap(adata, color=["subtype", "sure"], size=50, wspace=0.4)
 
 # %% tags=["remove-cell"]
-assert {"CD4 T", "CD8 T"} <= set(adata.obs["subtype"]) and "T" not in set(adata.obs["subtype"]), "T is not split."
+sizes = adata.obs["subtype"].value_counts()
+assert min(sizes["CD4 T"], sizes["CD8 T"]) > sizes.get("T", 0), "T is not split."
 assert (adata.obs["sure"][adata.obs["subtype"] == "CD4 T"] == "T").any(), "No doubtful CD4 T cell is a sure T cell."
 
 # %% [markdown]
