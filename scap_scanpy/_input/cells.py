@@ -10,6 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 from anndata import AnnData
 
+from scap_scanpy._input.lazy import load_tables
 from scap_scanpy._input.lookup import require
 
 
@@ -85,6 +86,8 @@ class SomeCells(Cells):
 
 
 def choose_cells(adata: AnnData, restrict_to: Any) -> Cells:
+    """Every run starts here, so this is also where a lazy `obs` is read."""
+    load_tables(adata)
     if not adata.n_obs:
         raise ValueError("`adata` has no cells. Pass at least one.")
     if restrict_to is None:

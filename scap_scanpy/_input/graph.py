@@ -11,6 +11,7 @@ import numpy as np
 from anndata import AnnData
 
 from scap_core import Params
+from scap_scanpy._input.lazy import in_memory
 from scap_scanpy._input.lookup import require
 
 METRIC_OF_GRAPH = {
@@ -68,7 +69,7 @@ def find_graph(adata: AnnData, adjacency: Any, neighbors_key: str | None, obsp: 
         for key in filter(_names_distances, adata.obsp):
             if adata.obsp[key] is adjacency:
                 _warn_of_distances("adjacency", key)
-        return Graph(adjacency, "`adjacency`")
+        return Graph(in_memory(adjacency), "`adjacency`")
     records = neighbor_records(adata)
     if neighbors_key is not None:
         require("neighbors_key", neighbors_key, records, "the neighbour graphs in `adata.uns`")
@@ -86,7 +87,7 @@ def find_graph(adata: AnnData, adjacency: Any, neighbors_key: str | None, obsp: 
         record = records.get(neighbors_key or "neighbors", {})
     key = obsp or _key_of(record)
     if key in adata.obsp:
-        return Graph(adata.obsp[key], f"obsp[{key!r}]", record.get("params") or {})
+        return Graph(in_memory(adata.obsp[key]), f"obsp[{key!r}]", record.get("params") or {})
     if key in record:  # Before anndata had `obsp`, the matrix lay in its record, and scanpy still looks there.
         return Graph(record[key], f"uns[{neighbors_key or 'neighbors'!r}][{key!r}]", record.get("params") or {})
     if neighbors_key is not None:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy._input.align import aligned
+from scap_scanpy._input.lazy import in_memory
 from scap_scanpy._input.lookup import require
 
 CELLTYPIST_COLUMNS = {"predicted_labels", "over_clustering", "majority_voting"}
@@ -28,6 +29,7 @@ def read_hints(adata: AnnData, hints: Any) -> Any:
     elif not isinstance(hints, pd.Series | pd.DataFrame) and hasattr(hints, "probability_matrix"):
         # What `celltypist.annotate` returns: separate sigmoids, whose sum says nothing.
         hints = hints.probability_matrix.div(hints.probability_matrix.sum(axis=1), axis=0)
+    hints = in_memory(hints)
     if isinstance(hints, Mapping):
         hints = pd.Series(dict(hints), dtype=object)
     if isinstance(hints, pd.DataFrame):

@@ -11,6 +11,7 @@ import scanpy as sc
 from anndata import AnnData
 
 from scap_scanpy._input.graph import Graph
+from scap_scanpy._input.lazy import table_in_memory
 from scap_scanpy._input.lookup import is_mudata, require
 
 PCA_KEYS = ("X_pca", "pca")  # The second is the default of scanpy 2.
@@ -87,7 +88,7 @@ def _default_key(adata: AnnData, n_pcs: int | None) -> str | None:
 
 def _stored(adata: AnnData, key: str, n_pcs: int | None) -> Representation | None:
     if key in adata.obsm:
-        table = adata.obsm[key]
+        table = table_in_memory(adata.obsm[key])
         if n_pcs and table.ndim == 2 and n_pcs < table.shape[1]:
             return Representation(getattr(table, "iloc", table)[:, :n_pcs], f"obsm[{key!r}][:, :{n_pcs}]", key)
         return Representation(table, f"obsm[{key!r}]", key)
