@@ -36,7 +36,9 @@ class Result:
     representatives
         Per cluster the row that best stands for it.
     confidence
-        Per point, 0 to 1. For a labelled point, how far its surroundings agree with its label.
+        Per point, 0 to 1. With known classes, about how often such an answer is right; for a labelled point, how far
+        its surroundings agree with its label. With none, about how often the point keeps its cluster when a random four
+        fifths of the points are clustered again. Under "direct", how far its nearest points and the runs agree.
     probabilities
         Points by clusters; rows sum to 1. `sparse_probabilities` is the same as a sparse array.
     levels

@@ -19,7 +19,7 @@ class Solver(Protocol):
     """An affinity, prepared for one problem."""
 
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
-        """Return the levels by rising resolution, and their plateaus by falling stability."""
+        """Return the levels by rising resolution, and their plateaus: the default one, then by falling stability."""
 
     def solve(self, params: Params, progress: Progress) -> Answer:
         """Cluster at the scale that `params` sets, or that the data choose."""
@@ -27,7 +27,10 @@ class Solver(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Plateau:
-    """A range of resolution, `low` to `high`, over which the clusters hold still. `resolution` stands for it."""
+    """A range of resolution, `low` to `high`, over which the clusters hold still. `resolution` stands for it.
+
+    `stability` is the share of the scan that the range covers.
+    """
 
     n_clusters: int
     resolution: float
@@ -50,8 +53,9 @@ class Scan:
     resolutions, counts
         The resolutions that were tried, rising, and the number of clusters at each.
     plateaus
-        The ranges over which the clusters hold still, most stable first. Under "walk" the first is the default result.
-        Under "direct" it is empty if the data have none.
+        The ranges over which the clusters hold still. The first is the default result, and the others follow by falling
+        stability. Under "walk" the default need not be the most stable. Under "direct" it is, and there are no plateaus
+        if the data have none.
     result
         What `cluster` returns for the same arguments.
     """
@@ -96,4 +100,4 @@ class Scan:
         return make_result(replace(self._problem, params=params), self._solver.solve(params, progress), self.to_dict())
 
     def __repr__(self) -> str:
-        return f"<Scan: plateaus at {[p.n_clusters for p in self.plateaus]} clusters, most stable first>"
+        return f"<Scan: plateaus at {[p.n_clusters for p in self.plateaus]} clusters, the default first>"

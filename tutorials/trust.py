@@ -45,7 +45,8 @@ assert table["right"].iloc[-1] > table["right"].iloc[0] + 0.2, "Confidence no lo
 
 # %% [markdown]
 # The order is more reliable than the number: [the benchmarks](../docs/benchmarks.md) measure both. With no labels,
-# markers or hints, confidence only says how far a cell is from a border.
+# markers or hints there is no right name. Confidence then estimates how often a cell keeps its cluster when a random
+# four fifths of the cells are clustered again.
 #
 # For a doubtful cell, see which types compete.
 

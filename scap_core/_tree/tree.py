@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,6 +30,7 @@ class Tree:
     sizes: np.ndarray  # per node
     inner: np.ndarray  # per node, the conductance of its weakest cut
     evidence: np.ndarray  # per link; above 1 it is cut by default, and at 0 never
+    standing: np.ndarray  # per link, what decides that: `evidence` also ranks the links that stand or fall for certain
 
     @property
     def n_leaves(self) -> int:
@@ -102,7 +104,9 @@ def grow_tree(
     evidence = np.where(standing > 1, standing, np.minimum(contrasts / top, 1) / 1.2 + 1e-12)
     shortest = lengths[can_be_cut[len(merges) :] & (lengths > 0)].min(initial=np.inf)
     evidence = np.r_[evidence, 2 * evidence.max(initial=1) * (lengths / shortest).clip(min=1) ** 2] * can_be_cut
-    return Tree(children, links, sizes, np.r_[cells.inner, inner, np.zeros(len(lengths))], evidence)
+    standing = standing * ~_in_plain_clusters(within, standing, cells, places, judge)
+    standing = np.where(can_be_cut, np.r_[standing, np.full(len(lengths), np.inf)], 0)
+    return Tree(children, links, sizes, np.r_[cells.inner, inner, np.zeros(len(lengths))], evidence, standing)
 
 
 def _standing(
@@ -124,11 +128,38 @@ def _standing(
         members[node] = sides[0] + sides[1]
         mixed[node] |= mixed[left] | mixed[right]
         if evidence[node] > 1 and not mixed[node]:
-            step = int(cells.sizes[members[node]].sum()) // SAMPLE + 1
-            one, other = (places[cells.points_of(side)[::step]].astype(float) for side in sides)
+            one, other = _sampled(sides, cells, places)
             mixed[node] = halves_stand_apart(one, other)
             plain[node] = not mixed[node] and is_symmetric(np.vstack([one, other]))
     return greatest_below(own * ~_greatest_above(children, plain)[n_leaves:])[n_leaves:]
+
+
+def _in_plain_clusters(
+    children: np.ndarray, standing: np.ndarray, cells: Metacells, places: np.ndarray, judge: Judge
+) -> np.ndarray:
+    """Return per link whether its default cluster is a plain cloud, which no chance contrast could split."""
+    n_leaves = len(cells.sizes)
+    plain = np.zeros(n_leaves + len(children), bool)
+    if judge.flat or not places.shape[1]:
+        return plain[n_leaves:]
+    members = {leaf: [leaf] for leaf in range(n_leaves)}
+    clusters: dict[int, tuple[list[int], list[int]]] = {}  # by their top node, the metacells of its two sides
+    for link in np.flatnonzero(standing <= 1).tolist():
+        left, right = children[link].tolist()
+        clusters.pop(left, None)
+        clusters.pop(right, None)
+        clusters[n_leaves + link] = members.pop(left), members.pop(right)
+        members[n_leaves + link] = list(chain(*clusters[n_leaves + link]))
+    for node, sides in clusters.items():
+        one, other = _sampled(sides, cells, places)
+        plain[node] = not halves_stand_apart(one, other) and is_symmetric(np.vstack([one, other]))
+    return _greatest_above(children, plain)[n_leaves:]
+
+
+def _sampled(sides: tuple[list[int], list[int]], cells: Metacells, places: np.ndarray) -> list[np.ndarray]:
+    """Return the places of evenly spaced points from each of two groups of metacells."""
+    step = int(cells.sizes[sides[0] + sides[1]].sum()) // SAMPLE + 1
+    return [places[cells.points_of(side)[::step]].astype(float) for side in sides]
 
 
 def _children(links: np.ndarray, n_leaves: int) -> np.ndarray:

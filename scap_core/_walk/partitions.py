@@ -6,15 +6,19 @@ the metacells at -1 go to the classes. Each *step* makes one more cluster: it cu
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from scap_core._engine.clusters import agreement, best_of_each, components, renumbered
 from scap_core._engine.run import Run
+from scap_core._input.params import Params
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._tree.ladder import climb
 from scap_core._tree.layout import Layout
 from scap_core._walk.naming import Naming
+from scap_core._walk.stability import resampled_evidence
 
 RESOLUTIONS = 2.0 ** (np.arange(-48, 37) / 6)  # Those that a scan tries.
 DEFAULT = 48  # Where the resolution is 1.
@@ -73,15 +77,39 @@ class Partitions:
         """The clusters of the run that agrees best with the others, at one length of walk. Also return the runs."""
         layout, cells = self._layout, self._layout.cells
         runs = climb(layout.walks, np.array([WALK_AT_A_PENALTY]), penalty, self._problem, progress)
-        found = len(cells.sizes) + np.arange(len(cells.sizes))
+        best = runs[0]
         if len(cells.linked):
             each, sizes = [components(one.choices) for one in runs], cells.sizes[cells.linked]
-            found[cells.linked] = max(each, key=lambda one: sum(agreement(one, other, sizes) for other in each))
-        found = self._large(renumbered(found))
+            best = runs[np.argmax([sum(agreement(one, other, sizes) for other in each) for one in each])]
+        found = self._of_run(best)
         if self._naming:
             known = np.bincount(found, self._naming.seeded) > 0
             return _numbered(np.where(known[found] | (not self._problem.params.discover), -1, found)), runs
         return found, runs
+
+    def resampled(self, params: Params, runs: list[Run]) -> Iterator[np.ndarray]:
+        """Yield partitions that a subset of the points might give at this scale, where no class is known.
+
+        A penalty does not use the tree, so its `runs` stand in.
+        """
+        tree = self._layout.tree
+        if params.penalty is not None:
+            yield from map(self._of_run, runs)
+            return
+        for evidence in resampled_evidence(tree, params.random_state):
+            order, resolutions = in_turn(evidence, self._n_first)
+            if params.n_clusters is None:
+                n_steps = int(np.searchsorted(resolutions, params.resolution or 1.0))
+            else:
+                n_steps = max(0, params.n_clusters - self._n_first)
+            yield tree.cut(order[:n_steps])
+
+    def _of_run(self, run: Run) -> np.ndarray:
+        cells = self._layout.cells
+        found = len(cells.sizes) + np.arange(len(cells.sizes))
+        if len(cells.linked):
+            found[cells.linked] = components(run.choices)
+        return self._large(renumbered(found))
 
     def _after(self, steps: np.ndarray) -> np.ndarray:
         tree = self._layout.tree

@@ -23,6 +23,7 @@ from scap_core._walk.memory import layout_of
 from scap_core._walk.mend import mend
 from scap_core._walk.naming import Naming
 from scap_core._walk.partitions import DEFAULT, RESOLUTIONS, Partitions
+from scap_core._walk.stability import of_points, share_kept
 
 
 class WalkSolver:
@@ -49,7 +50,7 @@ class WalkSolver:
         crumbs = counts[-1] / 2  # Near the finest level the count holds for want of metacells to split.
         inner = [s for s in found[:-1] if s is not chosen and is_plateau(s) and 1 < counts[s.first] < crumbs]
         inner.sort(key=lambda stretch: -stretch.stability)
-        lead = replace(chosen, middle=DEFAULT, stability=max(s.stability for s in [chosen, *inner]))
+        lead = replace(chosen, middle=DEFAULT)
         levels = [Level(float(r), nothing, nothing, int(k)) for r, k in zip(RESOLUTIONS, counts, strict=True)]
         return levels, [lead, *inner]
 
@@ -91,6 +92,9 @@ class WalkSolver:
             exemplars = along_picks(graph, labels, problem.known.given, centrality)
         else:
             exemplars = through_metacells(graph, cells, choices, labels, centrality)
+        if not self._naming:  # To keep its cluster, a point must stay with its metacell, and that with the cluster.
+            kept = share_kept(shared, partitions.resampled(params, runs))
+            confidence = confidence * of_points(kept, shared, cells.of_point, labels)
         answer = Answer(
             labels, exemplars, probabilities, confidence, centrality, cells.of_point, closest, penalty, params
         )

@@ -137,10 +137,12 @@ def test_the_two_most_stable_plateaus_are_the_two_levels(spacing):
     assert ari(fine // 3, second.result.labels) == 1
 
 
-def test_the_default_is_the_most_stable_plateau(digits):
+def test_the_default_plateau_leads_and_each_has_the_share_of_the_scan_that_it_covers(digits):
     levels = scan(digits[0])
     assert np.array_equal(levels.plateaus[0].result.labels, cluster(digits[0]).labels)
-    assert [p.stability for p in levels.plateaus] == sorted((p.stability for p in levels.plateaus), reverse=True)
+    stabilities = [plateau.stability for plateau in levels.plateaus]
+    assert stabilities == [np.mean(levels.counts == plateau.n_clusters) for plateau in levels.plateaus]
+    assert stabilities[1:] == sorted(stabilities[1:], reverse=True)
 
 
 def test_higher_resolution_gives_more_clusters_and_the_scan_counts_them(digits):
