@@ -1,6 +1,6 @@
 """Clustering by soft-constraint affinity propagation."""
 
-from scap_core._api import cluster, scan
+from scap_core._api import clear_cache, cluster, scan
 from scap_core._condense import condense
 from scap_core._estimator import SCAP
 from scap_core._input.hints import Evidence
@@ -19,6 +19,7 @@ __all__ = [
     "Plateau",
     "Result",
     "Scan",
+    "clear_cache",
     "cluster",
     "condense",
     "scan",

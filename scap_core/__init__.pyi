@@ -3,6 +3,7 @@
 
 from typing import Any
 
+from scap_core._api import clear_cache
 from scap_core._condense import condense
 from scap_core._estimator import SCAP as _SCAP
 from scap_core._input.hints import Evidence
@@ -20,6 +21,7 @@ __all__ = [
     "Plateau",
     "Result",
     "Scan",
+    "clear_cache",
     "cluster",
     "condense",
     "scan",
@@ -58,7 +60,7 @@ class SCAP(_SCAP):
     convergence_iter : int, default 10
         A run ends after this many sweeps without a change.
     random_state : int or None, default 0
-        The seed: the same seed gives the same result.
+        The seed. On one machine it repeats the result; another processor rounds differently, and may give another.
     n_jobs : int or None, default None
         Threads to use; by default, or at -1, all cores. Never changes the result.
 
@@ -165,7 +167,7 @@ def cluster(
     convergence_iter : int, default 10
         A run ends after this many sweeps without a change.
     random_state : int or None, default 0
-        The seed: the same seed gives the same result.
+        The seed. On one machine it repeats the result; another processor rounds differently, and may give another.
     n_jobs : int or None, default None
         Threads to use; by default, or at -1, all cores. Never changes the result.
 
@@ -250,7 +252,7 @@ def scan(
     convergence_iter : int, default 10
         A run ends after this many sweeps without a change.
     random_state : int or None, default 0
-        The seed: the same seed gives the same result.
+        The seed. On one machine it repeats the result; another processor rounds differently, and may give another.
     n_jobs : int or None, default None
         Threads to use; by default, or at -1, all cores. Never changes the result.
 

@@ -1,4 +1,4 @@
-"""`cluster` and `scan`."""
+"""`cluster`, `scan` and `clear_cache`."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from scap_core._problem.problem import Problem, check_problem
 from scap_core._result import Result, make_result
 from scap_core._runtime.progress import Callback, Progress, reporting
 from scap_core._scan import Scan, Solver
+from scap_core._walk.memory import forget
 from scap_core._walk.solver import WalkSolver
 
 DATA_HELP = """X : array, DataFrame, sparse matrix, or Dask or Zarr array
@@ -105,6 +106,15 @@ def scan(
         checking = whole.part(0, 0.02, "checking the input")
         problem = check_problem(X, graph, labels, hints, evidence, batches, unlabeled, settings, checking)
         return Scan(problem, *_prepare(problem, True, whole))
+
+
+def clear_cache() -> None:
+    """Free the graph and the tree that are kept from the last call.
+
+    They are kept for a table of 10,000 to 300,000 points whose graph SCAP built, so that a call with more labels or
+    another `resolution` is quick. Results do not depend on them.
+    """
+    forget()
 
 
 def _prepare(problem: Problem, scans: bool, progress: Progress) -> tuple[Solver, Progress]:

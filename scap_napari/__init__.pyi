@@ -107,7 +107,7 @@ def cluster_layer(
     convergence_iter : int, default 10
         A run ends after this many sweeps without a change.
     random_state : int or None, default 0
-        The seed: the same seed gives the same result.
+        The seed. On one machine it repeats the result; another processor rounds differently, and may give another.
     n_jobs : int or None, default None
         Threads to use; by default, or at -1, all cores. Never changes the result.
 

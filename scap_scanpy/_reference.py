@@ -56,7 +56,7 @@ def make_reference(
     layer, use_raw, gene_symbols : optional
         Where the expression and the genes' names are, as in `sc.tl.scap`.
     random_state : int, default 0
-        The seed.
+        The seed. On one machine it repeats the reference; another processor may choose other exemplars.
 
     Returns
     -------

@@ -116,7 +116,11 @@ class Params:
     max_iter: int = _field(int, 100, "The most sweeps that a run may take.", minimum=1)
     convergence_iter: int = _field(int, 10, "A run ends after this many sweeps without a change.", minimum=1)
     random_state: int | None = _field(
-        int, 0, "The seed: the same seed gives the same result.", minimum=0, optional=True
+        int,
+        0,
+        "The seed. On one machine it repeats the result; another processor rounds differently, and may give another.",
+        minimum=0,
+        optional=True,
     )
     n_jobs: int | None = _field(int, None, "Threads to use; by default, or at -1, all cores. Never changes the result.")
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-import os
+import psutil
 
 from scap_core._runtime.cgroups import memory_limit
 
@@ -11,9 +10,8 @@ LONGEST_HOURS = 24
 
 
 def machine_memory() -> float:
-    """Return the bytes of memory that this process may use, or infinity where the system does not say."""
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
-    return min(physical, memory_limit())
+    """Return the bytes of memory that this process may use."""
+    return min(psutil.virtual_memory().total, memory_limit())
 
 
 def refuse_if_too_large(name: str, n_bytes: float, remedy: str) -> None:

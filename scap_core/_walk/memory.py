@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from scap_core._input.blocks import spans
+from scap_core._input.params import Params
 from scap_core._neighbors.graph import neighbor_graph
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
+from scap_core._runtime.warn import warn
 from scap_core._tree.layout import Layout
 
 FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. More would hold on to too much memory.
@@ -21,6 +23,7 @@ _last: dict[Hashable, Layout] = {}
 
 
 def layout_of(problem: Problem, progress: Progress) -> Layout:
+    params = _with_room_for_small_kinds(problem)
     key = _fingerprint(problem)
     if (layout := _last.get(key)) is not None:
         return layout
@@ -28,8 +31,6 @@ def layout_of(problem: Problem, progress: Progress) -> Layout:
     if key is not None:
         forget()
     if graph is None and problem.features:
-        count = min(problem.params.n_neighbors, max(SMALL_KINDS, problem.n_points // SMALL_KINDS))
-        params = replace(problem.params, n_neighbors=count)
         graph = neighbor_graph(problem.features, params, progress.part(0, 0.6, "finding neighbours"))
         progress = progress.part(0.6, 1)
     layout = Layout.of(problem, graph, progress)
@@ -41,6 +42,18 @@ def layout_of(problem: Problem, progress: Progress) -> Layout:
 
 def forget() -> None:
     _last.clear()
+
+
+def _with_room_for_small_kinds(problem: Problem) -> Params:
+    """Return the parameters with which to build a graph. A count of neighbours other than the default was chosen."""
+    wanted = problem.params.n_neighbors
+    most = min(problem.n_points, max(SMALL_KINDS, problem.n_points // SMALL_KINDS))
+    if problem.matrix is None and wanted > most and wanted != Params().n_neighbors:
+        warn(
+            f"`n_neighbors` is {wanted}, but {most} are used: among {problem.n_points:,} distinct points, wider "
+            f"neighbourhoods would tie small clusters together. Pass at most {most}, or a graph of your own."
+        )
+    return replace(problem.params, n_neighbors=min(wanted, max(2, most)))
 
 
 def _fingerprint(problem: Problem) -> Hashable:

@@ -1,6 +1,7 @@
 """Feature tables as users really bring them."""
 
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,8 @@ def test_up_to_three_rows_are_one_cluster(affinity, n_rows):
 
 
 def test_neighbours_are_capped_at_the_rows_there_are(affinity):
-    capped, fitting = (cluster(X[:9], affinity=affinity, n_neighbors=k) for k in (50, 9))
+    with pytest.warns(UserWarning, match="`n_neighbors` is") if affinity == "walk" else nullcontext():
+        capped, fitting = (cluster(X[:9], affinity=affinity, n_neighbors=k) for k in (50, 9))
     assert_sound(capped)
     assert np.array_equal(capped.labels, fitting.labels)
 

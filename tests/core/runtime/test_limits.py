@@ -1,5 +1,6 @@
 """Work that is out of reach is refused before it starts, and work that is not stays within its memory."""
 
+import os
 import tracemalloc
 
 import numpy as np
@@ -25,6 +26,12 @@ def test_a_matrix_too_large_for_memory_is_refused_before_it_is_read(affinity):
     huge = np.broadcast_to(np.float32(1), (10**7, 10**7))
     with pytest.raises(ValueError, match=r"`X` needs about [\d,.]+ GB of memory.*sparse matrix"):
         cluster(huge, affinity=affinity, metric="precomputed")
+
+
+def test_the_memory_is_known_without_sysconf_as_on_windows(monkeypatch):
+    monkeypatch.delattr(os, "sysconf")
+    monkeypatch.setattr(limits, "memory_limit", lambda: np.inf)
+    assert 1e8 < limits.machine_memory() < 1e14
 
 
 def test_a_name_per_point_given_as_labels_is_refused(monkeypatch):

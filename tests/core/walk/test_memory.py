@@ -1,10 +1,14 @@
 """A second call on the same features reuses their layout, and gives what a first call would."""
 
+import gc
+import warnings
+import weakref
+
 import numpy as np
 import pytest
 from sklearn.datasets import make_blobs
 
-from scap_core import cluster
+from scap_core import clear_cache, cluster
 from scap_core._walk import memory
 
 X, TRUTH = make_blobs(600, n_features=6, centers=4, cluster_std=3, random_state=0)
@@ -17,7 +21,7 @@ def searches(monkeypatch):
     monkeypatch.setattr(memory, "FEWEST_POINTS", 0)
     monkeypatch.setattr(memory, "neighbor_graph", lambda *arguments: calls.append(1) or search(*arguments))
     yield calls
-    memory.forget()
+    clear_cache()
 
 
 @pytest.mark.parametrize("change", [{}, {"resolution": 2.0}, {"discover": False}])
@@ -25,7 +29,7 @@ def test_more_labels_give_the_answer_of_a_fresh_run_without_a_search(searches, c
     cluster(X, FEW)
     again = cluster(X.copy(), MORE, **change)
     assert len(searches) == 1
-    memory.forget()
+    clear_cache()
     fresh = cluster(X, MORE, **change)
     assert len(searches) == 2
     for name in ("labels", "confidence", "exemplars", "levels", "support"):
@@ -45,3 +49,21 @@ def test_one_value_changed_in_place_starts_afresh(searches):
     table[311, 2] += 1e-6
     cluster(table)
     assert len(searches) == 2
+
+
+def test_clearing_the_cache_frees_the_graph_though_the_result_lives_on(searches):
+    result = cluster(X, FEW)
+    (layout,) = map(weakref.ref, memory._last.values())
+    clear_cache()
+    gc.collect()
+    assert layout() is None
+    assert len(result.labels) == len(X)
+
+
+def test_a_chosen_count_of_neighbours_is_not_capped_without_a_word():
+    with pytest.warns(UserWarning, match="`n_neighbors` is 30, but 10 are used"):
+        capped = cluster(X[:60], n_neighbors=30)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for count in ({}, {"n_neighbors": 10}):
+            assert np.array_equal(cluster(X[:60], **count).exemplars, capped.exemplars)

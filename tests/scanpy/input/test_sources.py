@@ -144,7 +144,7 @@ def test_precomputed_and_direct_read_a_matrix_as_similarities(bare):
         sc.tl.scap(bare, adjacency=cdist(bare.X, bare.X), affinity="direct", metric="precomputed", penalty=1)
 
 
-@pytest.mark.parametrize("arguments", [{"n_neighbors": 30}, {"metric": "cosine"}])
+@pytest.mark.parametrize("arguments", [{"n_neighbors": 20}, {"metric": "cosine"}])
 def test_a_setting_that_the_stored_graph_ignores_is_pointed_out(adata, arguments):
     with pytest.warns(UserWarning, match="do not change the graph.*`use_rep`"):
         sc.tl.scap(adata, **arguments)
