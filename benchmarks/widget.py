@@ -1,6 +1,6 @@
 """Time what a person waits for in the napari widget: a second run, recolouring, and the first run ever.
 
-.ci/on-screen python benchmarks/widget.py [again] [recoloring] [compiling]
+.ci/on-screen python benchmarks/widget.py [again] [recoloring] [views] [compiling]
 """
 
 import os
@@ -27,7 +27,7 @@ from scap_napari._layers.paint import paint
 
 SIDE, PITCH = 317, 8  # Objects along each axis, and pixels from one to the next.
 REPEATS = 3
-PARTS = ("again", "recoloring", "compiling")
+PARTS = ("again", "recoloring", "views", "compiling")
 PRESSED = ("at once", "once compiled")
 WARM_UP_SIDE = 105  # A smaller run comes first, so that compiling does not count towards the first run.
 KINDS, N_FEATURES = 6, 20
@@ -190,6 +190,27 @@ def running_again():
     viewer.close()
 
 
+def views():
+    """Time the views of the evidence, each until it is drawn."""
+    viewer, widget = open_widget()
+    for kind in (Labels, Points):
+        layer, images, _ = experiment(kind, SIDE)
+        by_widget(viewer, widget, layer, images)[0]()
+
+        def shown(action, *arguments):
+            return held(lambda: (action(*arguments), QApplication.processEvents(), widget.grab()))
+
+        gallery, bar = widget.gallery, widget.gallery.objects.verticalScrollBar()
+        times = [
+            shown(widget.tabs.setCurrentIndex, 2),
+            shown(gallery.menu.setCurrentIndex, gallery.menu.currentIndex() + 1),
+        ]
+        times += [shown(bar.setValue, bar.value() + 2 * bar.pageStep())]
+        yield [kind.__name__, *times, *(shown(widget.tabs.setCurrentIndex, tab) for tab in (3, 4))]
+        widget.tabs.setCurrentIndex(1)
+    viewer.close()
+
+
 def main(parts):
     if "again" in parts:
         header = ["layer", "in", "first run, s", "next run, s", "ratio", "without drawing", "as a fresh run"]
@@ -197,6 +218,9 @@ def main(parts):
     if "recoloring" in parts:
         header = ["layer", "Assign, s", "new colours, s", "same colours, s"]
         print_table("100,000 objects hold the window", header, list(recoloring()))
+    if "views" in parts:
+        header = ["layer", "open the gallery, s", "another class, s", "scroll, s", "heat map, s", "scatter, s"]
+        print_table("The evidence for 100,000 objects", header, list(views()))
     if "compiling" in parts:
         rows = [[when, *with_empty_cache(when)] for when in PRESSED]
         print_table("The first run after installing", ["Run is pressed", "after, s", "answer in, s"], rows)

@@ -166,7 +166,7 @@ class Run:
         for snapshot, table in zip(self._snapshots, self._tables, strict=True):
             # New measurements replace the whole table, so then any change to it would be lost.
             watched = [*self._features, *filter(is_from_image, snapshot.features)]  # Numbers may differ by layer.
-            if not snapshot.is_current(None if table.measured else watched):
+            if not snapshot.is_unchanged(None if table.measured else watched):
                 return snapshot.layer
             if table.measured and list(snapshot.layer.features) != list(snapshot.features):
                 return snapshot.layer

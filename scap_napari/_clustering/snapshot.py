@@ -10,34 +10,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Labels, Layer
+from napari.layers import Layer
 
-from scap_napari._layers.census import Census, Report, checksum, silent, take_census
+from scap_napari._layers.census import Report, checksum, silent
 from scap_napari._layers.columns import ASSIGNED, measurement_columns
 from scap_napari._layers.frames import reframed
 from scap_napari._layers.keeping import names_in
-from scap_napari._layers.keys import (
-    find_rows,
-    frame_column,
-    id_columns,
-    ids_of,
-    is_framed,
-    key_columns,
-    label_keys,
-    row_keys,
-)
+from scap_napari._layers.keys import find_rows, frame_column, id_columns, ids_of, is_framed, key_columns
 from scap_napari._layers.memory import Measured, memory, our_measurements
-from scap_napari._layers.objects import (
-    called,
-    looks_like_time_lapse,
-    pixels_of,
-    positions_of,
-    roles_of,
-    spacing_of,
-    to_world,
-    transform_of,
-    unwrapped,
-)
+from scap_napari._layers.objects import looks_like_time_lapse, roles_of, spacing_of, to_world, transform_of, unwrapped
+from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import with_ids, write_table
 from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.channel_names import channel_names
@@ -57,24 +39,20 @@ class Table:
     measured: Measured | None = None
 
 
-class Snapshot:
-    """Made on the thread that owns the layer. After that only `is_current` and `adopt` touch the layer.
+class Snapshot(Sight):
+    """Made on the thread that owns the layer. After that only `is_unchanged` and `adopt` touch the layer.
 
     `intensity` lists Image layers or arrays. None says that the table's intensities have no image at hand.
     """
 
     def __init__(self, layer: Layer, *, intensity: Any = (), time_lapse: bool | None = None) -> None:
+        super().__init__(layer)
         remembered = memory(layer)
         self.layer = layer
         self.name: str = layer.name
-        self.owner = called(layer)
         self.ndim: int = layer.ndim
         self.features: pd.DataFrame = layer.features.copy()
-        self.transform = transform_of(layer)
-        self.pixels: Any = pixels_of(layer) if isinstance(layer, Labels) else None
-        self.positions = None if isinstance(layer, Labels) else positions_of(layer)
         self.time_lapse = looks_like_time_lapse(layer) if time_lapse is None else time_lapse and layer.ndim > 2
-        self._edits, self._censuses = remembered.edits, remembered.censuses
         measured = our_measurements(layer)
         self.measured = measured and replace(measured, channels=channel_names(layer))
         self.roles = roles_of([layer])
@@ -110,17 +88,9 @@ class Snapshot:
     def _spacing(self) -> tuple[float, ...]:
         return tuple(float(f"{step:.9g}") for step in spacing_of(self.transform))
 
-    def census(self, framed: bool, report: Report = silent) -> Census:
-        if framed not in self._censuses:
-            self._censuses[framed] = take_census(self.pixels, framed, report)
-        return self._censuses[framed]
-
     def table(self, report: Report = silent) -> Table:
         """Return the table as it is."""
-        if self.pixels is None:
-            return Table(self.features, row_keys(len(self.features)))
-        keys = label_keys(self.features, self.ndim, lambda: ids_of(self.census(False, report).keys), self.owner)
-        return Table(self.features, keys)
+        return Table(self.features, self.keys_of(self.features, report))
 
     def measured_table(self, report: Report = silent) -> Table:
         """Return the table with fresh measurements. Columns that we did not measure are never replaced."""
@@ -174,22 +144,18 @@ class Snapshot:
 
     def coordinates(self, keys: pd.MultiIndex, report: Report = silent) -> np.ndarray:
         """Return where the objects are in space, in world units."""
-        if self.positions is None:
+        if self.pixels is not None:
             positions = self.census(is_framed(keys), report).locate(keys)[0]
         else:
             positions = self.positions[ids_of(keys) - 1]
         return to_world(positions, self.transform)[:, int(self.time_lapse) :]
 
-    def is_current(self, columns: Sequence[Hashable] | None = None) -> bool:
+    def is_unchanged(self, columns: Sequence[Hashable] | None = None) -> bool:
         """Say whether the layer still has the same objects, and the same values in these columns, or in all."""
         layer, now = self.layer, self.layer.features
-        if self.positions is None:
-            same_objects = memory(layer).edits == self._edits
-        else:
-            same_objects = np.array_equal(positions_of(layer), self.positions, equal_nan=True)
         watched = list(self.features) if columns is None else [*columns, *key_columns(self.features, self.ndim)]
         return (
-            same_objects
+            self.is_current(layer)
             and len(now) == len(self.features)
             and np.array_equal(transform_of(layer), self.transform)
             and all(name in now and now[name].equals(self.features[name]) for name in watched if name in self.features)

@@ -32,6 +32,7 @@ from scap_napari._layers.keys import find_rows, is_framed
 from scap_napari._layers.objects import as_layers
 from scap_napari._layers.tables import with_ids
 from scap_napari._layers.wording import listed, warn
+from scap_napari._measure.channel_names import pair_channels, renumbered
 
 
 def export_table(layer: Layer | Sequence[Layer], path: str | os.PathLike[str]) -> None:
@@ -54,10 +55,15 @@ def require_rows(layers: Sequence[Layer] | Sequence[Snapshot]) -> None:
 def write_tables(snapshots: Sequence[Snapshot], path: Path, report: Report = silent) -> int:
     """Write the file, and return its number of rows. May run on any thread."""
     require_rows(snapshots)
-    tables = []
+    tables, first = [], next((one.measured.channels for one in snapshots if one.measured), None)
     for snapshot in snapshots:
         if len(snapshot.features):
             table = _with_bookkeeping(snapshot, report)
+            about = _about(snapshot)
+            if first and len(own := about.get("channels") or ()) == len(first):  # A column holds one channel.
+                order = pair_channels(first, own, snapshot.answers)[0]
+                table, about["channels"] = renumbered(table, order, len(own)), [own[index] for index in order]
+            table[ABOUT] = [json.dumps(about, ensure_ascii=False), *[""] * (len(table) - 1)]
             if len(snapshots) > 1:
                 table = table.astype(object)  # Or gaps would turn ids into floats.
                 table.insert(0, LAYER, snapshot.name)
@@ -68,7 +74,7 @@ def write_tables(snapshots: Sequence[Snapshot], path: Path, report: Report = sil
 
 def _with_bookkeeping(snapshot: Snapshot, report: Report) -> pd.DataFrame:
     table = snapshot.features.drop(columns=[name for name in snapshot.features if is_bookkeeping(name)])
-    centres = snapshot.positions
+    centres = snapshot.positions if snapshot.pixels is None else None
     if isinstance(snapshot.layer, Labels):
         keys = snapshot.table(report).keys
         table = with_ids(table, keys, snapshot.ndim)
@@ -84,7 +90,6 @@ def _with_bookkeeping(snapshot: Snapshot, report: Report) -> pd.DataFrame:
         table[MEASURED] = True
     if ASSIGNED in table:
         table[SAVED] = table[ASSIGNED]
-    table[ABOUT] = [json.dumps(_about(snapshot), ensure_ascii=False), *[""] * (len(table) - 1)]
     return table
 
 

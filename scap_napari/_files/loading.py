@@ -124,7 +124,7 @@ class Load:
 
     def write(self) -> None:
         for snapshot in self._snapshots:
-            if not snapshot.is_current():
+            if not snapshot.is_unchanged():
                 raise ValueError(f"The layer '{snapshot.name}' was edited while the file was read. Load it again.")
         layers = [snapshot.layer for snapshot in self._snapshots]
         for layer, table, columns in zip(layers, self._tables, self._columns, strict=True):

@@ -29,11 +29,10 @@ from scap_napari._layers.keys import (
     key_columns,
     label_keys,
     make_keys,
-    row_keys,
     whole_numbers,
 )
 from scap_napari._layers.objects import spacing_of, to_data
-from scap_napari._layers.places import Places, match, places_in
+from scap_napari._layers.places import Places, match
 from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.regions import columns_like_ours
 
@@ -78,7 +77,7 @@ class Matcher:
             guess = self._likely_ids(loaded, frames)
             keys = make_keys(np.zeros(len(loaded)) if guess is None else loaded[guess].fillna(NO_OBJECT), frames)
         census = snapshot.census(is_framed(keys))
-        rows = self._by_place(loaded, keys, places_in(census))
+        rows = self._by_place(loaded, keys, snapshot.places(is_framed(keys)))
         if (rows >= 0).any():
             by_id = find_rows(census.keys, keys)
             renumbered = (rows >= 0) & (rows != by_id)
@@ -110,7 +109,7 @@ class Matcher:
         return loaded, keys
 
     def _to_rows(self, loaded: pd.DataFrame) -> tuple[pd.DataFrame, pd.MultiIndex]:
-        name, count, n_axes = self._name, len(self._places().keys), self._snapshot.ndim
+        name, count, n_axes = self._name, len(self._snapshot.positions), self._snapshot.ndim
         if ROW in loaded and f"{AXIS}0" not in loaded:
             self._centres = []  # An export of the first release. Its other columns need not be places in this layer.
         frames = self._columns.frames()
@@ -122,7 +121,7 @@ class Matcher:
             loaded = self._one_image(loaded)
         stated = self._stated_rows(loaded)
         rows = self._by_place(
-            loaded, make_keys(np.zeros(len(loaded)) if stated is None else stated + 1), self._places()
+            loaded, make_keys(np.zeros(len(loaded)) if stated is None else stated + 1), self._snapshot.places()
         )
         if (rows < 0).all():
             self._refuse_places(loaded)
@@ -143,12 +142,6 @@ class Matcher:
             rows = np.where((rows < 0) & ~np.isin(stated, rows), stated, rows)
         self._report_skipped(loaded[rows < 0])
         return loaded[rows >= 0], make_keys(rows[rows >= 0] + 1)
-
-    def _places(self, framed: bool = False) -> Places:
-        positions = self._snapshot.positions
-        if positions is None:
-            return places_in(self._snapshot.census(framed))
-        return Places(row_keys(len(positions)), positions)
 
     def _with_stated_ids(self, loaded: pd.DataFrame) -> pd.DataFrame:
         """A Labels layer knows its ids and frames by their columns' names. Make those say what the person has."""
@@ -208,7 +201,7 @@ class Matcher:
         if column is None or is_our_export(loaded) or loaded[column].nunique() < 2:
             return loaded
         self._columns.take("image", column)
-        places, parts, scores = self._places(), dict(list(loaded.groupby(column))), {}
+        places, parts, scores = self._snapshot.places(), dict(list(loaded.groupby(column))), {}
         for image, part in parts.items():
             placed = (self._by_place(part, make_keys(np.zeros(len(part))), places) >= 0).sum()
             scores[image] = placed, any(set(part[name]) == set(ids_of(places.keys)) for name in part)
@@ -253,7 +246,7 @@ class Matcher:
         """Find columns that repeat the objects' ids, or their places in another frame of reference, by their values."""
         if self._snapshot.pixels is not None and not self._snapshot.is_worth_reading:
             return
-        places = self._places(is_framed(keys))
+        places = self._snapshot.places(is_framed(keys))
         rows = find_rows(places.keys, keys)
         known = (rows >= 0) & np.isfinite(places.centres[rows]).all(axis=1)
         for name, role in self._columns.roles.items():

@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scap_napari._files.numbers import MISSING
 from scap_napari._files.writing import replacing
 from scap_napari._layers.census import Report, silent
 from scap_napari._layers.wording import warn
@@ -27,6 +26,7 @@ MOST_SUBTITLES = 3  # Further rows of a header.
 # A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front stops that, and one is also put
 # before text that has such an apostrophe of its own, so that reading can always take exactly one off.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+_NUMBER = re.compile(r"[-+.,\d\sEe]*\d\s*")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -81,7 +81,9 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
     names = [name if name in landmarks else spellings.get(_loosely(name), name) for name in names]
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise ValueError(f"'{path.name}' has two columns named '{repeated[0]}'. Rename or delete one of them.")
-    body = body[_count_subtitles([row for _, row in body]) :]
+    # Rows before the first with a number belong to the header, as TrackMate's names and units do.
+    has_number = [any(map(_NUMBER.fullmatch, row)) for _, row in body[: MOST_SUBTITLES + 1]]
+    body = body[has_number.index(True) :] if any(has_number) else body
     if not body:
         raise ValueError(f"'{path.name}' has a header but no rows. Choose a table that was exported from the layer.")
     rows = {}
@@ -96,15 +98,6 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
     cells = pd.DataFrame(np.array(list(rows.values()), dtype=object).reshape(-1, len(names)), index=list(rows))
     named = [index for index, name in enumerate(names) if name]
     return cells[named].set_axis([names[index] for index in named], axis=1), delimiter
-
-
-def _count_subtitles(rows: list[list[str]]) -> int:
-    """Count the first rows that have no number, and words above numbers, as TrackMate's names and units do."""
-    for count, row in enumerate(rows[: MOST_SUBTITLES + 1]):
-        if numeric := [index for index, cell in enumerate(row) if re.fullmatch(r"[-+.,\dEe]*\d", cell.strip())]:
-            above = [cell for index in numeric for earlier in rows[:count] for cell in earlier[index : index + 1]]
-            return count if any(cell.strip().lower() not in MISSING for cell in above) else 0
-    return 0
 
 
 def _text_rows(raw: bytes, name: str, landmarks: Collection[str]) -> tuple[dict[int, list[str]], str]:

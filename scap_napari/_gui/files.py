@@ -150,6 +150,8 @@ class Files(QWidget):
     def _correct(self, changes: dict[Hashable, str]) -> None:
         """Only another id or position means that the file is read again."""
         loaded, layers = self._loaded(), self._inputs.layers
+        taken = set(changes.values()) - {FEATURE, IGNORE}  # One column has each of these.
+        changes = {name: IGNORE for name, role in loaded["roles"].items() if role in taken} | changes
         path, roles = Path(loaded["path"]), loaded["roles"] | changes
         refused = any(layer in self._refused for layer in layers)
         if not refused and {*changes.values(), *map(loaded["roles"].get, changes)} <= {FEATURE, IGNORE, "label"}:

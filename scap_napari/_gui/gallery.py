@@ -16,7 +16,7 @@ from scap_napari._gui.lists import Menu
 from scap_napari._gui.messages import errors_shown
 from scap_napari._layers.wording import counted
 from scap_napari._teaching.overview import Overview
-from scap_napari._teaching.thumbnails import THUMBNAIL, field_of, images_under, thumbnail
+from scap_napari._teaching.thumbnails import THUMBNAIL, Thumbnailer
 
 MOST_SHOWN = 2000  # Nobody scrolls further, and Qt lays out every row of a list.
 KEPT_PICTURES = 500
@@ -80,17 +80,15 @@ class Gallery(QWidget):
         self._fill(self.objects.verticalScrollBar().value())  # type: ignore[union-attr]
 
     def _fill(self, scrolled: int) -> None:
-        overview, name, stack = self._overview, self.menu.value, list(self._viewer.layers)
-        scene = cache(lambda layer: (images_under(layer, stack), field_of(layer)))
+        overview, name = self._overview, self.menu.value
+        thumbnailer = cache(lambda layer: Thumbnailer(layer, self._viewer))
 
         @lru_cache(KEPT_PICTURES)
         def draw(row: int) -> QIcon:
             with errors_shown():
-                ((layer, key),) = overview.objects_at([row]).items()
-                picture = thumbnail(layer, key, *scene(layer), self._viewer.dims.point).tobytes()
-                return QIcon(
-                    QPixmap.fromImage(QImage(picture, THUMBNAIL, THUMBNAIL, QImage.Format.Format_RGB888).copy())
-                )
+                layer, own_row = overview.place_of(row)
+                pixels = thumbnailer(layer).picture(own_row).tobytes()
+                return QIcon(QPixmap(QImage(pixels, THUMBNAIL, THUMBNAIL, QImage.Format.Format_RGB888).copy()))
             return QIcon()
 
         members = overview.doubtful_first(overview.names == name)

@@ -70,6 +70,7 @@ class JobBar(QWidget):
         self._job: _Job | None = None
         self._then: Callable[[Any], None] | None = None
         self._collecting = ExitStack()
+        self.stopped = False  # The last job was cancelled, or failed.
         self._timer = QTimer(self)
         self._timer.setInterval(POLL_MS)
         self._timer.timeout.connect(self._poll)
@@ -122,6 +123,7 @@ class JobBar(QWidget):
         self.destroyed.disconnect(self._on_destroyed)
         self._collecting.close()
         self._job = self._then = None
+        self.stopped = job.stop.is_set() or job.error is not None
         self.hide()
         self.said.emit("Cancelled. Nothing was changed." if job.stop.is_set() else "")
         if not job.stop.is_set():

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
-from qtpy.QtCore import QSignalBlocker, Qt, Signal
+from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal
 from qtpy.QtGui import QColor, QIcon, QPixmap
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWidgetItem
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QSizePolicy, QTreeWidget, QTreeWidgetItem
 
 from scap_napari._teaching.overview import Overview
 
@@ -21,6 +20,7 @@ class Legend(QTreeWidget):
         super().__init__()
         self.names: list[str] = []
         self.setHeaderLabels(["Cluster", "Objects", "Named"])
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
@@ -50,18 +50,13 @@ class Legend(QTreeWidget):
             self.names = overview.classes
             self.addTopLevelItems([_row(name, overview.colors[name], counts[name], named[name]) for name in self.names])
             self.choose(current)
-        self._fit()
+        self.updateGeometry()
 
-    def _fit(self) -> None:
-        header = self.header()
-        assert header is not None
-        rows = min(max(len(self.names), MIN_ROWS), MAX_ROWS + 0.5)
-        height = self.sizeHintForRow(0) if self.names else self.fontMetrics().height()
-        self.setFixedHeight(header.sizeHint().height() + round(rows * height) + 2 * self.frameWidth() + 2)
+    def sizeHint(self) -> QSize:
+        rows = min(max(len(self.names), MIN_ROWS), MAX_ROWS) + 1.7  # With the header.
+        return QSize(0, round(rows * max(self.sizeHintForRow(0), self.fontMetrics().height())))
 
-    def showEvent(self, event: Any) -> None:
-        self._fit()
-        super().showEvent(event)
+    minimumSizeHint = sizeHint
 
     def _on_edit(self, item: QTreeWidgetItem) -> None:
         old, new = self.names[self.indexOfTopLevelItem(item)], item.text(0).strip()

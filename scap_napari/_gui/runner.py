@@ -128,7 +128,7 @@ class Runner(QObject):
             for snapshot, table in zip(snapshots, tables, strict=True):
                 if not len(table.keys):
                     raise ValueError(f"There are no objects in {snapshot.owner}. Add some, or choose another layer.")
-                if not snapshot.is_current():
+                if not snapshot.is_unchanged():
                     raise ValueError(f"The layer '{snapshot.layer.name}' was edited meanwhile. Measure it again.")
             for snapshot, table in zip(snapshots, tables, strict=True):
                 snapshot.adopt(table)

@@ -34,7 +34,7 @@ from scap_napari._gui.teaching import Teaching
 from scap_napari._layers.columns import CLUSTER
 from scap_napari._layers.keeping import outdated, unsaved_names
 from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import has_table, unwrapped
+from scap_napari._layers.objects import can_locate, has_table, unwrapped
 from scap_napari._layers.wording import counted
 from scap_napari._measure.channel_names import pair_channels, shown_channels
 from scap_napari._teaching.accuracy import estimate_accuracy
@@ -174,8 +174,10 @@ class ScapWidget(QScrollArea):
         """The tables are read again when a job ends, which is also how its result comes to be shown."""
         if self.jobs.busy:
             self._enable()
-        else:
-            self._refresh()
+            return
+        if self.jobs.stopped and self.gallery.isVisible() and not all(map(can_locate, self.inputs.layers)):
+            self.tabs.setCurrentIndex(1)  # Or the gallery would start its search for the objects again.
+        self._refresh()
 
     def _on_result(self) -> None:
         shown = self.runner.shown
@@ -248,6 +250,7 @@ class ScapWidget(QScrollArea):
 
     def _run(self, save_to: Path | None = None, updating: bool = False) -> None:
         if run := self._new_run(lambda: self._run(save_to)):
+            self.accuracy.clear()
             self.runner.run(run, save_to, updating)
 
     def _check(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
 
-from scap_napari._layers.census import Census, take_census
+from scap_napari._layers.census import Census, Report, silent, take_census
 from scap_napari._layers.keys import NO_OBJECT, find_rows, frames_of, ids_of, is_framed, label_keys, make_keys, row_keys
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import called, pixels_of, positions_of, to_data, to_world, transform_of
@@ -22,23 +22,23 @@ class Sight:
         self.pixels: Any = pixels_of(layer) if isinstance(layer, Labels) else None
         self.positions = np.empty((0, 0)) if isinstance(layer, Labels) else positions_of(layer)
         self._edits, self._censuses = memory(layer).edits, memory(layer).censuses
-        self._transform, self._owner = transform_of(layer), called(layer)
+        self.transform, self.owner = transform_of(layer), called(layer)
 
     def is_current(self, layer: Layer) -> bool:
         if self.pixels is None:
             return np.array_equal(positions_of(layer), self.positions, equal_nan=True)
         return memory(layer).edits == self._edits
 
-    def census(self, framed: bool) -> Census:
+    def census(self, framed: bool, report: Report = silent) -> Census:
         if framed not in self._censuses:
-            self._censuses[framed] = take_census(self.pixels, framed)
+            self._censuses[framed] = take_census(self.pixels, framed, report)
         return self._censuses[framed]
 
-    def keys_of(self, table: pd.DataFrame) -> pd.MultiIndex:
+    def keys_of(self, table: pd.DataFrame, report: Report = silent) -> pd.MultiIndex:
         """Return the key of each row of a table that the layer had then."""
         if self.pixels is None:
             return row_keys(len(table))
-        return label_keys(table, len(self.pixels.shape), lambda: ids_of(self.census(False).keys), self._owner)
+        return label_keys(table, len(self.pixels.shape), lambda: ids_of(self.census(False, report).keys), self.owner)
 
     def follow(self, keys: pd.MultiIndex, layer: Layer, *, may_have_moved: bool = True) -> pd.MultiIndex:
         """Return the keys that these objects have now. One that is gone has the id `NO_OBJECT`."""
@@ -47,9 +47,9 @@ class Sight:
         now, framed = Sight(layer), is_framed(keys)
         if self.pixels is not None and self.pixels is now.pixels and framed not in self._censuses:
             return keys  # It was painted in before we had read it, so ids are all that we have.
-        old, new = self._places(framed), now._places(framed)
+        old, new = self.places(framed), now.places(framed)
         found = np.full(len(old.keys), -1)
-        if self._transform.shape == now._transform.shape:
+        if self.transform.shape == now.transform.shape:
             if self.pixels is not None and tuple(self.pixels.shape) != tuple(now.pixels.shape):
                 old = self._on_grid_of(now, old)
             found = match(old, new)
@@ -62,7 +62,7 @@ class Sight:
             ids = np.where((then < 0) & (find_rows(new.keys[found[found >= 0]], keys) < 0), ids_of(keys), ids)
         return make_keys(ids, frames_of(keys))
 
-    def _places(self, framed: bool) -> Places:
+    def places(self, framed: bool = False) -> Places:
         if self.pixels is None:
             return Places(row_keys(len(self.positions)), self.positions)
         return places_in(self.census(framed))
@@ -71,6 +71,6 @@ class Sight:
         """A crop or another resolution shares only world coordinates with the image that it replaced."""
         assert places.radii is not None
         space = np.s_[int(is_framed(places.keys)) : -1]
-        zooms = np.linalg.norm(self._transform[space], axis=1) / np.linalg.norm(other._transform[space], axis=1)
-        centres = to_data(to_world(places.centres, self._transform), other._transform)
+        zooms = np.linalg.norm(self.transform[space], axis=1) / np.linalg.norm(other.transform[space], axis=1)
+        centres = to_data(to_world(places.centres, self.transform), other.transform)
         return Places(places.keys, centres, places.radii * np.exp(np.log(zooms).mean()))

@@ -85,6 +85,11 @@ class Overview:
                 found.append(start + rows[rows >= 0])
         return np.concatenate(found)
 
+    def place_of(self, row: int) -> tuple[Layer, int]:
+        """Return a row's layer, and its row in that layer's table."""
+        owner = np.searchsorted(self._starts, row, side="right") - 1
+        return self.layers[owner], row - self._starts[owner]
+
     def objects_at(self, rows: ArrayLike) -> dict[Layer, pd.MultiIndex]:
         rows = np.asarray(rows, dtype=int)
         owners = np.searchsorted(self._starts, rows, side="right") - 1

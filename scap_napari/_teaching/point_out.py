@@ -28,9 +28,9 @@ ARROW_WIDTH = 0.06  # Of the median arrow's length, or of the objects' spacing i
 def move_to(viewer: ViewerModel, centre: np.ndarray, width: float) -> None:
     """Put a place in the middle of the view, in its own slice and frame."""
     dims, camera = viewer.dims, viewer.scene.camera
-    point = _in_viewer(viewer, centre[None])[0]
+    point = _in_slices(viewer, [centre[None]])[0]
     for axis in dims.not_displayed:
-        dims.set_point(axis, _nearest_step(point[axis], dims.range[axis]))
+        dims.set_point(axis, point[axis])
     camera.center = tuple(point[list(dims.displayed)])
     if width:
         camera.zoom = max(camera.zoom, LEGIBLE / width)
@@ -40,20 +40,14 @@ def show_rings(viewer: ViewerModel, centres: Sequence[np.ndarray], widths: Seque
     """Ring these places, and no others."""
     if viewer.canvas.grid.enabled:  # They would get a tile of their own, and move the others under the mouse.
         remove_helper(viewer, RINGS)
-        return
-    rings = helper(viewer, RINGS)
-    if not centres:
-        if rings is not None and len(rings.data):
-            rings.data = np.empty((0, rings.ndim))
-        return
-    points = np.vstack([_in_viewer(viewer, centre[None]) for centre in centres])
-    for axis in viewer.dims.not_displayed:
-        points[:, axis] = _nearest_step(points[:, axis], viewer.dims.range[axis])
-    if rings is None or rings.ndim != points.shape[1]:
-        style = {"face_color": "transparent", "border_color": "magenta", "border_width": 0.07}
-        rings = _add(viewer, Points(points, name=RINGS, blending="translucent_no_depth", **style), RINGS)
-    rings.data = points
-    rings.size = np.maximum(RING_MARGIN * np.asarray(widths), LEGIBLE / viewer.scene.camera.zoom)
+    elif centres:
+        points = _in_slices(viewer, [centre[None] for centre in centres])
+        rings = _show(
+            viewer, RINGS, points, Points, face_color="transparent", border_color="magenta", border_width=0.07
+        )
+        rings.size = np.maximum(RING_MARGIN * np.asarray(widths), LEGIBLE / viewer.scene.camera.zoom)
+    elif (rings := helper(viewer, RINGS)) is not None and len(rings.data):
+        rings.data = np.empty((0, rings.ndim))
 
 
 def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | None, unlabeled: Any) -> None:
@@ -64,29 +58,24 @@ def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | N
         if layer.visible and (named := names != "").any() and can_locate(layer):
             places, widths = locate(layer, keys_of(layer)[named])
             there = np.isfinite(widths)
-            centres.append(_in_viewer(viewer, places[there]))
+            centres.append(places[there])
             sizes.append(np.maximum(DOT_SIZE * widths[there], 1e-9))
             colors.append(colors_by_row(layer)[named][there])
-    dots = helper(viewer, DOTS)
     if viewer.canvas.grid.enabled or not sum(map(len, centres)):
         remove_helper(viewer, DOTS)
         return
-    points, faces = np.vstack(centres), np.vstack(colors)
-    for axis in viewer.dims.not_displayed:
-        points[:, axis] = _nearest_step(points[:, axis], viewer.dims.range[axis])
-    if dots is None or dots.ndim != points.shape[1]:
-        style = {"border_color": "white", "border_width": 0.2, "canvas_size_limits": DOT_PIXELS}
-        dots = _add(viewer, Points(points, name=DOTS, blending="translucent_no_depth", **style), DOTS)
-    elif np.array_equal(dots.data, points) and np.allclose(dots.face_color, faces):
-        return
-    dots.data = points
-    dots.size, dots.face_color, dots.selected_data = np.concatenate(sizes), faces, set()
+    points, faces, dots = _in_slices(viewer, centres), np.vstack(colors), helper(viewer, DOTS)
+    if dots is None or not np.array_equal(dots.data, points) or not np.allclose(dots.face_color, faces):
+        dots = _show(
+            viewer, DOTS, points, Points, border_color="white", border_width=0.2, canvas_size_limits=DOT_PIXELS
+        )
+        dots.size, dots.face_color, dots.selected_data = np.concatenate(sizes), faces, set()
 
 
 def show_arrows(viewer: ViewerModel, shown: Shown) -> None:
     """Draw an arrow from each object to its exemplar, in its cluster's colour."""
     pairs = [(layer, keys) for layer, keys in zip(shown.run.layers, shown.run.keys, strict=True) if len(keys)]
-    starts = np.vstack([_in_viewer(viewer, locate(layer, keys)[0]) for layer, keys in pairs])
+    starts = _in_slices(viewer, [locate(layer, keys)[0] for layer, keys in pairs])
     colors = np.vstack([colors_by_row(layer)[find_rows(keys_of(layer), keys)] for layer, keys in pairs])
     steps = starts[shown.result.exemplars] - starts
     lengths = np.linalg.norm(steps, axis=1)
@@ -94,17 +83,10 @@ def show_arrows(viewer: ViewerModel, shown: Shown) -> None:
     if not drawn.any():
         remove_helper(viewer, ARROWS)
         return
-    for axis in viewer.dims.not_displayed:
-        starts[:, axis] = _nearest_step(starts[:, axis], viewer.dims.range[axis])
     span = np.ptp(starts[drawn], axis=0).max() or lengths[drawn].max()
-    width = min(ARROW_WIDTH * np.median(lengths[drawn]), ARROW_WIDTH * span / np.sqrt(len(starts)))
-    data = np.stack([starts, steps], axis=1)[drawn]
-    arrows = helper(viewer, ARROWS)
-    if arrows is None or arrows.ndim != starts.shape[1]:
-        _add(viewer, Vectors(data, name=ARROWS, edge_color=colors[drawn], edge_width=width, opacity=0.9), ARROWS)
-    else:
-        arrows.data = data
-        arrows.edge_color = colors[drawn]
+    width = ARROW_WIDTH * min(np.median(lengths[drawn]), span / np.sqrt(len(starts)))
+    arrows = _show(viewer, ARROWS, np.stack([starts, steps], axis=1)[drawn], Vectors, edge_width=width, opacity=0.9)
+    arrows.edge_color = colors[drawn]
 
 
 def show_filled(layers: Sequence[Layer], filled: bool) -> None:
@@ -126,10 +108,13 @@ def remove_helper(viewer: ViewerModel, role: str) -> None:
             viewer.layers.selection = selection
 
 
-def _add(viewer: ViewerModel, layer: Layer, role: str) -> Any:
-    """Add a layer on top, without taking the user's tools away from the one they work on."""
+def _show(viewer: ViewerModel, role: str, data: np.ndarray, kind: type[Layer], **style: Any) -> Any:
+    """Fill one of our layers. A new one goes on top, and leaves the user's tools with the layer that they work on."""
+    if (layer := helper(viewer, role)) is not None and layer.ndim == data.shape[-1]:
+        layer.data = data
+        return layer
     remove_helper(viewer, role)
-    layer.metadata[HELPER] = role
+    layer = kind(data, name=role, metadata={HELPER: role}, blending="translucent_no_depth", **style)
     selection = set(viewer.layers.selection)
     viewer.layers.append(layer)
     viewer.layers.selection = selection
@@ -137,11 +122,11 @@ def _add(viewer: ViewerModel, layer: Layer, role: str) -> Any:
     return layer
 
 
-def _in_viewer(viewer: ViewerModel, points: np.ndarray) -> np.ndarray:
-    """A layer with fewer axes than the viewer has its last ones. Along the others, stay where the sliders are."""
-    missing = viewer.dims.ndim - points.shape[1]
-    return np.hstack([np.tile(viewer.dims.point[:missing], (len(points), 1)), points])
-
-
-def _nearest_step(value: Any, steps: Any) -> Any:
-    return steps.start + np.round((value - steps.start) / steps.step) * steps.step
+def _in_slices(viewer: ViewerModel, parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Stack points, and move each into its nearest slice. Along axes that it lacks, it is where the sliders are."""
+    dims = viewer.dims
+    points = np.vstack([np.hstack([np.tile(dims.point[: -one.shape[1]], (len(one), 1)), one]) for one in parts])
+    for axis in dims.not_displayed:
+        start, _, step = dims.range[axis]
+        points[:, axis] = start + np.round((points[:, axis] - start) / step) * step
+    return points

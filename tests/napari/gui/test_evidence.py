@@ -5,9 +5,8 @@ import pytest
 from napari.layers import Image, Labels, Points
 from qtpy.QtCore import QPoint, Qt
 
-from scap_napari._gui import gallery
 from scap_napari._teaching import accuracy
-from scap_napari._teaching.thumbnails import thumbnail
+from scap_napari._teaching.thumbnails import Thumbnailer
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -70,8 +69,8 @@ def test_the_gallery_shows_exemplars_and_doubtful_objects_and_names_them(user, s
 
 
 def test_the_gallery_draws_only_what_is_in_view(user, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(gallery, "thumbnail", lambda *arguments: drawn.append(1) or thumbnail(*arguments))
+    drawn, picture = [], Thumbnailer.picture
+    monkeypatch.setattr(Thumbnailer, "picture", lambda self, row: drawn.append(row) or picture(self, row))
     user.add(Points(np.zeros((5000, 2)), features={"scap_label": "x"}, visible=False))
     user.reach(user.widget.gallery).grab()
     assert 0 < len(drawn) < 60 and "2,000 of 5,000 objects" in user.widget.gallery.heading.text()

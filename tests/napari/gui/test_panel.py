@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Points
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QScrollArea
 
@@ -87,7 +87,7 @@ def test_a_load_is_summed_up_and_can_be_corrected(user, draw, blobs, path):
     user.answer({"b": "ignore"})
     assert user.inputs.feature_list.ticked() == ["a", "c", "mask"]
     user.press(files.correct_button)
-    user.answer({"mask": "id", "Object": "ignore"})
+    user.answer({"mask": "id"})
     assert list(layer.features["index"]) == list(ids[::-1]) and user.inputs.feature_list.ticked() == ["a", "c"]
 
 
@@ -124,3 +124,13 @@ def test_an_image_beside_a_table_is_offered_and_a_mask_is_split(user, labels, st
     user.run(clusters=3)
     assert len(user.viewer.layers["mask objects"].features) == 120
     assert "intensity_mean" in user.inputs.feature_list.ticked()
+
+
+def test_the_views_stay_quiet_without_a_layer_features_or_classes(user):
+    for layers in ([], [Labels(np.eye(9, dtype=int))], [Points([[1, 2]], name="bare")]):
+        user.viewer.layers.clear()
+        for layer in layers:
+            user.add(layer)
+        for view in (user.widget.gallery, user.widget.heat_map, user.widget.scatter):
+            user.reach(view).grab()
+    assert user.widget.notices.entries == {}

@@ -49,7 +49,7 @@ def test_a_run_after_naming_measures_nothing_and_works_out_no_other_level(user, 
     user.click_canvas(grid[0])
     user.assign("x")
     monkeypatch.delattr("scap_napari._clustering.snapshot.measure")
-    monkeypatch.delattr("scap_napari._clustering.snapshot.take_census")
+    monkeypatch.delattr("scap_napari._layers.sight.take_census")
     monkeypatch.delattr("scap_core.Scan.result_at")
     user.run()
     assert user.legend()["x"] == (50, 1) and layer.features["scap"][49] == "x"

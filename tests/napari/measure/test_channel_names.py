@@ -103,6 +103,13 @@ def test_an_export_keeps_the_channels_names(teaching, draw, stains, tmp_path):
         cluster_layer(again, teaching=teaching)
 
 
+def test_in_a_file_of_several_layers_a_column_holds_one_channel(draw, stains, tmp_path):
+    layers = [Labels(draw(), name=name) for name in "ab"]
+    cluster_layer(layers, intensity_image=[stains("GFP", "RFP"), stains("RFP", "GFP")])
+    export_table(layers, tmp_path / "both.csv")
+    assert list(pd.read_csv(tmp_path / "both.csv")["intensity_mean-0"] > 100) == [True, False] * 120
+
+
 def test_an_image_beside_a_table_is_measured_and_never_over_its_columns(labels, blobs, stains):
     labels.features = labels.features.assign(intensity_max=blobs["a"])
     with pytest.warns(UserWarning, match="has its own 'intensity_max'"):
