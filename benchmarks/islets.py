@@ -24,7 +24,7 @@ from scap_napari._layers.columns import measurement_columns
 IMAGES = ("G01", "E34", "J02")  # The first has all three classes in number, and is the one that is taught.
 CHANNELS = ("H3", "CD99", "Proinsulin", "CD8a", "E-cadherin")
 NAMED = 5
-SEEDS = range(20)
+SEEDS = range(200, 240)
 SETTINGS = {"default": {}, "only my classes": {"discover": False}, "layers are batches": {"batches": True}}
 
 
@@ -85,11 +85,14 @@ def main(folder):
     rows = [("pooled", *row) for seed in SEEDS for row in pooled(layers, truths, seed)]
     with tempfile.TemporaryDirectory() as scratch:
         taught = [row for seed in SEEDS for row in applied(layers, truths, seed, Path(scratch) / "taught.json")]
-    rows += [("applied to both", *row[1:]) for row in taught] + taught
+    both = pd.DataFrame(taught, columns=["image", "method", "accuracy"])
+    both = both.groupby(["method", both.groupby(["image", "method"]).cumcount()], sort=False)["accuracy"].mean()
+    rows += [("applied to both", method, accuracy) for (method, _), accuracy in both.items()] + taught
     scores = pd.DataFrame(rows, columns=["task", "method", "accuracy"])
-    means = scores.pivot_table("accuracy", "task", "method", sort=False)
-    rows = [[task, *(f"{value:.3f}" for value in row)] for task, row in means.iterrows()]
-    print_table(f"Accuracy from {NAMED} names a class, mean of {len(SEEDS)} draws", ["task", *means], rows)
+    groups = scores.groupby(["task", "method"], sort=False)["accuracy"]
+    cells = groups.agg(lambda values: f"{values.mean():.3f} ± {values.sem():.3f}").unstack(sort=False)
+    title = f"Accuracy from {NAMED} names a class: mean of {len(SEEDS)} draws, and its standard error"
+    print_table(title, ["task", *cells], cells.reset_index().to_numpy().tolist())
 
 
 if __name__ == "__main__":

@@ -65,7 +65,6 @@ def main(folder: Path) -> None:
         compiling.wait()
     QTest.qWait(300)
     teach(widget, nuclei, kinds)
-    widget.tabs.setCurrentIndex(1)
     press(widget, widget.teaching.uncertain_button)
     widget.teaching.legend.choose("new_0")
     nuclei.contour = 2  # The picture is shown smaller than the window.

@@ -68,7 +68,8 @@ def cluster_layer(
     coordinates : bool, optional
         Also cluster by position, in world units. By default only if there are no features.
     standardize : bool, optional
-        Give each feature the same weight. By default it does, unless the teaching did not.
+        Give each feature the same weight: z-scores, after a square root for long-tailed amounts. By default it does,
+        unless the teaching did not.
     intensity_image : Image layer or array, or a list of them, optional
         Where to measure a Labels layer, beside any columns that it has. It may have an axis of channels, and another
         resolution if the scales say so. For one layer a list holds channels; for several, an entry per layer.

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.stats import skew, zscore
 
 from scap_napari._layers.columns import as_numbers
 from scap_napari._layers.wording import counted, listed, warn
@@ -63,7 +64,7 @@ def build_matrix(
             "estimated from the objects' other features, for the clustering only."
         )
 
-    parts = [(values - values.mean()) / values.std() if standardize else values for values in varying.values()]
+    parts = [_standardized(values) if standardize else values for values in varying.values()]
     if positions is not None:
         parts += list((_comparable(positions[used]) if standardize and parts else positions[used]).T)
     return (
@@ -106,6 +107,16 @@ def _filled(columns: dict[Hashable, np.ndarray]) -> dict[Hashable, np.ndarray]:
         )
         values[gaps[:, column], column] = guess.clip(np.nanmin(values[:, column]), np.nanmax(values[:, column]))
     return dict(zip(columns, values.T, strict=True))
+
+
+def _standardized(values: np.ndarray) -> np.ndarray:
+    """Return the z-scores of the values, or of their square roots if those exist and are less skewed.
+
+    The root is the variance-stabilising transform of counts, such as photons. Without it a few bright objects set the
+    scale, the rest look alike, and the bright ones pass for a new class.
+    """
+    choices = [values] if values.min() < 0 else [values, np.sqrt(values)]
+    return min(map(zscore, choices), key=lambda scores: abs(skew(scores)))
 
 
 def _comparable(positions: np.ndarray) -> np.ndarray:

@@ -20,8 +20,9 @@ FULL_COLOR = 1.5  # The z-score at which the scale ends.
 class HeatMap(QWidget):
     """A table rather than a plot, so that it scrolls through a hundred features and takes names in any script."""
 
-    def __init__(self) -> None:
+    def __init__(self, overview: Overview) -> None:
         super().__init__()
+        self._overview = overview
         self.all_features = checkbox("All features", "Show every ticked feature, and not only each channel's mean.")
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)

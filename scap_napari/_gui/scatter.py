@@ -23,8 +23,9 @@ NEAR = 8  # Screen pixels within which a click hits an object, and a drag is sti
 class Scatter(QWidget):
     picked = Signal(object)  # Rows of the overview.
 
-    def __init__(self) -> None:
+    def __init__(self, overview: Overview) -> None:
         super().__init__()
+        self._overview, self._marked = overview, np.empty(0, int)
         self.across, self.up = Menu(), Menu()
         self.log = checkbox("Log", "Use logarithmic axes, with a linear stretch around 0.")
         self.plot = Plot()

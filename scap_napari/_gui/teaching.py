@@ -206,7 +206,6 @@ class Teaching(QWidget):
 
     def pick(self, rows: Sequence[int]) -> None:
         """Select these rows of the overview. If it is one, go to it."""
-        objects = self.overview.objects_at(rows)
 
         def go() -> None:
             for layer, key in objects.items() if len(rows) == 1 else ():
@@ -219,4 +218,5 @@ class Teaching(QWidget):
             self.selection.select_many(objects)
 
         with errors_shown():
+            objects = self.overview.objects_at(rows)
             self._runner.when_located(list(objects), go)

@@ -60,7 +60,8 @@ class ScapWidget(QScrollArea):
         self.files = files = Files(viewer, self.inputs, self.teaching, self.runner, self._run)
         self.export_button, self.load_button = files.export_button, files.load_button
         self.save_button, self.apply_button = files.save_button, files.apply_button
-        self.plot, self.gallery, self.heat_map, self.scatter = PlateauPlot(), Gallery(viewer), HeatMap(), Scatter()
+        self.plot, self.gallery = PlateauPlot(), Gallery(viewer)
+        self.heat_map, self.scatter = HeatMap(self.teaching.overview), Scatter(self.teaching.overview)
         self.status, self.accuracy = plain_label(), plain_label()
         self.notices = Notices()
         self.compiling = CompilingNote()
@@ -187,7 +188,7 @@ class ScapWidget(QScrollArea):
         self.plot.show_scan(self.runner.scan, self.runner.resolution, self.runner.count if shown else 0)
         if shown:
             self._draw_arrows()
-            if self.tabs.currentIndex() in (0, self.tabs.count() - 1) and not self.teaching.legend.names:
+            if self.tabs.currentIndex() in (0, self.tabs.count() - 1) and not self.teaching.overview.clustered.any():
                 self.tabs.setCurrentIndex(1)  # The first clusters are shown. Later runs leave the tab alone.
 
     def _on_view(self, event: Any = None) -> None:

@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 from napari.layers import Image, Labels, Points, Shapes, Surface, Tracks, Vectors
 from napari.utils.colormaps.standardize_color import transform_color
+from scipy.stats import zscore
 
 from scap_core import Cancelled, Params
 from scap_napari import cluster_layer
+from scap_napari._clustering.matrix import build_matrix
 
 
 def expected_colors(layer):
@@ -104,6 +106,14 @@ def test_standardising_keeps_a_large_unit_from_drowning_the_rest(points, blobs, 
     assert same_partition(points.features["scap"], groups)
     cluster_layer(points, n_clusters=3, standardize=False)
     assert not same_partition(points.features["scap"], groups)
+
+
+def test_standardising_compresses_long_tailed_amounts_in_any_unit_and_nothing_else():
+    tailed = np.random.default_rng(0).lognormal(size=200)
+    table = pd.DataFrame({"tailed": tailed, "in nm": 1e9 * tailed, "signed": tailed - 1, "capped": 99 - tailed})
+    matrix = build_matrix([table], list(table), None, True, {})[0]
+    compressed = zscore(np.sqrt(tailed))
+    np.testing.assert_allclose(matrix.T, [compressed, compressed, zscore(tailed), -zscore(tailed)], atol=1e-9)
 
 
 def test_known_labels_spread_and_the_rest_is_new(points, blobs):
