@@ -298,7 +298,7 @@ class Matcher:
         if ours and len(differ) >= MIN_EVIDENCE and np.median(unitless[column]) > OTHER_SIZE:
             raise ValueError(f"{found} It is the table of another image: choose the layer that it was exported from.")
         if differ.mean() > (0 if ours else 0.2):
-            warn(f"{found} Unless they were edited since, the table belongs to another image.")
+            warn(f"{found} Unless they were edited or cropped since, the table belongs to another image.")
 
 
 def _in_pixels(centres: np.ndarray, ours: Places, transform: np.ndarray) -> Iterator[np.ndarray]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def typed(cells: pd.DataFrame, text: Collection[str], delimiter: str, name: str)
                     f"'{values[line]}' in line {line} of '{name}' was read as {numbers[line]:g}. If that is wrong, "
                     f"save the column '{column}' without thousands separators, or with other than three decimals."
                 )
-        elif 0 < len(strays := non_numbers(values)) <= len(values) / 2:
+        elif 0 < len(strays := non_numbers(values)) <= (values != "0").sum() / 2:  # A 0 may stand for no label.
             warn(
                 f"'{column}' was loaded as text, because line {strays.index[0]} of '{name}' has '{strays.iloc[0]}' "
                 "there. To cluster by it, correct or empty such cells."
@@ -73,12 +74,9 @@ def _possible_marks(values: pd.Series) -> list[str]:
 
 
 def _parsed(values: pd.Series, mark: str, has_gaps: bool) -> pd.Series:
-    plain = str.maketrans({**dict.fromkeys(_SPACES + ".,%"), mark: ".", "\u2212": "-"})
-    digits = [value.translate(plain) for value in values]
-    if not has_gaps and not values.str.endswith("%").any():
-        try:
-            return pd.Series(np.array(list(map(int, digits)), dtype=np.int64), index=values.index)
-        except (ValueError, OverflowError):
-            pass
-    numbers = [float(number) / (100 if value[-1] == "%" else 1) for number, value in zip(digits, values, strict=True)]
-    return pd.Series(numbers, index=values.index, dtype=float)
+    digits = values.str.translate(str.maketrans({**dict.fromkeys(_SPACES + ".,%"), mark: ".", "\u2212": "-"}))
+    percent = values.str.endswith("%")
+    if not has_gaps and not percent.any():
+        with suppress(ValueError, OverflowError):
+            return digits.astype(np.int64)
+    return digits.astype(float) / np.where(percent, 100, 1)

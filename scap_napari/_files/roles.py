@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scap_napari._files.bookkeeping import AXIS, is_bookkeeping
+from scap_napari._files.bookkeeping import AXIS, is_bookkeeping, is_our_export
 from scap_napari._files.spreadsheet import UNNAMED
 from scap_napari._layers.columns import FEATURE, IGNORE, OURS, as_numbers, measurement_columns
 from scap_napari._layers.keys import whole_numbers
@@ -49,7 +49,7 @@ class Columns:
             if role not in ("image", "label", IGNORE) and as_numbers(table[name]) is None:
                 raise ValueError(f"`roles` takes '{name}' as {role}, but it holds text. Choose a column of numbers.")
         self.stated, self._table = stated, table
-        features = measurement_columns([table])
+        features = measurement_columns([table if is_our_export(table) else table.dropna(axis=1, how="all")])
         own = [name for name in table if name not in OURS and (name == UNNAMED or not is_bookkeeping(name))]
         self.roles = {name: stated.get(name, FEATURE if name in features else IGNORE) for name in own}
         self.take("label", self.choose("label", filter(self._holds_some_labels, own)))

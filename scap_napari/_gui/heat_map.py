@@ -15,6 +15,7 @@ from scap_napari._teaching.explain import class_means, short
 from scap_napari._teaching.overview import Overview
 
 FULL_COLOR = 1.5  # The z-score at which the scale ends.
+TITLE_WIDTH = 160  # Screen pixels. Longer titles would push the classes out of view.
 
 
 class HeatMap(QWidget):
@@ -27,6 +28,7 @@ class HeatMap(QWidget):
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.table.verticalHeader().setMaximumWidth(TITLE_WIDTH)  # type: ignore[union-attr]
         key = plain_label(f"Class means. Red is above the mean of all objects and blue below, up to {FULL_COLOR} SD.")
         column(self.all_features, self.table, key, stretch=self.table, into=self)
         self.all_features.toggled.connect(lambda: self.show_overview(self._overview))
@@ -47,3 +49,4 @@ class HeatMap(QWidget):
             item.setForeground(QColor("white" if abs(score) > 0.6 else "black"))
             self.table.setItem(feature, name, item)
         self.table.resizeColumnsToContents()
+        self.table.resizeRowsToContents()

@@ -13,6 +13,9 @@ from scap_napari._gui.lists import ShortList
 from scap_napari._layers.keeping import watch
 from scap_napari._layers.objects import HELPER, has_table
 
+LOOK = ("visible", "contrast_limits", "colormap", "gamma")  # The events of an image that change its thumbnails.
+CONTENT = ("features", "properties", "data", "visible", "scale", "translate", "affine")
+
 
 class LayerList(ShortList):
     chosen_changed = Signal()
@@ -36,8 +39,9 @@ class LayerList(ShortList):
             return
         for layer in self._viewer.layers:
             layer.events.name.connect(self._refill)
-            for name in ("visible", "contrast_limits", "colormap", "gamma") if isinstance(layer, Image) else ():
-                layer.events[name].connect(self._on_look)
+            for name in LOOK if isinstance(layer, Image) else CONTENT:
+                if name in layer.events:
+                    layer.events[name].connect(self._on_change)
         layers = [layer for layer in reversed(self._viewer.layers) if has_table(layer)]
         for layer in layers:
             watch(layer)
@@ -54,27 +58,12 @@ class LayerList(ShortList):
         self._on_selection()
 
     def _on_selection(self) -> None:
-        if set(self.selected()) == set(self.chosen):
-            return
-        for layer in self.chosen:
-            for event in _content_events(layer):
-                event.disconnect(self._on_content)
-        self.chosen = self.selected()[::-1]
-        for layer in self.chosen:
-            for event in _content_events(layer):
-                event.connect(self._on_content)
-        self.chosen_changed.emit()
+        if set(self.selected()) != set(self.chosen):
+            self.chosen = self.selected()[::-1]
+            self.chosen_changed.emit()
 
-    def _on_content(self, event: Any) -> None:
-        self.content_changed.emit()
-
-    def _on_look(self, event: Any) -> None:
-        self.look_changed.emit()
-
-
-def _content_events(layer: Layer) -> list[Any]:
-    return [
-        layer.events[name]
-        for name in ("features", "properties", "data", "visible", "scale", "translate", "affine")
-        if name in layer.events
-    ]
+    def _on_change(self, event: Any) -> None:
+        if event.source in self.chosen:
+            self.content_changed.emit()
+        elif isinstance(event.source, Image):
+            self.look_changed.emit()

@@ -62,7 +62,8 @@ class Scatter(QWidget):
         (self.rings,) = axes.plot([], [], color="magenta", markersize=size + 7, **ring)
         if self.log.isChecked():
             for set_scale, values in zip((axes.set_xscale, axes.set_yscale), np.abs(self.points.T), strict=True):
-                set_scale("symlog", linthresh=np.quantile(values[values > 0], 0.05) if (values > 0).any() else 1)
+                linear_width = np.quantile(values[values > 0], 0.05) if (values > 0).any() else 1
+                set_scale("asinh", linear_width=linear_width, base=0, subs=None)
         self._lasso = LassoSelector(axes, self._on_lasso, props={"color": "magenta"})
         self.mark(self._marked)
 

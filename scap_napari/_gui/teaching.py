@@ -60,7 +60,7 @@ class Teaching(QWidget):
         self.traits = plain_label()
         self.traits.setToolTip("The features that differ most from the other objects', with both means.")
         self.assign_button = button("Assign", "Give the selected objects this name. Run spreads it.", self._assign)
-        self.unassign_button = button("Unassign", "Take the name off the selected objects.", self._unassign)
+        self.unassign_button = button("Unassign", "Take the name off the selected objects.", lambda: self._give(""))
         self.undo_button = button("Undo", "Take back the last naming or loading.", self._undo)
         self.uncertain_button = button("Next uncertain", "Go to the object most worth naming.", self._next_uncertain)
         self.representative_button = button(
@@ -153,9 +153,6 @@ class Teaching(QWidget):
 
     def _assign(self) -> None:
         self._give(self._typed_name())
-
-    def _unassign(self) -> None:
-        self._give("")
 
     def _give(self, name: str) -> None:
         objects = self.selection.objects()

@@ -46,12 +46,6 @@ def inherit(kept: Mapping[str, str], old: Mapping[str, str], before: np.ndarray,
     return colors
 
 
-def store_colors(layers: Sequence[Layer], colors: Mapping[str, str], names: Sequence[str]) -> None:
-    """Keep these colours with the layers, and one for each other name."""
-    for layer in layers:
-        layer.metadata[COLORS] = completed(colors, names)
-
-
 def completed(colors: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
     """Give each name that has no colour, or shares one, a colour that is not in use."""
     owners: dict[str, str] = {}

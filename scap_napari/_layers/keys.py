@@ -79,7 +79,8 @@ def frame_column(table: pd.DataFrame, ndim: int) -> Hashable | None:
     if ndim <= 2 or not (candidates := _id_candidates(table)):
         return None
     names: list[Hashable] = [FRAME] if FRAME in table else []
-    if len(_repeated(make_keys(_likeliest(candidates)))):
+    likeliest = candidates.get("index", next(iter(candidates.values())))
+    if len(_repeated(make_keys(likeliest))):
         names += [name for name in table if str(name).lower() in _OTHER_FRAME_NAMES]
     return next((name for name in names if whole_numbers(table[name]) is not None), None)
 
@@ -115,10 +116,6 @@ def _id_candidates(table: pd.DataFrame) -> dict[Hashable, np.ndarray]:
         if any(ids[found["index"] == 0].any() and (FRAME in table or pd.Index(ids).is_unique) for ids in others):
             del found["index"]
     return found
-
-
-def _likeliest(candidates: dict[Hashable, np.ndarray]) -> np.ndarray:
-    return candidates.get("index", next(iter(candidates.values())))
 
 
 def _repeated(keys: pd.MultiIndex) -> pd.MultiIndex:

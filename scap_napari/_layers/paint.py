@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks
 from napari.utils.colormaps import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 
-from scap_napari._layers.colors import COLORS, NO_CLUSTER, colors_of, store_colors
+from scap_napari._layers.colors import COLORS, NO_CLUSTER, colors_of, completed
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
 from scap_napari._layers.keys import NO_OBJECT, frames_of, ids_of
 from scap_napari._layers.known import in_order, shown_names
@@ -31,8 +31,9 @@ def paint(layers: Sequence[Layer], colors: dict[str, str] | None = None, *, dott
     """
     tables = [layer.features for layer in layers]
     names = in_order(np.concatenate([shown_names(table) for table in tables]), tables, CLUSTER)
-    store_colors(layers, colors_of(layers) if colors is None else colors, names)
+    colors = completed(colors_of(layers) if colors is None else colors, names)
     for layer in layers:
+        layer.metadata[COLORS] = dict(colors)
         memory(layer).classes |= set(text_column(layer.features, ASSIGNED)) - {""}
         if not (dotted and len(layer.features) >= SLOW_TO_REDRAW and can_locate(layer)):
             _paint_layer(layer)

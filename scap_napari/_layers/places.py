@@ -29,13 +29,10 @@ class Places:
 
 
 def places_in(census: Census) -> Places:
-    radii = radii_of(census.sizes, census.centres.shape[1] - is_framed(census.keys))
+    """An object's radius is that of a disc or ball with as many pixels."""
+    n_axes = census.centres.shape[1] - is_framed(census.keys)
+    radii = (census.sizes * math.gamma(n_axes / 2 + 1)) ** (1 / n_axes) / math.sqrt(math.pi)
     return Places(census.keys, census.centres, radii, (census.low, census.high))
-
-
-def radii_of(sizes: np.ndarray, n_axes: int) -> np.ndarray:
-    """Return the radii of discs or balls with so many pixels."""
-    return (sizes * math.gamma(n_axes / 2 + 1)) ** (1 / n_axes) / math.sqrt(math.pi)
 
 
 def match(old: Places, new: Places) -> np.ndarray:

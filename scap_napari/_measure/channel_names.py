@@ -19,6 +19,7 @@ Names = tuple[str, ...]
 Answers = Mapping[tuple[Names, Names], list[int]]  # How a person has paired channels whose names left doubt.
 
 _DEFAULT_NAME = re.compile(r"^Image( \[\d+\])?$|( \[\d+\])+$")  # napari's name for an array, and its mark of a repeat.
+_LETTER = r"[^\W\d_]"
 
 
 def channel_names(layer: Layer) -> Names | None:
@@ -43,11 +44,9 @@ def pair_channels(wanted: Names, found: Names, answers: Answers) -> tuple[list[i
         return answers[wanted, found], True
     if len(set(wanted)) == len(wanted) and sorted(wanted) == sorted(found):
         return [found.index(name) for name in wanted], True
-    if len(wanted) == len(found) == 1:  # Mostly named after its file, so only a wholly other name is doubtful.
-        first, second = (
-            {word for word in words if len(word) > 2 and word.isalpha()} for words in _words(wanted + found)
-        )
-        return [0], bool(first & second) or not (first and second)
+    if len(wanted) == len(found) == 1:  # No other channel shows which words are the well's.
+        first, second = _stain_words(wanted[0]), _stain_words(found[0])
+        return [0], first <= second or second <= first
     pairs: dict[int, int] = {}
     for spell in (_words, _own_words):
         theirs = spell(found)
@@ -103,11 +102,17 @@ def feature_titles(names: Names) -> dict[Hashable, str]:
     }
 
 
-def _words(names: Names) -> list[Counter[str]]:
-    return [Counter(re.findall(r"[^\W\d_]+|\d+", _DEFAULT_NAME.sub("", name).casefold())) for name in names]
+def _words(names: Names, pattern: str = rf"{_LETTER}+|\d+") -> list[Counter[str]]:
+    return [Counter(re.findall(pattern, _DEFAULT_NAME.sub("", name).casefold())) for name in names]
 
 
 def _own_words(names: Names) -> list[Counter[str]]:
-    words = _words(names)
+    """Drop the words that all names share. A word keeps its number, so that "CD3" and "Cy3" do not both become "3"."""
+    words = _words(names, rf"{_LETTER}+\d*|\d+")
     shared = Counter({word: min(other[word] for other in words) for own in words for word in own})
     return [own - shared for own in words]
+
+
+def _stain_words(name: str) -> set[str]:
+    """Return the words that may name a stain, such as "gfp" and "cd3". Wells and running numbers are none."""
+    return set(_words((name,), rf"{_LETTER}{{3,}}|{_LETTER}{{2}}\d*")[0])

@@ -113,6 +113,12 @@ def test_a_zero_that_fills_the_gaps_is_no_class(column, values, names):
     assert list(known_names(pd.DataFrame({column: values}), column)) == names
 
 
+def test_labels_among_zeros_and_an_empty_column_load_quietly(draw, save):
+    table = {"label": IDS, "User Label": ["big"] * 3 + ["0"] * 117, "Name": "", "a": NOISE}
+    roles = load_table(Labels(draw()), save(table))
+    assert roles == {"label": "id", "User Label": "label", "Name": "ignore", "a": "feature"}
+
+
 @pytest.mark.parametrize("delimiter", [";", "\t"])
 def test_three_decimals_are_not_thousands(delimiter, draw, save):
     layer, means = Labels(draw()), (500 + 50 * NOISE).round(3)
