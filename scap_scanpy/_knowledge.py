@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,12 @@ from sklearn.preprocessing import normalize
 
 from scap_core import Evidence, Params, Result
 from scap_scanpy._genes.markers import MarkerModel
+from scap_scanpy._genes.panel import PanelModel
+from scap_scanpy._genes.pools import members
 from scap_scanpy._genes.reference import ReferenceModel
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
-from scap_scanpy._input.markers import read_markers
+from scap_scanpy._input.markers import ancestors, read_markers
 from scap_scanpy._output.reference import Reference, read_reference
 
 FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.
@@ -54,7 +58,13 @@ class Knowledge:
 
     def evidence(self) -> dict[str, Evidence]:
         """Return that of the markers and of each reference."""
-        return {argument: model.evidence() for argument, model in self._models.items()}
+        sources = {argument: model.evidence() for argument, model in self._models.items()}
+        return {
+            argument: _leaving_subtypes(
+                source, [other for other in sources.values() if other is not source], self.parents
+            )
+            for argument, source in sources.items()
+        }
 
     def signatures(self) -> dict[str, dict[str, float]]:
         """Return per type the genes behind its evidence, under the cells' names for them, and strongest first.
@@ -66,7 +76,7 @@ class Knowledge:
         totals: dict[str, dict[str, float]] = {}
         for model in self._models.values():
             columns, weights = model.signatures()
-            names = [genes.symbols[column] or genes.var_names[column] for column in columns]
+            names = [genes.names[column] or genes.var_names[column] for column in columns]
             for kind, row in zip(model.types, normalize(weights, "max") * model.weight, strict=True):
                 own = totals.setdefault(kind, {})
                 for gene in np.flatnonzero(row):
@@ -74,11 +84,33 @@ class Knowledge:
         return {kind: dict(sorted(own.items(), key=lambda item: -abs(item[1]))) for kind, own in totals.items()}
 
 
-def warn_of_idle_sources(sources: dict[str, Evidence], result: Result) -> None:
+def _leaving_subtypes(source: Evidence, others: list[Evidence], parents: dict[str, str]) -> Evidence:
+    """Return a source that does not vote for a type on a group in which another source finds a subtype of it."""
+    finer = []
+    for other in others:
+        is_below = np.array([np.isin(source.names, ancestors(name, parents)) for name in other.names])
+        if is_below.any():
+            finer.append((other, is_below))
+
+    def fit(groups: np.ndarray, types: np.ndarray) -> np.ndarray:
+        described = source.fit(groups, types)
+        for other, is_below in finer:
+            subtypes = (members(groups) @ other.probabilities).argmax(axis=1)
+            found = is_below[subtypes, types][groups] & (other.fit(groups, subtypes) >= 0.5)
+            described = np.where(found, 0, described)
+        return described
+
+    return replace(source, fit=fit)
+
+
+def warn_of_idle_sources(sources: dict[str, Evidence], result: Result, parents: dict[str, str]) -> None:
+    names = [str(name) for name in result.names if name is not None]
+    names += [ancestor for name in names for ancestor in ancestors(name, parents)]
     for argument, source in sources.items():
-        if set(source.names).isdisjoint(str(name) for name in result.names if name is not None):
+        if set(source.names).isdisjoint(names):
             warnings.warn(
-                f"No cells fit any type of `{argument}`, so it names none. Check that it is of this tissue.",
+                f"No cells fit any type of `{argument}`, so it names none. Check that it is of this tissue. "
+                "If it is, `discover=False` gives each cell the nearest type.",
                 stacklevel=3,
             )
 
@@ -102,11 +134,12 @@ def read_knowledge(
                 "Leave it out. `use_rep` chooses what the cells are clustered by."
             )
         return None
-    argument = "reference" if markers is None else "markers"
+    argument = "markers" if reference is None else "reference"
     if params.affinity == "direct":
         raise ValueError(f"`{argument}` is only used by affinity='walk'. Leave out one or the other.")
     stored = _read_references(reference)
-    expression = read_expression(adata, cells.rows_of(np.arange(adata.n_obs)), argument, layer, use_raw, symbols)
+    rows = cells.rows_of(np.arange(adata.n_obs))
+    expression = read_expression(adata, rows, argument, layer, use_raw, symbols, panels=reference is None)
     if len(expression.rows) < FEWEST_CELLS:
         warnings.warn(
             f"`{argument}` judges cells by their neighbours, so with only {len(expression.rows)} cells it may name "
@@ -114,10 +147,12 @@ def read_knowledge(
             stacklevel=4,
         )
     parents = parents or {}
-    marker_model = None if markers is None else MarkerModel.of(read_markers(markers, expression, parents), expression)
+    model = PanelModel if expression.is_panel else MarkerModel
+    marker_model = None if markers is None else model.of(read_markers(markers, expression, parents), expression)
     references = {}
     for name, one in stored.items():
-        references[name] = ReferenceModel.of(one, expression)
+        with _blaming(name):
+            references[name] = ReferenceModel.of(one, expression)
     return Knowledge(expression, marker_model, references, parents)
 
 
@@ -126,4 +161,19 @@ def _read_references(reference: Any) -> dict[str, Reference]:
         return {} if reference is None else {"reference": read_reference(reference)}
     if not reference:
         raise ValueError("`reference` is an empty list. Pass one reference or more, or leave it out.")
-    return {f"reference[{number}]": read_reference(one) for number, one in enumerate(reference)}
+    stored = {}
+    for number, one in enumerate(reference):
+        with _blaming(name := f"reference[{number}]"):
+            stored[name] = read_reference(one)
+    return stored
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Say which of several references an error is about."""
+    try:
+        yield
+    except (TypeError, ValueError, FileNotFoundError) as error:
+        if name != "reference":
+            error.args = (f"{error} This is about `{name}`.",)
+        raise

@@ -201,7 +201,7 @@ def scap(
         unlabeled=unlabeled,
         progress=progress,
     )
-    warn_of_idle_sources(evidence, result)
+    warn_of_idle_sources(evidence, result, hierarchy)
     warn_of_idle_parents(hierarchy, result.cluster_names)
     if batches is None:
         warn_of_unnamed_batch(adata, cells, result)

@@ -1,4 +1,4 @@
-"""Find the log-normalised expression in an AnnData, and read it a block of cells at a time."""
+"""Find the log-normalised expression or the panel of proteins in an AnnData, and read it a block of cells at a time."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ from scap_scanpy._input.unmeasured import detections, padded_genes
 N_SAMPLED = 1000  # Cells that show what kind of values a matrix holds.
 BLOCK_ENTRIES = 2**23
 MOST_LOG = 25.0  # Even log2 of counts per million stays under 20.
+SMALL_PANEL = 100  # Features. So few are a panel, whatever they hold. Imaging and mass cytometry have under 60...
+LARGE_PANEL = 300  # ...and so many are one if most values have some background, as antibodies do and genes do not.
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Expression:
     sample: sp.csr_array  # some of the cells, as natural logarithms
     to_natural: float
     gain: float = 1.0  # on the values before their logarithm
+    is_panel: bool = False  # If so, the values are on any scale, and only `channels` reads them.
 
     def total(self, columns: Any = slice(None)) -> float:
         """The sum of these genes in a usual cell, before the logarithm."""
@@ -55,20 +58,38 @@ class Expression:
         measured = np.isin(np.arange(self.matrix.shape[1]) if columns is None else columns, self.genes.order)
         for part, block in _blocks(self.matrix, self.rows):
             block = block if columns is None else block[:, columns]
-            if not np.isfinite(block.data).all():
-                raise ValueError(f"`{self.where}` holds NaN or infinite values. Fill them in, or drop those genes.")
+            self._require_finite(block.data)
             block.data = np.expm1(block.data.clip(min=0) * self.to_natural) * self.gain
             if not measured.all():
                 block.data *= measured[block.indices]
             yield part, block
 
+    def channels(self, columns: np.ndarray) -> np.ndarray:
+        """Return all the cells of the matrix by these columns, as they are stored."""
+        blocks = _blocks(self.matrix, np.arange(self.matrix.shape[0]))
+        values = np.vstack([block[:, columns].toarray() for _, block in blocks])
+        self._require_finite(values)
+        return values
+
+    def _require_finite(self, values: np.ndarray) -> None:
+        if not np.isfinite(values).all():
+            raise ValueError(f"`{self.where}` holds NaN or infinite values. Fill them in, or drop those genes.")
+
 
 def read_expression(
-    adata: AnnData, rows: np.ndarray, argument: str, layer: Any, use_raw: Any, gene_symbols: Any, batches: Any = None
+    adata: AnnData,
+    rows: np.ndarray,
+    argument: str,
+    layer: Any,
+    use_raw: Any,
+    gene_symbols: Any,
+    batches: Any = None,
+    panels: bool = False,
 ) -> Expression:
     """Take what `layer` or `use_raw` names. With neither, take the first of `raw` and `X` that is log-normalised.
 
-    Genes that were not measured cannot be found by name. `batches` has a value for each of `rows`.
+    Genes that were not measured cannot be found by name. `batches` has a value for each of `rows`. With `panels`, a
+    small panel on any scale serves too. That is taken from `X` before `raw`, which may hold it untransformed.
     """
     if is_mudata(adata):
         raise TypeError(f"`{argument}` reads genes, but `adata` is a MuData. Pass its RNA modality, as mdata['rna'].")
@@ -92,7 +113,13 @@ def read_expression(
         matrix = _by_rows(matrix)
         var = tables.get(where, tables["adata.X"])
         sample = _read(matrix, sampled_rows(adata.n_obs))
-        if fault := _fault(sample, var):
+        fault = _fault(sample, var)
+        if panels and where in wanted and _is_panel(sample, fault is None, "log1p" in adata.uns):
+            if where != wanted[-1] and adata.X is not None and adata.var_names.equals(owner.var_names):
+                continue
+            sc.logging.info(f"    reading {where} as a panel of proteins, each gated on its own levels")
+            return Expression(matrix, rows, Genes.of(var, gene_symbols), where, sample, 1.0, is_panel=True)
+        if fault:
             faults += [f"`{where}` {fault}"] * (where in wanted)
         elif where in wanted:
             base = adata.uns.get("log1p", {}).get("base")
@@ -180,6 +207,18 @@ def _fault(sample: sp.csr_array, var: pd.DataFrame) -> str | None:
     if values.max() > MOST_LOG:
         return f"has values up to {values.max():,.0f}, as counts do before the logarithm"
     return "is scaled to unit variance" if _is_scaled(sample, var) else None
+
+
+def _is_panel(sample: sp.csr_array, may_be_logs: bool, by_log1p: bool) -> bool:
+    """Even a few genes are read as genes, if they sum to one total, or went through `log1p` and are mostly zero."""
+    if sample.shape[1] > LARGE_PANEL or not sample.data.any():
+        return False
+    values = sample.toarray()
+    if may_be_logs:
+        totals = np.expm1(values).sum(axis=1)
+        if (by_log1p and np.mean(values == 0) > 0.5) or totals.std() < 1e-3 * totals.mean():
+            return False
+    return sample.shape[1] <= SMALL_PANEL or bool(np.mean(values == values.min(axis=0)) < 0.5)
 
 
 def _is_scaled(sample: sp.csr_array, var: pd.DataFrame) -> bool:

@@ -61,10 +61,13 @@ def _table_pairs(table: pd.DataFrame, genes: Genes) -> Iterable[tuple[Any, Any]]
     types, names = _column(flat, TYPE_COLUMNS), _column(flat, GENE_COLUMNS)
     if types is not None and names is not None:
         return _long_pairs(flat.reset_index(drop=True))
-    if all(dtype.kind in "biuf" for dtype in table.dtypes):
+    numeric = [dtype.kind in "biuf" for dtype in table.dtypes]
+    if all(numeric):
         return _matrix_pairs(table, genes)
+    if len(numeric) > 1 and all(numeric[1:]) and _column(table, SCORE_COLUMNS) is None:
+        return _matrix_pairs(table.set_index(table.columns[0]), genes)
     has_genes = [_has_genes(column, genes) for _, column in table.items()]
-    if has_genes == [False, True] and types is not None:
+    if has_genes == [False, True] and (types is not None or table.iloc[:, 0].duplicated().any()):
         return zip(table.iloc[:, 0], table.iloc[:, 1], strict=True)
     if types is None and names is None and 2 * sum(has_genes) > len(has_genes):
         return _column_pairs(table)

@@ -27,6 +27,8 @@ class Markers:
     types: list[str]
     columns: np.ndarray  # of the expression
     signs: np.ndarray  # types by those columns: 1 for present, -1 for absent, 0 for not listed
+    own: np.ndarray  # the same, without what is inherited
+    lineages: np.ndarray  # types by types: 1 for the type itself, and for each of its ancestors
     missing: list[str]
 
 
@@ -38,23 +40,26 @@ class _Marker:
 
 
 def read_markers(markers: Any, expression: Expression, parents: dict[str, str]) -> Markers:
-    """A type with a described descendant hands its markers down, and is no type itself."""
+    """A type inherits its ancestors' markers. Where it gives one of them the other sign, its own holds."""
     lists = _looked_up(read_lists(markers, expression.genes), expression.genes)
     missing = _missing_genes(lists, expression)
-    own = {kind: signed for kind, entries in lists.items() if (signed := _signed(kind, entries))}
-    _warn_of_missing(lists, own, missing, expression.where)
+    found = {kind: signed for kind, entries in lists.items() if (signed := _signed(kind, entries))}
+    _warn_of_missing(lists, found, missing, expression.where)
 
-    lineages = {kind: [kind, *ancestors(kind, parents)] for kind in own}
-    above = {ancestor for lineage in lineages.values() for ancestor in lineage[1:]}
-    inherited = {
-        kind: {column: sign for ancestor in reversed(lineage) for column, sign in own.get(ancestor, {}).items()}
-        for kind, lineage in lineages.items()
-        if kind not in above
-    }
-    kept = _without_twins(inherited)
-    columns = sorted({column for signed in kept.values() for column in signed})
-    signs = np.array([[signed.get(column, 0) for column in columns] for signed in kept.values()], np.float32)
-    return Markers(list(kept), np.array(columns), signs, missing)
+    def inherited(lineage: list[str]) -> Signed:
+        return {column: sign for kind in reversed(lineage) for column, sign in found.get(kind, {}).items()}
+
+    whole = {kind: inherited([kind, *ancestors(kind, parents)]) for kind in found}
+    types = _without_twins(whole, parents)
+    columns = sorted({column for kind in types for column in whole[kind]})
+
+    def table(rows: list[Signed]) -> np.ndarray:
+        return np.array([[row.get(column, 0) for column in columns] for row in rows], np.float32)
+
+    signs = table([whole[kind] for kind in types])
+    from_above = table([inherited([one for one in ancestors(kind, parents) if one in types]) for kind in types])
+    lineages = np.array([np.isin(types, [kind, *ancestors(kind, parents)]) for kind in types], np.float32)
+    return Markers(types, np.array(columns), signs, signs * (signs != from_above), lineages, missing)
 
 
 def ancestors(kind: str, parents: dict[str, str]) -> list[str]:
@@ -135,13 +140,14 @@ def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], 
         warnings.warn(" ".join(sentences), stacklevel=6)
 
 
-def _without_twins(types: dict[str, Signed]) -> dict[str, Signed]:
+def _without_twins(markers: dict[str, Signed], parents: dict[str, str]) -> list[str]:
+    """Of types with the same markers, keep the broadest, or else the first."""
     first: dict[frozenset[tuple[int, int]], str] = {}
-    for kind, signed in types.items():
-        if (twin := first.setdefault(frozenset(signed.items()), kind)) != kind:
+    for kind in sorted(markers, key=lambda kind: len(ancestors(kind, parents))):
+        if (twin := first.setdefault(frozenset(markers[kind].items()), kind)) != kind:
             warnings.warn(
                 f"`markers` cannot tell {kind!r} from {twin!r}: the same genes are found for both. Such cells are "
                 f"named {twin!r}. Add a gene that sets them apart.",
                 stacklevel=6,
             )
-    return {kind: types[kind] for kind in first.values()}
+    return [kind for kind in markers if kind in first.values()]
