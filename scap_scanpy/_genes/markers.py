@@ -48,9 +48,8 @@ class MarkerModel:
         return Evidence(self.types, softmax(2 * scores, axis=1), self._fit, self.weight)
 
     def signatures(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the genes' columns, and types by those genes: the weight of each in the type's score."""
-        weights = self.markers.lineages @ _unit_rows(self.markers.own)
-        return self.markers.columns, np.abs(weights).clip(min=1e-6) * self.markers.signs
+        """Return the genes' columns, and types by those genes: their signs, since all of a list count alike."""
+        return self.markers.columns, self.markers.signs
 
     def _own_scores(self) -> np.ndarray:
         """Return cells by types: the signed sum of a list's z-scores over the root of its length (Stouffer's).
