@@ -59,7 +59,7 @@ def gated_values(expression: Expression, columns: np.ndarray) -> sp.csr_array:
             f"`markers` gates on {listed([expression.genes.names[column] for column in columns[split]])}, where the "
             "cells do not fall into a negative and a positive group, so the brighter ones count as positive. If all "
             "cells are negative or all are positive, leave out that marker, and any type that rests on it.",
-            stacklevel=6,
+            stacklevel=5,
         )
     values = channels[expression.rows]
     values -= negative

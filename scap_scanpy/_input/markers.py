@@ -137,7 +137,7 @@ def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], 
             f"The markers that are left may fit other types too, so check the cells named {listed(weakened)}."
         )
     if sentences:
-        warnings.warn(" ".join(sentences), stacklevel=6)
+        warnings.warn(" ".join(sentences), stacklevel=5)
 
 
 def _without_twins(markers: dict[str, Signed], parents: dict[str, str]) -> list[str]:
@@ -148,6 +148,6 @@ def _without_twins(markers: dict[str, Signed], parents: dict[str, str]) -> list[
             warnings.warn(
                 f"`markers` cannot tell {kind!r} from {twin!r}: the same genes are found for both. Such cells are "
                 f"named {twin!r}. Add a gene that sets them apart.",
-                stacklevel=6,
+                stacklevel=5,
             )
     return [kind for kind in markers if kind in first.values()]

@@ -235,3 +235,9 @@ def test_a_list_of_one_reference_is_that_reference(query, reference):
 def test_an_error_says_which_reference_it_is_about(query, reference, atlas):
     assert_refused(query, r"not a SCAP reference.*`reference\[1\]`", reference=[reference, atlas])
     assert_refused(query, "empty list", reference=[])
+
+
+def test_warnings_point_at_the_users_call(query):
+    with pytest.warns(UserWarning, match="`markers`") as caught:
+        sc.tl.scap(query, markers=FOUR | {"plasma": [*MARKERS["B"], "CD19"]})
+    assert [one.filename for one in caught if "`markers`" in str(one.message)] == [__file__] * 2
