@@ -1,8 +1,8 @@
 """Naming one batch from another, and clustering several, beside Harmony. Needs harmonypy.
 
-usage: python benchmarks/batches.py DATA [transfer] [no_labels] [large]
+usage: python benchmarks/batches.py DATA [transfer] [no_labels] [sorted_samples] [many_batches] [large]
 
-DATA has the folders batches and large, of h5ad files with obs["truth"] and obs["batch"].
+DATA has the folders batches, donors, labelled and large, of h5ad files with obs["truth"], and mostly obs["batch"].
 """
 
 import sys
@@ -20,7 +20,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from tables import print_table
 
-from scap_core import cluster
+from scap_core import clear_cache, cluster
 
 FEWEST = 10  # Cells of a type, on each side.
 
@@ -49,6 +49,16 @@ def classifiers(X, known, suffix=""):
     }
 
 
+def falsely_new(truth, known, found):
+    """The share of the unlabelled cells of labelled types that are called new."""
+    return np.mean(found[(known < 0) & np.isin(truth, known)] >= NEW)
+
+
+def timed(work, *arguments, **keywords):
+    start = time.process_time()
+    return work(*arguments, **keywords), time.process_time() - start
+
+
 def transfer(data):
     """Each of the two largest batches is the reference in turn. Up to three types in turn are taken from one side."""
     for title, lacking in (("Same types", None), ("The query lacks a type", False), ("The query has a new type", True)):
@@ -65,10 +75,12 @@ def transfer(data):
                     X, known = adata.X[rows], np.where(reference, truth, -1)[rows]
                     found = {"SCAP": classes_of(cluster(X, known, batches=batches[rows]))}
                     found |= classifiers(X, known) | classifiers(harmony(X, batches[rows]), known, ", Harmony")
-                    scores.append({name: macro_f1(truth[rows], known, one) for name, one in found.items()})
+                    score = {name: macro_f1(truth[rows], known, one) for name, one in found.items()}
+                    scores.append(score | {"SCAP: falsely new": falsely_new(truth[rows], known, found["SCAP"])})
             return pd.DataFrame(scores).mean()
 
-        by_data_set(f"{title} (macro F1)", data / "batches", measure)
+        for folder in ("batches", "donors"):
+            by_data_set(f"{title}: {folder} (macro F1)", data / folder, measure)
 
 
 def no_labels(data):
@@ -84,29 +96,75 @@ def no_labels(data):
     by_data_set("Batches with no labels", data / "batches", measure)
 
 
+def sorted_samples(data):
+    """The types of a set with no batch effect are dealt into samples: two, three, or one for each type."""
+
+    def measure(adata, truth):
+        rng, scores = np.random.default_rng(0), []
+        rows = rng.permutation(len(truth))[:3000]
+        X, truth = adata.X[rows], truth[rows]
+        alone = kept(truth, cluster(X).labels)
+        for n_samples in (2, 3, truth.max() + 1):
+            batches = (rng.permutation(truth.max() + 1) % n_samples)[truth]
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                found = cluster(X, batches=batches).labels
+            scores.append(
+                {
+                    "SCAP, no batches": alone,
+                    "SCAP": kept(truth, found),
+                    "Harmony, Leiden": kept(truth, leiden_of(harmony(X, batches))),
+                    "SCAP warns": any("confounded" in str(one.message) for one in caught),
+                }
+            )
+        return pd.DataFrame(scores).mean()
+
+    by_data_set("Samples sorted by type (types kept)", data / "labelled", measure)
+
+
+def many_batches(data):
+    """The two batches of kang_ifnb are dealt at random into ever more. The control cells name the treated ones."""
+    adata, rows = sc.read_h5ad(data / "batches" / "kang_ifnb.h5ad"), []
+    X, truth = adata.X, adata.obs["truth"].cat.codes.to_numpy().astype(int)
+    treated = (adata.obs["batch"] != "ctrl").to_numpy()
+    known = np.where(treated, -1, truth)
+    cluster(X, known)
+    _, took_with_none = timed(cluster, X, known)
+    for n_wells in (1, 5, 25, 50, 130):
+        batches = treated * n_wells + np.random.default_rng(0).permutation(len(X)) % n_wells
+        result, took = timed(cluster, X, known, batches=batches)
+        mixed = harmony(X, batches)
+        rival = KNeighborsClassifier(15, weights="distance").fit(mixed[~treated], known[~treated]).predict(mixed)
+        right = [np.mean((found == truth)[treated]) for found in (classes_of(result), rival)]
+        rows.append((2 * n_wells, *right, took / took_with_none))
+    print_table("Many small batches (share right)", ["batches", "SCAP", "kNN, Harmony", "time against none"], rows)
+
+
 def large(data):
+    """The first and the last batch are labelled in turn. Harmony's time is for its correction alone."""
+    rows = []
     for path in sorted((data / "large").glob("*.h5ad")):
-        adata, rows = sc.read_h5ad(path), []
+        adata = sc.read_h5ad(path)
+        if "batch" not in adata.obs:
+            continue
         X, truth, batches = adata.X, adata.obs["truth"].cat.codes.to_numpy().astype(int), adata.obs["batch"].to_numpy()
-        cluster(X[::50], truth[::50], batches=batches[::50])
-        start, mixed = time.perf_counter(), harmony(X, batches)
-        harmony_took = time.perf_counter() - start
-        for name in np.unique(batches):
-            known, start = np.where(batches == name, truth, -1), time.perf_counter()
-            found = [classes_of(cluster(X, known, batches=batches))]
-            took, given = time.perf_counter() - start, known >= 0
-            for table in (X, mixed):
-                for rival in (KNeighborsClassifier(15, weights="distance"), LogisticRegression(max_iter=500)):
-                    found.append(rival.fit(table[given], known[given]).predict(table))
-            rows.append((name, *(macro_f1(truth, known, one) for one in found), took, harmony_took))
-        rows.append(("mean", *np.mean([row[1:] for row in rows], axis=0)))
-        header = ["labelled", "SCAP", "kNN", "logistic", "kNN, Harmony", "logistic, Harmony", "SCAP, s", "Harmony, s"]
-        print_table(f"{path.stem}: one batch names the others (macro F1)", header, rows)
+        cluster(X[::25], truth[::25], batches=batches[::25])
+        mixed, harmony_took = timed(harmony, X, batches)
+        for name in batches[[0, -1]]:
+            known = np.where(batches == name, truth, -1)
+            clear_cache()
+            result, took = timed(cluster, X, known, batches=batches, n_jobs=1)
+            found, given = classes_of(result), known >= 0
+            rival = LogisticRegression(max_iter=500).fit(mixed[given], known[given]).predict(mixed)
+            scores = [macro_f1(truth, known, one) for one in (found, rival)]
+            rows.append((f"{path.stem}, {name}", *scores, falsely_new(truth, known, found), took / harmony_took))
+    header = ["labelled", "SCAP", "logistic, Harmony", "SCAP: falsely new", "time against Harmony"]
+    print_table("One batch names the others (macro F1)", header, rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    tasks = {task.__name__: task for task in (transfer, no_labels, large)}
+    tasks = {task.__name__: task for task in (transfer, no_labels, sorted_samples, many_batches, large)}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(tasks):
         raise SystemExit(__doc__)
     for name in sys.argv[2:] or tasks:

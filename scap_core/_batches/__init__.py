@@ -1,1 +1,1 @@
-"""Lay batches on one another, so that a kind is one group of points."""
+"""Batch correction by mutual nearest neighbours among k-means centres, and the check for a batch that was not named."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._batches.align import align
+from scap_core._batches.align import Doubts, align
 from scap_core._input.blocks import spread_rows
 from scap_core._problem.problem import Problem
 from scap_core._runtime.limits import refuse_if_too_large
@@ -15,42 +15,60 @@ from scap_core._runtime.progress import Progress
 from scap_core._runtime.warn import warn
 from scap_core._similarity.features import MAX_COLUMNS, check_features
 
-MIXED = 0.8  # The share of the edges between batches, against chance, from which a graph counts as integrated.
-APART = 0.1  # Below this share a graph keeps the batches apart.
+WELL_MIXED = 0.8  # The `mixing` from which a given graph counts as integrated.
 N_EDGES = 100_000
 
 
 def without_batches(problem: Problem, progress: Progress) -> Problem:
     """Correct the features. A given graph stays if it mixes the batches; otherwise a new one is to be built."""
-    batches, features, graph = problem.batches, problem.features, problem.matrix
+    batches = problem.batches
+    features = problem.features
     if batches is None:
         return problem
-    mixed = 0.0 if graph is None else mixing(graph, batches)
+    mixed = 0.0 if problem.matrix is None else mixing(problem.matrix, batches)
     if not features:
-        if mixed < APART:
+        if mixed < 1 - WELL_MIXED:
             warn(
                 "`batches` cannot be corrected, because there are no features, and the graph keeps the batches apart. "
                 "Pass the features too, or a graph that joins the batches."
             )
         return problem
-    size = 8 * features.n_rows * min(features.n_columns, MAX_COLUMNS)
+    size = np.dtype(float).itemsize * features.n_rows * min(features.n_columns, MAX_COLUMNS)
     refuse_if_too_large("batches", size, "Correcting them holds the features in memory. Pass fewer columns.")
     table = features.embedding(MAX_COLUMNS)
-    if strangers := align(table, batches, problem.known.codes, problem.params.random_state or 0, progress):
-        rows = [int(problem.rows[np.argmax(batches == k)]) for k in strangers]
-        warn(
-            f"{len(rows)} of the `batches` (the first holds row {min(rows)}) lie far from the others and share too "
-            "little with them to be matched, so their kinds are kept apart. If they are the same kinds, label a few "
-            "points on both sides."
-        )
+    doubts = align(table, batches, problem.known.codes, problem.params.random_state or 0, progress)
+    _warn_of_confounding(doubts, batches, problem.rows)
     features = check_features(table, "manhattan" if features.frame.manhattan else "euclidean")
-    return replace(problem, features=features, matrix=graph if mixed >= MIXED else None)
+    return replace(problem, features=features, matrix=problem.matrix if mixed >= WELL_MIXED else None)
 
 
 def mixing(graph: sp.csr_array, batches: np.ndarray) -> float:
-    """Return the share of the edges that join two batches, over what chance would give."""
+    """Return the share of the edges that join two batches, divided by the share that chance would give."""
     if not graph.nnz:
         return 0.0
     edges = spread_rows(graph.nnz, N_EDGES)
-    starts, ends = batches[np.searchsorted(graph.indptr, edges, side="right") - 1], batches[graph.indices[edges]]
-    return float(np.mean(starts != ends) / (1 - np.square(np.bincount(batches) / len(batches)).sum()))
+    starts = np.searchsorted(graph.indptr, edges, side="right") - 1
+    observed = np.mean(batches[starts] != batches[graph.indices[edges]])
+    expected = 1 - np.square(np.bincount(batches) / len(batches)).sum()
+    return float(observed / expected)
+
+
+def _warn_of_confounding(doubts: Doubts, batches: np.ndarray, rows: np.ndarray) -> None:
+    """`batches` and `rows` give each point its batch, and its row in the user's data."""
+
+    def describe(mask: np.ndarray) -> str:
+        first_row = rows[mask[batches]].min()
+        return f"Class and batch are confounded in {mask.sum():,} of the {len(mask):,} batches (as at row {first_row})"
+
+    if doubts.kept_apart.any():
+        warn(
+            f"{describe(doubts.kept_apart)}. They share too little with the others to be matched, as when samples "
+            "are sorted by type, so they are kept apart. If they do hold the same classes, label a few points on both "
+            "sides."
+        )
+    if doubts.matched_by_shape.any():
+        warn(
+            f"{describe(doubts.matched_by_shape)}. Each was merged with the part of the others that has its shape. If "
+            "they hold classes of their own, as when samples are sorted by type, leave out `batches` (`batch_key` in "
+            "scanpy)."
+        )

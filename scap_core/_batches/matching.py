@@ -1,96 +1,124 @@
-"""How far each landmark of a batch must move to meet its like. Distances are in units of a patch's radius.
+"""Match the landmarks of a batch to those of a reference, by soft mutual nearest neighbours (MNN).
 
-Two landmarks match as far as each is the other's nearest. So a kind that only one side has finds no match, since a
-better one has taken its neighbour. It moves as the kinds around it do, and stays as far from them as it was.
+Two landmarks match as far as each is the other's nearest. So a class that only one side has finds no match, since a
+better one has taken its neighbour. It moves as the classes around it do, and stays as far from them as it was.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from scap_core._batches.landmarks import Landmarks, softly_nearest, squared_distances
-from scap_core._tree.clouds import halves_stand_apart, is_symmetric
+from scap_core._batches.landmarks import N_ITERATIONS, Landmarks, squared_distances, squared_lengths
+from scap_core._input.labels import UNKNOWN
 
-N_STARTS = 30  # Shifts that are tried: each lays one landmark on another.
-ROUNDS = 6
-SOFTNESS = 0.25  # Of "nearest", as a squared distance.
+N_STARTS = 20  # Random starts of the search for a shift. Each lays one landmark on another.
+SOFTNESS = 1.0  # A landmark that is farther than the nearest by this squared distance has 1/e of its weight.
 SHIFT_COST = 0.3  # Of two shifts that fit about as well, the shorter is right.
-REACH = 2.0  # The squared distance at which a match fades, after the shift...
-UNEVEN = 2.0  # ...and the multiple of the squared shift by which that grows, since a batch moves some kinds more.
-ALONG = 0.9  # It does so mostly along the shift, so this share of a misfit in that direction is forgiven.
-STIFFNESS = 0.5  # Of the field that bends a batch, in matches.
+REACH = 2.0  # The squared distance up to which two landmarks are taken to be of one class.
+OUTLYING = 7.0  # A match fades at this multiple of the median squared distance between matched landmarks.
+RIDGE = 0.1  # On the field. A higher one finds more new classes beside known ones, and more false ones.
 
 
 @dataclass(frozen=True)
 class Matching:
     batch: Landmarks
-    centres: np.ndarray  # the landmarks that are in place already
-    classes: np.ndarray
+    reference: Landmarks
 
-    def shifts(self, seed: int) -> np.ndarray:
-        """Return shifts of the whole batch, best first. The last is no shift."""
-        own, others, rng = self.batch.centres, self.centres, np.random.default_rng(seed)
-        pairs = others[rng.integers(len(others), size=N_STARTS)] - own[rng.integers(len(own), size=N_STARTS)]
-        anchors, none = self._anchors(), np.zeros(own.shape[1])
-        shifts, costs = np.vstack([none, others.mean(axis=0) - own.mean(axis=0), pairs, anchors]), []
-        for shift in shifts:
-            for _ in range(ROUNDS):
-                squares = self._squares(shift)
-                matches = _mutual(squares, 2 * SOFTNESS) / (1 + squares)
-                shift[:] = (matches.sum(axis=0) @ others - matches.sum(axis=1) @ own) / matches.sum()
-            squares = self._squares(shift)
-            misfits = squares.min(axis=0), squares.min(axis=1), np.square(anchors - shift).sum(axis=1)
-            costs.append(sum(np.log1p(one).mean() / 2 for one in misfits if len(one)))
-        return np.vstack([shifts[np.argsort(costs + SHIFT_COST * np.log1p(np.square(shifts).sum(axis=1)))], none])
+    @cached_property
+    def label_shifts(self) -> np.ndarray:
+        """Classes by dimensions: the shift that each class asks for, if it has labels on both sides."""
+        batch, reference = self.batch, self.reference
+        shared = np.setdiff1d(np.intersect1d(batch.classes, reference.classes), UNKNOWN)
+        shifts = np.empty((len(shared), batch.centres.shape[1]))
+        for row, code in enumerate(shared):
+            target = reference.centres[reference.classes == code].mean(axis=0)
+            shifts[row] = target - batch.centres[batch.classes == code].mean(axis=0)
+        return shifts
 
-    def is_borne_out(self, shift: np.ndarray) -> bool:
-        """Any one cloud can be laid on any other. It takes a shared label, or a mixture that fits, to prove it."""
-        if len(self._anchors()):
-            return True
-        matched = self._matches(shift, shift).sum(axis=1)
-        points = self.batch.points[matched[self.batch.nearest] >= matched.max() / 10]
-        offsets = points - points.mean(axis=0)
-        side = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
-        side = side > (side.min() + side.max()) / 2
-        return bool(side.any()) and (halves_stand_apart(points[side], points[~side]) or not is_symmetric(points))
+    @cached_property
+    def _label_costs(self) -> np.ndarray:
+        own, others = self.batch.classes[:, None], self.reference.classes
+        return REACH * ((own != others) & (own != UNKNOWN) & (others != UNKNOWN))
 
-    def moves(self, shift: np.ndarray) -> np.ndarray:
-        """Add to the shift a smooth field, by Gaussian-process regression on the matches."""
+    def distances(self, displacements: np.ndarray) -> np.ndarray:
+        """Return the squared distances of the displaced batch by the reference. Unlike labels count as farther."""
+        distances = squared_distances(self.batch.centres + displacements, self.reference.centres)
+        distances += self._label_costs
+        return distances
+
+    def share_in_reach(self, shift: np.ndarray) -> float:
+        """Return the share of the shifted batch's points whose landmark has one of the reference within reach."""
+        return float(np.average(self.distances(shift).min(axis=1) < REACH, weights=self.batch.sizes))
+
+    def shifts(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the best shift of the whole batch, and the one that is found by starting from no shift.
+
+        This is robust point set registration (iterative closest points), from several starts at once.
+        """
+        own, others = self.batch.centres, self.reference.centres
+        between_means = others.mean(axis=0) - own.mean(axis=0)
+        between_pairs = rng.choice(others, N_STARTS) - rng.choice(own, N_STARTS)
+        shifts = np.vstack([np.zeros_like(between_means), between_means, between_pairs, self.label_shifts])
+        for _ in range(N_ITERATIONS):
+            distances = self.distances(shifts[:, None]).astype(np.float32)
+            weights = mutual_weights(distances) / (1 + distances)
+            weights /= weights.sum(axis=(1, 2), keepdims=True)
+            shifts = weights.sum(axis=1) @ others - weights.sum(axis=2) @ own
+        return shifts[self._costs(shifts).argmin()], shifts[0]
+
+    def _costs(self, shifts: np.ndarray) -> np.ndarray:
+        """Return per shift a robust Chamfer distance between the two sides, plus a penalty on its length."""
+        distances = self.distances(shifts[:, None])
+        misfits = [distances.min(axis=1), distances.min(axis=2)]
+        if len(self.label_shifts):
+            misfits.append(squared_distances(shifts, self.label_shifts))
+        misfit = sum(np.log1p(one).mean(axis=1) for one in misfits) / 2
+        return misfit + SHIFT_COST * np.log1p(squared_lengths(shifts))
+
+    def displacements(self, shift: np.ndarray) -> np.ndarray:
+        """Return landmarks by dimensions: the shift, plus a smooth field that is fitted to the matches.
+
+        The field is a kernel ridge regression. Its broad kernel carries unmatched landmarks along with matched ones,
+        and its narrow one gives each part of a class a displacement of its own.
+        """
         own = self.batch.centres
-        apart = squared_distances(own, own)
-        apart /= apart.mean() + 1e-9
-        kernel, moves = np.exp(-apart) + np.exp(-4 * apart), np.tile(shift, (len(own), 1))  # A broad and a local bend.
-        for _ in range(ROUNDS):
-            matches = self._matches(shift, moves)
-            weights = matches.sum(axis=1)
-            pulls = matches @ self.centres - weights[:, None] * (own + shift)
-            moves = shift + kernel @ np.linalg.solve(weights[:, None] * kernel + STIFFNESS * np.eye(len(own)), pulls)
-        return moves
+        between_own = squared_distances(own, own)
+        broad = np.exp(-between_own / (between_own.mean() or 1))
+        narrow = np.exp(-between_own / SOFTNESS)
+        kernel = broad + narrow
+        in_reach = self._robust_weights(shift)  # Judged before the field is applied, or the field would feed itself.
+        displacements = shift
+        for _ in range(N_ITERATIONS):
+            weights = in_reach * mutual_weights(self.distances(displacements))
+            totals = weights.sum(axis=1, keepdims=True)
+            residuals = weights @ self.reference.centres - totals * (own + shift)
+            coefficients = np.linalg.solve(totals * kernel + RIDGE * np.eye(len(own)), residuals)
+            displacements = shift + kernel @ coefficients
+        return displacements
 
-    def _matches(self, shift: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        """Pairs are mutual after the `moves`, but must be within reach before them, or a bend would feed itself."""
-        length = shift @ shift
-
-        def squares(moves: np.ndarray) -> np.ndarray:
-            along = ((self.batch.centres + moves) @ shift)[:, None] - self.centres @ shift
-            return self._squares(moves) - ALONG * along**2 / (1 + length)
-
-        return _mutual(squares(moves), SOFTNESS) * np.exp(-((squares(shift) / (REACH + UNEVEN * length)) ** 2))
-
-    def _squares(self, moves: np.ndarray) -> np.ndarray:
-        """Landmarks with different labels count as farther apart."""
-        own, squares = self.batch.classes[:, None], squared_distances(self.batch.centres + moves, self.centres)
-        return squares + REACH * ((own != self.classes) & (own >= 0) & (self.classes >= 0))
-
-    def _anchors(self) -> np.ndarray:
-        """Per class with labels on both sides, the shift that it asks for."""
-        own, classes = self.batch.centres, self.batch.classes
-        shared = np.intersect1d(classes[classes >= 0], self.classes)
-        shifts = [self.centres[self.classes == k].mean(axis=0) - own[classes == k].mean(axis=0) for k in shared]
-        return np.array(shifts).reshape(-1, own.shape[1])
+    def _robust_weights(self, shift: np.ndarray) -> np.ndarray:
+        """Return batch by reference: near 1 for a pair that is about as close as the matches are, and else near 0."""
+        distances = self.distances(shift)
+        typical = _weighted_median(distances.min(axis=1), mutual_weights(distances).sum(axis=1))
+        return np.exp(-np.square(distances / (OUTLYING * typical or 1)))
 
 
-def _mutual(squares: np.ndarray, softness: float) -> np.ndarray:
-    return softly_nearest(squares, softness, 0) * softly_nearest(squares, softness, 1)
+def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(cumulative, cumulative[-1] / 2)]])
+
+
+def softmin(distances: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Turn squared distances into weights that sum to 1 along the axis, and favour the nearest."""
+    exponents = (distances.min(axis=axis, keepdims=True) - distances) / SOFTNESS
+    weights = np.exp(exponents.clip(min=np.log(1e-12), out=exponents))  # Smaller numbers would only be slow.
+    return weights / weights.sum(axis=axis, keepdims=True)
+
+
+def mutual_weights(distances: np.ndarray) -> np.ndarray:
+    """Return how far each pair, along the last two axes, are mutual nearest neighbours: from 0 to 1."""
+    return softmin(distances, -1) * softmin(distances, -2)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -59,12 +60,43 @@ def _read_column(adata: AnnData, name: str, cells: Cells) -> pd.Series:
 
 
 def warn_of_unnamed_batch(adata: AnnData, cells: Cells, result: Result) -> None:
-    """Name the `obs` column, if there is one, whose unlabelled values hold new clusters in place of the known types."""
+    """Name the `obs` column, if there is one, in some of whose values new clusters take the place of the known types.
+
+    It reads only the clusters, so it serves labels, hints, markers and references alike.
+    """
     n_known = sum(name is not None for name in result.names)
-    if n_known == result.n_clusters or len(np.unique(result.labels[result.given])) < 2:
+    if n_known < 2 or n_known == result.n_clusters:
         return
+    is_new = result.labels >= n_known
+    suspects = []
+    for name, codes, values in _candidate_columns(adata, cells):
+        present = codes >= 0
+        counts = sp.coo_array(
+            (np.ones(present.sum()), (codes[present], result.labels[present])), (len(values), result.n_clusters)
+        ).toarray()
+        if len(apart := _values_apart(counts, n_known)):
+            share = np.isin(codes[is_new], apart).mean()
+            suspects.append(_Suspect(round(share, 2), name, len(values), values[apart].tolist()))
+    if suspects:
+        best = max(suspects, key=lambda one: (one.share, -one.n_values))
+        listed = ", ".join(map(repr, best.values[:3])) + (", ..." if len(best.values) > 3 else "")
+        warnings.warn(
+            f"The new clusters look like a batch: {best.share:.0%} of their cells are in {listed} of "
+            f"obs[{best.name!r}], where known types go missing. If that is a batch, pass batch_key={best.name!r}.",
+            stacklevel=3,
+        )
+
+
+class _Suspect(NamedTuple):
+    share: float  # of the new clusters' cells that have one of `values`
+    name: str
+    n_values: int
+    values: list[Any]
+
+
+def _candidate_columns(adata: AnnData, cells: Cells) -> Iterator[tuple[str, np.ndarray, pd.Index]]:
+    """Yield the name, the codes and the values of each `obs` column that could hold batches."""
     runs = [key for key, entry in adata.uns.items() if is_record(entry)]
-    found = []
     for name, column in adata.obs.items():
         ours = any(name in (key, f"{key}_exemplar") or str(name).startswith(f"{key}_level_") for key in runs)
         if ours or not isinstance(name, str) or column.dtype.kind not in "Obiu" or ANNOTATION.search(name):
@@ -73,49 +105,30 @@ def warn_of_unnamed_batch(adata: AnnData, cells: Cells, result: Result) -> None:
             codes, values = pd.factorize(cells.rows_of(column))
         except TypeError:  # It holds lists or the like.
             continue
-        if 1 < len(values) <= len(codes) / LEAST_CELLS and len(apart := _values_apart(codes, result, n_known)):
-            share = np.isin(codes[result.labels >= n_known], apart).mean()
-            found.append((-round(share, 2), len(values), name, values[apart].tolist()))
-    if found:
-        share, _, name, values = min(found, key=lambda one: one[:2])
-        listed = ", ".join(map(repr, values[:3])) + (", ..." if len(values) > 3 else "")
-        warnings.warn(
-            f"The new clusters look like a batch: {-share:.0%} of their cells are in {listed} of obs[{name!r}], where "
-            f"no cell has a label and known types go missing. If that is a batch, pass batch_key={name!r}.",
-            stacklevel=3,
-        )
+        if 1 < len(values) <= len(codes) / LEAST_CELLS:
+            yield name, codes, values
 
 
-def _values_apart(codes: np.ndarray, result: Result, n_known: int) -> np.ndarray:
-    """Return the values of a column that look like another batch than that of the labels, if any do."""
-    nothing, present, given = np.empty(0, int), codes >= 0, result.given & (codes >= 0)
-
-    def counted(rows: np.ndarray) -> np.ndarray:
-        shape = codes.max() + 1, result.n_clusters
-        return sp.coo_array((np.ones(rows.sum()), (codes[rows], result.labels[rows])), shape).toarray()
-
-    if given.sum() < NEARLY_ALL * result.given.sum():
-        return nothing
-    everyone, labelled = counted(present), counted(given)
-    seen = labelled.any(axis=1)
-    if _is_annotation(labelled[seen]):
-        return nothing
-    n_new = everyone[~seen, n_known:].sum(axis=1)
-    if n_new.sum() < NEARLY_ALL * np.count_nonzero(result.labels >= n_known):
-        return nothing
-    # The make-up of a new cell's own value, on average: values that mix well must not hide one that does not.
-    here, there = everyone[seen].sum(axis=0), n_new / everyone[~seen].sum(axis=1) @ everyone[~seen]
-    # Types that were left unlabelled come beside the known ones. A batch comes in their place.
-    shares = here[:n_known] / here[:n_known].sum()
-    missing = shares[there[:n_known] / there.sum() < SCARCE * shares].sum()
-    if missing <= MOST_MISSING or np.count_nonzero(there[n_known:]) < 2:
-        return nothing
-    return np.flatnonzero(~seen)[np.argsort(-n_new, kind="stable")[: np.count_nonzero(n_new)]]
+def _values_apart(counts: np.ndarray, n_known: int) -> np.ndarray:
+    """Return the values that look like another batch, most new cells first. `counts` is values by clusters."""
+    known, new = counts[:, :n_known], counts[:, n_known:]
+    n_new = new.sum(axis=1)
+    # Types that nobody named come beside the known ones. A batch comes in their place.
+    type_shares = known.sum(axis=0) / max(known.sum(), 1)
+    scarce = known < SCARCE * type_shares * counts.sum(axis=1, keepdims=True)
+    apart = (scarce @ type_shares > MOST_MISSING) & (n_new > SCARCE * counts.sum(axis=1))
+    # A sample that was sorted for one new type has one cluster, or several that other samples have too.
+    own_clusters = new[apart].sum(axis=0) > NEARLY_ALL * new.sum(axis=0)
+    if apart.all() or own_clusters.sum() < 2 or new[:, own_clusters].sum() < new.sum() / 2:
+        return np.empty(0, int)
+    if _is_annotation(known[~apart]):
+        return np.empty(0, int)
+    return np.flatnonzero(apart)[np.argsort(-n_new[apart], kind="stable")]
 
 
-def _is_annotation(labelled: np.ndarray) -> bool:
-    """`labelled` counts values by types. In a clustering a value tells the type, or the type tells one of several."""
-    by_type = labelled[:, labelled.any(axis=0)]
+def _is_annotation(counts: np.ndarray) -> bool:
+    """`counts` is values by types. In a clustering a value tells the type, or the type tells one of several values."""
+    by_type = counts[:, counts.any(axis=0)]
     by_type = by_type / by_type.sum(axis=0)  # So that one common type does not decide.
     tells_type = by_type.max(axis=1).sum() >= NEARLY_ALL * by_type.sum()
     return bool(tells_type or (len(by_type) > 1 and by_type.max(axis=0).mean() >= NEARLY_ALL))

@@ -72,6 +72,65 @@ def test_two_batches_of_one_kind_each_are_not_laid_on_each_other():
         assert ari(truth, cluster(X, batches=batches).labels) == 1
 
 
+@pytest.mark.parametrize("kinds", [[[0], [1], [2], [3]], [[0, 1], [2], [3, 4, 5]], [[0], [1], [0], [1], [2]]])
+@pytest.mark.parametrize("size", [15, 80])
+def test_samples_that_were_sorted_by_kind_are_kept_apart_with_a_warning(kinds, size):
+    X, truth, batches = batched(kinds, [size] * len(kinds), shift=0)
+    with pytest.warns(UserWarning, match="confounded.*kept apart"):
+        assert ari(truth, cluster(X, batches=batches).labels) == 1
+
+
+def test_a_sorted_sample_stays_apart_beside_batches_that_are_corrected():
+    X, truth, batches = batched([ALL, ALL, [4]])
+    with pytest.warns(UserWarning, match=r"1 of the 3 batches \(as at row 400\)"):
+        assert ari(truth, cluster(X, batches=batches).labels) == 1
+
+
+def test_neighbouring_kinds_that_each_have_only_one_batch_are_not_merged():
+    X, truth, batches = batched([[0, 1, 2, 3], [0, 1, 2, 3]], [80, 80], shift=0)
+    X[(truth == 3) & (batches == 1), 0] += 8
+    truth[(truth == 3) & (batches == 1)] = 4
+    assert ari(truth, cluster(X, batches=batches).labels) == 1
+
+
+def test_labels_on_both_sides_match_batches_of_one_kind():
+    X, _, batches = batched([[0], [0]], [150, 150])
+    assert cluster(X, np.where(np.arange(300) % 30 == 0, 0, -1), batches=batches).names == [0]
+
+
+def test_a_sample_of_one_kind_is_matched_by_its_shape_with_a_warning():
+    X, truth, batches = batched([[0, 1], [0]], [200, 200], shift=0)
+    X[truth == 0, :2] += 4 * np.random.default_rng(1).normal(size=(400, 2))
+    X[batches == 1, 2] += 7
+    with pytest.warns(UserWarning, match="confounded.*has its shape"):
+        found = named(cluster(X, np.where(batches == 0, truth, -1), batches=batches))
+    assert np.array_equal(found, truth)
+
+
+@pytest.mark.parametrize("n_wells", [10, 50])
+def test_many_small_batches_are_named_as_two_large_ones_are(n_wells):
+    X, truth, batches = batched([ALL, ALL])
+    wells = batches * n_wells + np.random.default_rng(0).permutation(len(X)) % n_wells
+    assert np.array_equal(named(cluster(X, np.where(batches == 0, truth, -1), batches=wells)), truth)
+
+
+def test_a_batch_of_one_point_is_named():
+    X, truth, batches = batched([ALL, ALL])
+    batches[0] = 2
+    assert np.array_equal(named(cluster(X, np.where(batches == 0, truth, -1), batches=batches)), truth)
+
+
+@pytest.mark.parametrize("X", [np.ones((8, 3)), np.arange(4.0)[:, None], np.tile(np.eye(3), (4, 1))])
+@pytest.mark.filterwarnings("ignore:Class and batch")
+def test_data_without_any_noise_gives_an_answer(X):
+    assert np.isfinite(cluster(X, batches=np.arange(len(X)) % 2).confidence).all()
+
+
+def test_the_unit_of_the_features_does_not_matter():
+    X, truth, batches = batched([ALL, ALL])
+    assert ari(truth, cluster(X * 1e-9, batches=batches).labels) == 1
+
+
 def test_the_names_of_the_batches_do_not_matter_and_one_batch_is_none():
     X, _, batches = batched([ALL, ALL])
     assert np.array_equal(cluster(X, batches=np.array(["z", "a"])[batches]).labels, cluster(X, batches=batches).labels)
@@ -95,6 +154,12 @@ def test_an_unnamed_batch_is_warned_of():
     X, truth, batches = batched([ALL, ALL])
     with pytest.warns(UserWarning, match="look like a batch.*`batches`"):
         cluster(X, np.where(batches == 0, truth, -1))
+
+
+def test_so_is_one_beside_hints():
+    X, truth, batches = batched([ALL, ALL])
+    with pytest.warns(UserWarning, match="look like a batch"):
+        cluster(X, hints=np.eye(4)[truth] * (batches == 0)[:, None])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -97,6 +97,14 @@ def test_the_column_that_explains_the_new_clusters_is_named(shifted, values):
     assert "pass batch_key='sample'" in message
 
 
+def test_the_column_is_named_without_any_label(shifted):
+    """Markers and references, like these hints, speak of every cell and leave none with a label."""
+    hints = pd.get_dummies(shifted.obs.pop("known"), dtype=float)
+    with pytest.warns(UserWarning, match="look like a batch") as caught:
+        sc.tl.scap(shifted, hints=hints)
+    assert any("100% of their cells are in 'two' of obs['sample']" in str(one.message) for one in caught)
+
+
 def test_clusterings_and_annotations_are_not_taken_for_batches(shifted):
     samples = shifted.obs.pop("sample")
     sc.tl.scap(shifted, key_added="earlier")

@@ -1,0 +1,65 @@
+"""The formulas of docs/batches.md, each on numbers that can be checked by hand."""
+
+import numpy as np
+import pytest
+
+from scap_core._batches.confounding import concordance, distance_ratios, is_mixture
+from scap_core._batches.landmarks import Landmarks, find_landmarks, whitening_within
+from scap_core._batches.matching import Matching, mutual_weights
+from scap_core._batches.pools import log_bayes_factor, pool_batches
+from scap_core._runtime.progress import Progress
+
+CORNERS = np.array([[0, 0, 0], [9, 0, 0], [0, 12, 0], [0, 0, 15]], float)
+
+
+def landmarks(centres):
+    return Landmarks(np.array(centres, float), np.full(len(centres), 50), np.full(len(centres), -1))
+
+
+def test_the_bayes_factor_is_that_of_the_dirichlet_multinomial():
+    """Apart each batch has 1/3, and the sides 1/6. Together the four points have 1/30."""
+    assert np.exp(log_bayes_factor(np.array([[2, 0], [0, 2]]), np.array([True, False]))) == pytest.approx(30 / 54)
+
+
+def test_wells_of_two_plates_fall_into_two_pools():
+    rng = np.random.default_rng(0)
+    wells = np.arange(600) % 100
+    table = rng.normal(size=(600, 5)) + 6 * (wells < 50)[:, None]
+    pools = pool_batches(table, wells, rng, Progress())
+    assert len(set(pools)) == 2 and np.array_equal(pools == pools[0], np.arange(100) < 50)
+
+
+def test_whitening_gives_the_scatter_around_the_landmarks_a_total_variance_of_one():
+    rng = np.random.default_rng(0)
+    found, scatter = find_landmarks(rng.normal(size=(200, 4)) * [1, 5, 20, 3], np.arange(200), np.full(200, -1), rng)
+    whitening = whitening_within([found], scatter)
+    assert len(found) == 20 and np.trace(whitening.T @ scatter @ whitening) / 180 == pytest.approx(1)
+
+
+def test_a_mutual_weight_is_the_product_of_a_softmin_each_way():
+    nearer = 1 / (1 + np.exp(-1))
+    assert mutual_weights(np.array([[0.0, 1], [1, 0]]))[0] == pytest.approx([nearer**2, (1 - nearer) ** 2])
+
+
+def test_the_shift_is_found_where_each_side_has_a_class_of_its_own():
+    batch = landmarks(np.vstack([CORNERS[:3], [-20, -20, 0]]) + np.array([5, 30, 0]))
+    best, _ = Matching(batch, landmarks(CORNERS)).shifts(np.random.default_rng(0))
+    assert best == pytest.approx([-5, -30, 0], abs=0.1)
+
+
+def test_the_field_moves_matched_landmarks_home_and_leaves_an_unmatched_one_far_away():
+    uneven = CORNERS + np.array([[0.5, 0, 0], [0, 0.5, 0], [0, 0, -0.5], [-0.5, 0, 0]])
+    batch = landmarks(np.vstack([uneven, [40, 40, 40]]))
+    moved = batch.centres + Matching(batch, landmarks(CORNERS)).displacements(np.zeros(3))
+    assert moved == pytest.approx(np.vstack([CORNERS, [40, 40, 40]]), abs=0.1)
+
+
+def test_concordance_is_lins_and_the_ratios_are_of_squared_distances():
+    matching = Matching(landmarks([[4], [6]]), landmarks([[-2], [2]]))
+    assert concordance(matching, np.array([-5.0])) == pytest.approx(2 * 2 / (1 + 4))
+    assert distance_ratios(matching, np.array([-5.0])) == pytest.approx([1 / 4, 1 / 16])
+
+
+def test_two_clusters_are_a_mixture_and_an_even_line_is_not():
+    assert is_mixture(landmarks([[0], [1], [2], [10], [11], [12]]))
+    assert not is_mixture(landmarks(np.arange(12)[:, None]))
