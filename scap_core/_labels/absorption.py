@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from scap_core._input.blocks import spans
 from scap_core._input.params import Params
-from scap_core._runtime.compile import in_place_kernel, vectorised
+from scap_core._runtime.compile import in_place_kernel, prefetch, vectorised
 from scap_core._runtime.progress import Progress
 
 N_KEPT = 8  # Nodes a point: its likeliest. Time and memory then do not grow with the number of classes.
@@ -39,7 +39,7 @@ def absorption_probabilities(
     step_scale = step_scale.astype(np.float32)
 
     # Each point starts from its own picks of nodes.
-    _sweep(order, chain, np.zeros_like(step_scale), np.ones(n_points, bool), scratch, table)
+    _sweep(np.arange(n_points, dtype=np.int32), chain, np.zeros_like(step_scale), np.ones(n_points, bool), scratch, table)
     awake = step_scale > 0
     for sweep in range(params.max_iter):
         for span in spans(n_points, 2**17):
@@ -67,7 +67,9 @@ def _sweep(
     (bounds, neighbors, steps), (pick_bounds, picked, picks) = chain
     sums, seen = scratch
     nodes, values = table
-    for i in points:
+    last = len(points) - 1
+    for turn, i in enumerate(points):
+        _prefetch_rows(points[min(turn + 8, last)], points[min(turn + 4, last)], chain, step_scale, awake)
         if not awake[i]:
             continue
         awake[i] = False
@@ -85,6 +87,22 @@ def _sweep(
         if _store(sums, seen[:n_seen], nodes[i], values[i]) > NEGLIGIBLE:
             for edge in edges:
                 awake[np.uint32(neighbors[edge])] = True
+
+
+@vectorised
+def _prefetch_rows(later: int, soon: int, chain: tuple, step_scale: np.ndarray, awake: np.ndarray) -> None:
+    """The points' rows lie scattered in memory, and waiting for them would take most of the time."""
+    (bounds, neighbors, steps), (pick_bounds, picked, picks) = chain
+    if awake[later]:
+        prefetch(bounds, later)
+        prefetch(pick_bounds, later)
+        prefetch(step_scale, later)
+    if awake[soon]:
+        prefetch(picked, pick_bounds[soon])
+        prefetch(picks, pick_bounds[soon])
+        for edge in range(bounds[soon], bounds[soon + 1] + 15, 16):
+            prefetch(neighbors, edge)
+            prefetch(steps, edge)
 
 
 @vectorised

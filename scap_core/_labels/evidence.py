@@ -14,8 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._engine.ranking import Ranking
-from scap_core._engine.rows import StoredRows
 from scap_core._input.blocks import spans
 from scap_core._labels.absorption import N_KEPT, NEGLIGIBLE
 from scap_core._labels.walks import Walks
@@ -99,12 +97,15 @@ def _against_highest(rows: np.ndarray) -> np.ndarray:
 
 def _softmax_of_highest(logs: np.ndarray, totals: np.ndarray) -> sp.csr_array:
     """Share each row's total among its few highest entries."""
-    ranking = Ranking(logs.shape, min(N_KEPT, logs.shape[1]))
-    for block in StoredRows.of(logs).blocks(np.arange(len(logs))):
-        ranking.add(block)
-    shares = np.exp(ranking.values - ranking.values[:, :1])
-    kept = shares > 2 * NEGLIGIBLE
-    shares *= kept
-    shares *= (totals / shares.sum(axis=1))[:, None]
-    bounds = np.r_[0, np.cumsum(kept.sum(axis=1))].astype(np.int32)
-    return sp.csr_array((shares[kept], ranking.columns[kept], bounds), logs.shape)
+    n_rows, n_columns = logs.shape
+    logs -= logs.max(axis=1, keepdims=True)
+    kept = logs > np.log(np.float32(2 * NEGLIGIBLE))
+    crowded = np.flatnonzero(kept.sum(axis=1, dtype=np.int32) > N_KEPT)
+    if len(crowded):
+        kept[crowded[:, None], np.argpartition(-logs[crowded], N_KEPT, axis=1)[:, N_KEPT:]] = False
+    entries = np.flatnonzero(kept)
+    rows, columns = np.divmod(entries, n_columns)
+    shares = np.exp(logs.ravel()[entries])
+    shares *= (totals / np.bincount(rows, shares))[rows]
+    bounds = np.searchsorted(rows, np.arange(n_rows + 1))
+    return sp.csr_array((shares, columns.astype(np.int32), bounds.astype(np.int32)), logs.shape)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._engine.clusters import at_the_root, best_of_each, membership
-from scap_core._runtime.compile import in_place_kernel
+from scap_core._runtime.compile import in_place_kernel, prefetch
 from scap_core._tree.layout import Layout
 from scap_core._tree.metacells import Metacells
 
@@ -107,6 +107,11 @@ def _search(
     while place < n_queued:
         j = queue[place]
         place += 1
+        prefetch(bounds, queue[min(place + 8, n_queued - 1)])
+        soon = queue[min(place + 4, n_queued - 1)]
+        for edge in range(bounds[soon], bounds[soon + 1] + 15, 16):
+            prefetch(neighbors, edge)
+            prefetch(weights, edge)
         for edge in range(bounds[j], bounds[j + 1]):
             i = np.uint32(neighbors[edge])
             unseen = first_pick[i] < 0
