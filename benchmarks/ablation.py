@@ -15,17 +15,32 @@ from quality import ari, classes_of, data_sets, draw_labels, kept, macro_f1, sca
 from tables import print_table
 
 from scap_core._engine.clusters import membership
-from scap_core._labels import classes, seeds
+from scap_core._labels import evidence as class_evidence
+from scap_core._labels import model
 from scap_core._tree import evidence, layout, places, tree
 from scap_core._walk import naming, solver
 
 LABELLINGS = ("5 labels a class", "a third of the classes unlabelled", "20 labels a class, 10% wrong")
-sharpen, scorer_on = layout.sharpen, classes.ClassScorer.on
+sharpen, fit_shapes = layout.sharpen, class_evidence.ClassShapes.fit
 
 
 def unmended(found, clusters, *_):
     labels = clusters[found.cells.of_point]
     return labels, membership(labels)
+
+
+def shapes_with(change):
+    return patch.object(class_evidence.ClassShapes, "fit", lambda *given: change(fit_shapes(*given)))
+
+
+def without_refit(original):
+    """The second run's discriminant is fitted to the labels alone, not to the first run's answer."""
+
+    def second_run(self, *given):
+        self._members = self._labels
+        return original(self, *given)
+
+    return patch.object(naming.Naming, "_second_run", second_run)
 
 
 WITHOUT_LABELS = {
@@ -39,12 +54,15 @@ WITHOUT_LABELS = {
 }
 WITH_LABELS = {
     "nothing": nullcontext(),
-    "the votes of SCAP's runs": WITHOUT_LABELS["the votes of SCAP's runs"],
-    "the run that founds new clusters": patch.object(naming, "found_clusters", lambda _, gains, *rest: gains > 1),
-    "the Gaussians": patch.object(
-        classes.ClassScorer, "on", lambda found, n_jobs: replace(scorer_on(found, n_jobs), places=found.places[:, :0])
+    "the picks of neighbours": patch.object(model, "TRUST", 1e3),
+    "the discriminant": shapes_with(lambda shapes: replace(shapes, discriminant=None)),
+    "the walks": shapes_with(lambda shapes: replace(shapes, visits=np.ones_like(shapes.visits))),
+    "fitting again": without_refit(naming.Naming._second_run),
+    "the penalty": patch.object(naming, "NODE_PENALTY", 0.0),
+    "the test for a new class": patch.object(
+        naming, "probability_of_new_class", lambda _, seeds, *rest: 0 * seeds[:, 0]
     ),
-    "doubting labels": patch.object(seeds, "contradicted", lambda _, codes: np.zeros(len(codes), bool)),
+    "doubting labels": patch.object(naming, "slips", lambda walks, metacells, codes: np.zeros(len(codes), bool)),
 }
 
 

@@ -15,7 +15,7 @@ from scap_core._similarity.features import check_features
 def simulate(n_cells, n_types=24, n_components=30, seed=0):
     """Types of uneven size, in families of three. Each varies along a few axes of its own, under common noise."""
     rng = np.random.default_rng(seed)
-    centres = 2.0 * rng.normal(size=(n_types // 3, n_components)).repeat(3, axis=0)
+    centres = 2.0 * rng.normal(size=(-(-n_types // 3), n_components)).repeat(3, axis=0)[:n_types]
     centres += 1.1 * rng.normal(size=centres.shape)
     shares, axes = rng.lognormal(0, 0.8, n_types), 0.5 * rng.normal(size=(n_types, 4, n_components))
     types = rng.choice(n_types, n_cells, p=shares / shares.sum())
@@ -28,12 +28,12 @@ def simulate(n_cells, n_types=24, n_components=30, seed=0):
     return X, types
 
 
-def cells_with_graph(n_cells, folder):
-    """Return the path of an h5ad file of simulated cells of 30 types, made on first use."""
-    path = Path(folder) / f"cells_{n_cells}_of_30_types.h5ad"
+def cells_with_graph(n_cells, folder, n_types=30):
+    """Return the path of an h5ad file of simulated cells, made on first use."""
+    path = Path(folder) / f"cells_{n_cells}_of_{n_types}_types.h5ad"
     if not path.exists():
         n_components = 30 if n_cells <= 1_000_000 else 10  # Or the neighbour search would take hours.
-        _write_with_graph(*simulate(n_cells, 30, n_components), path)
+        _write_with_graph(*simulate(n_cells, n_types, n_components), path)
     return path
 
 

@@ -1,9 +1,9 @@
 """Naming cells from marker genes and from a reference, beside the rivals.
 
-usage: python benchmarks/genes.py DATA [markers] [reference] [size]
+usage: python benchmarks/genes.py DATA [markers] [reference] [size] [speed]
 
 DATA has the folder genes, of log-normalised blood cells as h5ad, with the published types in obs["truth"].
-It needs harmonypy and celltypist, which at 1.7.1 trains only with scikit-learn below 1.8.
+It needs harmonypy, celltypist, singler and scranpy.
 scanpy's pbmc68k_reduced is kept aside: choose no constant by its rows.
 """
 
@@ -13,7 +13,6 @@ import tempfile
 import time
 import tracemalloc
 import warnings
-from importlib.metadata import version
 from pathlib import Path
 
 import celltypist
@@ -22,6 +21,7 @@ import numpy as np
 import pandas as pd
 import scanpy as sc
 import scipy.sparse as sp
+from annotators import by_celltypist, by_singler, for_celltypist, train_celltypist, voted
 from rivals import leiden
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score
@@ -81,10 +81,6 @@ def macro_f1(truth, described, found):
     return f1_score(truth, found, labels=kinds[sizes >= FEWEST], average="macro")
 
 
-def voted(guesses, clusters):
-    return pd.Series(list(guesses)).groupby(clusters).transform(lambda votes: votes.mode()[0])
-
-
 def marker_rivals(query, markers):
     scores = pd.DataFrame({kind: sc.tl.score_genes(query, markers[kind], copy=True).obs["score"] for kind in markers})
     scores = (scores - scores.mean()) / scores.std()
@@ -108,23 +104,20 @@ def reference_rivals(atlas, query):
         "logistic, Leiden vote": voted(logistic, clusters),
         "Harmony, neighbours": guesses,
         "Harmony, neighbours or new": np.where(nearest.kneighbors(mixed[new])[0].mean(axis=1) > limit, "new", guesses),
-    } | by_celltypist(joint[old].copy(), names, joint[new].copy(), clusters)
+    } | annotators(atlas, query, clusters)
 
 
-def by_celltypist(atlas, names, query, clusters):
-    """It is trained on the genes that the query has too, each cell normalised to 10,000 as it demands."""
-    for adata in (atlas, query):
-        adata.X = adata.X.expm1()
-        sc.pp.normalize_total(adata, target_sum=1e4)
-        sc.pp.log1p(adata)
-    model = celltypist.train(atlas, names, feature_selection=atlas.n_vars > 2000)
-    result = celltypist.annotate(query, model)
+def annotators(atlas, query, clusters):
+    result = by_celltypist(atlas, query)
     best = result.predicted_labels["predicted_labels"].to_numpy(str)
     or_new = np.where(result.probability_matrix.max(axis=1) > 0.5, best, "new")
+    singler = by_singler(atlas, query)
     return {
         "CellTypist": best,
         "CellTypist, Leiden vote": voted(best, clusters),
         "CellTypist or new, Leiden vote": voted(or_new, clusters),
+        "SingleR": singler,
+        "SingleR, Leiden vote": voted(singler, clusters),
     }
 
 
@@ -136,8 +129,6 @@ def markers(folder):
 
 
 def reference(folder):
-    if "multi_class" not in LogisticRegression().get_params() and version("celltypist") == "1.7.1":
-        raise SystemExit("celltypist 1.7.1 cannot train with this scikit-learn. Install 'scikit-learn<1.8'.")
     for (source, atlas), (target, query) in itertools.permutations(studies_in(folder).items(), 2):
         ours = scap_scanpy.tl.scap(query, reference=scap_scanpy.make_reference(atlas, "truth"), out=True)
         found, described = {"SCAP": ours} | reference_rivals(atlas, query), set(atlas.obs["truth"])
@@ -194,20 +185,40 @@ def print_sizes():
     print_table("100,000 simulated cells of 30 types, with 20,000 genes", header, rows)
 
 
+def print_speeds():
+    """Both start from a stored graph, and from a trained model of the same genes."""
+    atlas, query = simulated(1, 3000)[0], simulated(2, 40_000)[0]
+    sc.pp.neighbors(query, use_rep="X_pca", transformer="sklearn")
+    stored = scap_scanpy.make_reference(atlas, "truth")
+    model = train_celltypist(atlas, stored.var_names)
+    normalised = for_celltypist(query, query.var_names)
+    normalised.obsp, normalised.uns["neighbors"] = query.obsp, query.uns["neighbors"]
+    scap_scanpy.tl.scap(query[::20].copy(), reference=stored)  # Loads the compiled kernels.
+
+    def timed(work):
+        start, found = time.process_time(), work()
+        return time.process_time() - start, macro_f1(query.obs["truth"], set(atlas.obs["truth"]), found)
+
+    ours = timed(lambda: scap_scanpy.tl.scap(query, reference=stored, out=True))
+    theirs = timed(lambda: celltypist.annotate(normalised, model, majority_voting=True).predicted_labels.iloc[:, -1])
+    rows = [("SCAP", *ours, 1.0), ("CellTypist with its vote", *theirs, theirs[0] / ours[0])]
+    print_table("40,000 simulated cells", ["method", "processor seconds", "macro F1", "times SCAP's"], rows)
+
+
 def main():
-    tasks = {"markers": markers, "reference": reference}
+    scored, timed = {"markers": markers, "reference": reference}, {"size": print_sizes, "speed": print_speeds}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("tasks", nargs="*", default=[*tasks, "size"])
+    parser.add_argument("tasks", nargs="*", default=[*scored, *timed])
     arguments = parser.parse_args()
-    if unknown := set(arguments.tasks) - {*tasks, "size"}:
+    if unknown := set(arguments.tasks) - {*scored, *timed}:
         parser.error(f"there is no task {min(unknown)!r}")
     warnings.simplefilter("ignore")
     for name in arguments.tasks:
-        if name == "size":
-            print_sizes()
+        if name in timed:
+            timed[name]()
         else:
-            print_scores(tasks[name], arguments.data / "genes")
+            print_scores(scored[name], arguments.data / "genes")
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ LABELLINGS = {
     "2 labels or half the class": (lambda size, rng: rng.choice([2, size // 2]), 0, 0),
     "90% labelled": (lambda size, rng: size * 9 // 10, 0, 0),
     "20 labels a class, 10% wrong": (lambda size, rng: min(20, size // 2), 0, 0.1),
+    "30 labels a class": (lambda size, rng: min(30, size // 2), 0, 0),
 }
 
 
@@ -128,7 +129,7 @@ def many_types(data):
 
 
 def with_labels(data):
-    for labelling in LABELLINGS:
+    for labelling in list(LABELLINGS)[:-1]:
 
         def measure(adata, truth, labelling=labelling):
             clusters, scores = leiden(adata), []
@@ -143,6 +144,30 @@ def with_labels(data):
             return pd.DataFrame(scores).mean()
 
         by_data_set(f"{labelling} (macro F1)", data / "labelled", measure)
+
+
+def discovery(data):
+    """Up to 30 labels a class. Four classes in turn get none, and then none is hidden."""
+
+    def measure(adata, truth):
+        sizes, scores = np.bincount(truth), []
+        large = [kind for kind in np.random.default_rng(0).permutation(len(sizes)) if sizes[kind] >= 20]
+        for seed, hidden in enumerate([*large[:4], None]):
+            known = np.where(truth == hidden, -1, draw_labels(truth, "30 labels a class", seed))
+            result = scap(adata, known)
+            found, free = classes_of(result), known < 0
+            sure = free & (found != NEW) & (result.confidence >= 0.9)
+            scores.append(
+                {
+                    "hidden class called new": np.nan if hidden is None else np.mean(found[truth == hidden] == NEW),
+                    "other points called new": np.mean(found[free & (truth != hidden)] == NEW),
+                    "sure": sure[free].mean(),
+                    "errors among the sure": np.mean(found[sure] != truth[sure]) if sure.sum() >= 10 else np.nan,
+                }
+            )
+        return pd.DataFrame(scores).mean()
+
+    by_data_set("Discovery", data / "labelled", measure)
 
 
 def confidence(data):
@@ -248,7 +273,7 @@ def rare_and_featureless(data):
 
 TASKS = {
     task.__name__: task for task in (types_kept, no_labels, with_labels, confidence, steadiness, next_labels, hierarchy)
-} | {task.__name__: task for task in (many_types, rare_and_featureless)}
+} | {task.__name__: task for task in (discovery, many_types, rare_and_featureless)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

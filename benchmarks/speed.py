@@ -108,6 +108,13 @@ def ready_graph(options):
     print_table("On a ready graph", ["cells", "method", "s", "MB", "ARI", "times faster than Leiden"], rows)
 
 
+def many_types(options):
+    paths = cells_with_graph(300_000, options.folder, n_types=100), cells_with_graph(3000, options.folder)
+    plain, named = (in_own_process(time_tool, tool, *paths, 3) for tool in (scap, scap_with_labels))
+    rows = [("no labels", *plain, 1.0), ("five labels a type", *named, named[0] / plain[0])]
+    print_table("300,000 cells of 100 types, on a ready graph", ["SCAP", "s", "MB", "ARI", "times as long"], rows)
+
+
 def ten_million(options):
     """Not run unless it is named."""
     paths = (cells_with_graph(n_cells, options.folder) for n_cells in (10_000_000, 3000))
@@ -232,6 +239,7 @@ TASKS = {
     task.__name__: task
     for task in (
         ready_graph,
+        many_types,
         against_affinity_propagation,
         dense_sweeps,
         on_the_fly,

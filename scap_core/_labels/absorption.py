@@ -39,7 +39,9 @@ def absorption_probabilities(
     step_scale = step_scale.astype(np.float32)
 
     # Each point starts from its own picks of nodes.
-    _sweep(np.arange(n_points, dtype=np.int32), chain, np.zeros_like(step_scale), np.ones(n_points, bool), scratch, table)
+    _sweep(
+        np.arange(n_points, dtype=np.int32), chain, np.zeros_like(step_scale), np.ones(n_points, bool), scratch, table
+    )
     awake = step_scale > 0
     for sweep in range(params.max_iter):
         for span in spans(n_points, 2**17):
