@@ -17,15 +17,15 @@ from tables import print_table
 from scap_core._engine.clusters import membership
 from scap_core._labels import evidence as class_evidence
 from scap_core._labels import model
-from scap_core._tree import evidence, layout, places, tree
+from scap_core._tree import cluster_tree, embedding, null_model, splits
 from scap_core._walk import naming, solver
 
 LABELLINGS = ("5 labels a class", "a third of the classes unlabelled", "20 labels a class, 10% wrong")
-sharpen, fit_shapes = layout.sharpen, class_evidence.ClassShapes.fit
+sharpen, fit_shapes = cluster_tree.sharpen, class_evidence.ClassShapes.fit
 
 
-def unmended(found, clusters, *_):
-    labels = clusters[found.cells.of_point]
+def unrefined(found, clusters, *_):
+    labels = clusters[found.metacells.of_point]
     return labels, membership(labels)
 
 
@@ -45,12 +45,16 @@ def without_refit(original):
 
 WITHOUT_LABELS = {
     "nothing": nullcontext(),
-    "the votes of SCAP's runs": patch.object(layout, "votes", lambda runs: np.zeros((len(runs[0].choices),) * 2)),
-    "sharpening": patch.object(layout, "sharpen", lambda graph, *rest: (graph, sharpen(graph, *rest)[1])),
-    "whitening": patch.object(places, "whitening_of", lambda c: np.eye(len(c)) / np.sqrt(np.diag(c).mean())),
-    "contrasts": patch.object(evidence, "CONTRAST_BAR", 1e9),
-    "the test for a plain cloud": patch.object(tree, "is_symmetric", lambda _: False),
-    "mending the borders": patch.object(solver, "mend", unmended),
+    "the consensus of SCAP's runs": patch.object(
+        cluster_tree, "consensus_matrix", lambda runs: np.zeros((len(runs[0].choices),) * 2)
+    ),
+    "weights from shared neighbours": patch.object(
+        cluster_tree, "sharpen", lambda graph, *rest: (graph, sharpen(graph, *rest)[1])
+    ),
+    "whitening": patch.object(embedding, "whitening_of", lambda c: np.eye(len(c)) / np.sqrt(np.diag(c).mean())),
+    "contrasts": patch.object(null_model, "CONTRAST_BAR", 1e9),
+    "the test for a cloud": patch.object(splits, "is_symmetric", lambda _: False),
+    "refinement": patch.object(solver, "refine", unrefined),
 }
 WITH_LABELS = {
     "nothing": nullcontext(),

@@ -14,8 +14,8 @@ from scap_core._input.params import Params
 from scap_core._neighbors.graph import neighbor_graph, sharpen, thinned
 from scap_core._runtime.progress import Progress
 from scap_core._similarity.features import MAX_COLUMNS, Features, check_features
-from scap_core._tree.evidence import Judge
-from scap_core._tree.metacells import shrink
+from scap_core._tree.coarsening import coarsen
+from scap_core._tree.null_model import NullModel
 
 
 def condense(
@@ -60,13 +60,14 @@ def condense(
 def _exemplars(features: Features | None, graph: sp.csr_array, count: int, params: Params) -> np.ndarray:
     """Form metacells, and return per point the member of its own that is nearest to the centre, or best linked."""
     graph, overlap = sharpen(graph, params.n_jobs, Progress())
-    cells = shrink(graph, count, Judge.of(graph, overlap, features.n_columns if features else 0), params, Progress())
+    null_model = NullModel.of(graph, overlap, features.n_columns if features else 0)
+    metacell = coarsen(graph, count, null_model, params, Progress()).of_point
     if features:
-        places = features.embedding(MAX_COLUMNS)
-        centres = membership(cells.of_point).T @ places / cells.sizes[:, None]
-        merit = -np.square(places - centres[cells.of_point]).sum(axis=1)
+        embedding = features.embedding(MAX_COLUMNS)
+        centres = membership(metacell).T @ embedding / np.bincount(metacell)[:, None]
+        merit = -np.square(embedding - centres[metacell]).sum(axis=1)
     else:
         edges = graph.tocoo()
-        inner = cells.of_point[edges.row] == cells.of_point[edges.col]
+        inner = metacell[edges.row] == metacell[edges.col]
         merit = np.bincount(edges.row, edges.data * inner, graph.shape[0])
-    return best_of_each(cells.of_point, merit)[cells.of_point]
+    return best_of_each(metacell, merit)[metacell]

@@ -70,6 +70,11 @@ def best_of_each(groups: np.ndarray, scores: np.ndarray, n_groups: int | None = 
     return best
 
 
+def commonest(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return per group the value that has the most weight among its items."""
+    return np.ravel(sp.csr_array((weights, (groups, values))).argmax(axis=1))
+
+
 def overlaps(one: np.ndarray, other: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pairs of clusters that share items, and the weight that each pair shares."""
     width = int(other.max()) + 1

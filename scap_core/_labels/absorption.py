@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from scap_core._input.blocks import spans
 from scap_core._input.params import Params
-from scap_core._runtime.compile import in_place_kernel, prefetch, vectorised
+from scap_core._runtime.compile import ROWS_AHEAD, in_place_kernel, prefetch_row, vectorised
 from scap_core._runtime.progress import Progress
 
 N_KEPT = 8  # Nodes a point: its likeliest. Time and memory then do not grow with the number of classes.
@@ -71,7 +71,10 @@ def _sweep(
     nodes, values = table
     last = len(points) - 1
     for turn, i in enumerate(points):
-        _prefetch_rows(points[min(turn + 8, last)], points[min(turn + 4, last)], chain, step_scale, awake)
+        soon = points[min(turn + ROWS_AHEAD, last)]
+        if awake[soon]:  # The rows lie scattered in memory, and waiting for them would take most of the time.
+            prefetch_row(chain[0], soon)
+            prefetch_row(chain[1], soon)
         if not awake[i]:
             continue
         awake[i] = False
@@ -89,22 +92,6 @@ def _sweep(
         if _store(sums, seen[:n_seen], nodes[i], values[i]) > NEGLIGIBLE:
             for edge in edges:
                 awake[np.uint32(neighbors[edge])] = True
-
-
-@vectorised
-def _prefetch_rows(later: int, soon: int, chain: tuple, step_scale: np.ndarray, awake: np.ndarray) -> None:
-    """The points' rows lie scattered in memory, and waiting for them would take most of the time."""
-    (bounds, neighbors, steps), (pick_bounds, picked, picks) = chain
-    if awake[later]:
-        prefetch(bounds, later)
-        prefetch(pick_bounds, later)
-        prefetch(step_scale, later)
-    if awake[soon]:
-        prefetch(picked, pick_bounds[soon])
-        prefetch(picks, pick_bounds[soon])
-        for edge in range(bounds[soon], bounds[soon + 1] + 15, 16):
-            prefetch(neighbors, edge)
-            prefetch(steps, edge)
 
 
 @vectorised

@@ -18,45 +18,45 @@ from scap_core._input.blocks import spans
 from scap_core._labels.absorption import N_KEPT, NEGLIGIBLE
 from scap_core._labels.walks import Walks
 from scap_core._runtime.progress import Progress
+from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._tree.gaussians import Gaussians
-from scap_core._tree.layout import Layout
 
 
 @dataclass(frozen=True)
 class ClassShapes:
     """Where the classes lie, in the embedding and on the graph."""
 
-    layout: Layout
+    tree: ClusterTree
     discriminant: Gaussians | None  # Without features there is none.
     visits: np.ndarray  # metacells by classes
     log_priors: np.ndarray  # the same: added to the discriminant's scores of points with a hint
 
     @classmethod
     def fit(
-        cls, layout: Layout, walks: Walks, starts: np.ndarray, members: sp.csr_array, with_priors: bool
+        cls, tree: ClusterTree, walks: Walks, starts: np.ndarray, members: sp.csr_array, with_priors: bool
     ) -> ClassShapes:
         """`starts` is metacells by classes, for the walks. `members` is points by classes, for the discriminant.
 
         The priors are the roots of the classes' shares around a metacell. They quell hints that err at random, as
         those from one cell's genes do. They would amplify the bias of a classifier.
         """
-        discriminant = Gaussians.fit(layout.places, members) if layout.places.shape[1] else None
+        discriminant = Gaussians.fit(tree.embedding, members) if tree.embedding.shape[1] else None
         visits = walks.visits(starts / starts.sum(axis=0).clip(min=1))
         log_priors = np.zeros(visits.shape, np.float32)
         if with_priors:
-            log_priors += np.log(_against_highest(walks.visits(layout.cells.sums(members))) + NEGLIGIBLE) / 2
-        return cls(layout, discriminant, visits, log_priors)
+            log_priors += np.log(_against_highest(walks.visits(tree.metacells.sums(members))) + NEGLIGIBLE) / 2
+        return cls(tree, discriminant, visits, log_priors)
 
     def evidence(self, hints: np.ndarray | None, progress: Progress) -> sp.csr_array:
         """Return E, points by classes. `hints` may lack the last classes, and a row of zeros in it is no hint."""
-        n_points = len(self.layout.places)
+        n_points = len(self.tree.embedding)
         log_visits = np.log(_against_highest(self.visits) + 1e-12).astype(np.float32)
         # Without features, nothing speaks for any class where no walk arrives.
-        informed = self.visits.any(axis=1) | (self.discriminant is not None)
+        informed = np.logical_or(self.visits.any(axis=1), self.discriminant is not None)
         blocks = []
         for span in spans(n_points, 2**18 // self.visits.shape[1]):
             progress.report(span.start / n_points)
-            metacells = self.layout.cells.of_point[span]
+            metacells = self.tree.metacells.of_point[span]
             log_likelihoods = self._log_likelihoods(span)
             logs = log_visits[metacells]
             logs += log_likelihoods
@@ -73,7 +73,7 @@ class ClassShapes:
 
     def _log_likelihoods(self, points: slice) -> np.ndarray:
         """Return them against each point's best class. They have a floor, since rings and arcs are not Gaussian."""
-        embedding = self.layout.places[points]
+        embedding = self.tree.embedding[points]
         if self.discriminant is None:
             return np.zeros((len(embedding), self.visits.shape[1]), np.float32)
         slopes, offsets = self.discriminant.linear

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from scap_core._engine.clusters import membership
+from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._tree.gaussians import Gaussians
-from scap_core._tree.layout import Layout
 
 STRAYS = 0.15  # The rate of labels in a new class, against that in a labelled one. People make slips.
 LEAST_SURPRISE = 0.1  # Labels would miss a rare class anyway, so one that stands apart needs only distance.
@@ -21,29 +21,29 @@ EVEN_ODDS = 3.0  # Lower finds more hidden classes, and calls more of the known 
 
 
 def probability_of_new_class(
-    layout: Layout, labels: np.ndarray, members: np.ndarray, discriminant: Gaussians | None
+    tree: ClusterTree, labels: np.ndarray, members: np.ndarray, discriminant: Gaussians | None
 ) -> np.ndarray:
     """Return it per metacell, from the greatest odds of any part of the tree that holds the metacell.
 
     `labels` and `members` are metacells by classes: the labels, and the points that would join each class.
     """
-    tree, components = layout.tree, layout.cells.parts
+    dendrogram, components = tree.dendrogram, tree.metacells.components
     if not labels.any():
-        return np.ones(tree.n_leaves)
-    inside = tree.summed(labels)
+        return np.ones(dendrogram.n_leaves)
+    inside = dendrogram.summed(labels)
     n_labels = labels.sum(axis=0)
     # A class's first label only says where it is, so it is no surprise that it misses what adjoins that place.
-    draws = n_labels - (tree.apart <= 1)[:, None]
-    surprise = _surprise(inside, tree.summed(members), draws, members.sum(axis=0))
-    least = LEAST_SURPRISE * (tree.apart > 1)
-    odds = ((surprise + least) * _distance(layout, labels, discriminant) / EVEN_ODDS) ** 2
+    draws = n_labels - (dendrogram.apart <= 1)[:, None]
+    surprise = _surprise(inside, dendrogram.summed(members), draws, members.sum(axis=0))
+    least = LEAST_SURPRISE * (dendrogram.apart > 1)
+    odds = ((surprise + least) * _distance(tree, labels, discriminant) / EVEN_ODDS) ** 2
     # People label in patches, so a part with a fair share of a class's labels is of it, however large the part is.
     claimed = (inside > STRAYS * n_labels).any(axis=1)
-    odds[claimed | (surprise < -1e-6) | (tree.sizes < 2)] = 0
-    odds = tree.greatest_above(odds)[: tree.n_leaves]
+    odds[claimed | (surprise < -1e-6) | (dendrogram.sizes < 2)] = 0
+    odds = dendrogram.greatest_above(odds)[: dendrogram.n_leaves]
     # As in the paper, a component of the graph that holds no label node is a class of its own.
     unlabelled = np.bincount(components, labels.any(axis=1)) == 0
-    unlabelled &= np.bincount(components, layout.cells.sizes) >= 2
+    unlabelled &= np.bincount(components, tree.metacells.sizes) >= 2
     return np.where(unlabelled[components], 1, odds / (1 + odds))
 
 
@@ -56,23 +56,23 @@ def _surprise(inside: np.ndarray, members: np.ndarray, draws: np.ndarray, n_memb
     return inside.sum(axis=1) * np.log(STRAYS) - logsumexp(log_missed, b=members / sizes + 1e-30, axis=1)
 
 
-def _distance(layout: Layout, labels: np.ndarray, discriminant: Gaussians | None) -> np.ndarray:
+def _distance(tree: ClusterTree, labels: np.ndarray, discriminant: Gaussians | None) -> np.ndarray:
     """Return per node the squared Mahalanobis distance to the nearest class, where a member's is 1.
 
     The tree's evidence for the node sets a floor. Without features, and in flat data, where classes are seldom
     Gaussian, that floor is all there is.
     """
-    tree = layout.tree
-    by_graph = np.sqrt(tree.apart) / 2
-    if discriminant is None or layout.judge.flat:
+    dendrogram = tree.dendrogram
+    by_graph = np.sqrt(dendrogram.apart) / 2
+    if discriminant is None or tree.null_model.flat:
         return by_graph
-    centres = tree.summed(layout.leaves.centres * layout.cells.sizes[:, None]) / tree.sizes[:, None]
+    centres = dendrogram.summed(tree.leaves.centres * tree.metacells.sizes[:, None]) / dendrogram.sizes[:, None]
     means = discriminant.means[labels.any(axis=0)]
     # A class may lie in several clusters, far from its mean. Each that holds a fair share of its labels is a mode.
-    in_clusters = membership(tree.default_cut).T @ labels
+    in_clusters = membership(dendrogram.default_cut).T @ labels
     clusters, classes = np.nonzero(in_clusters > STRAYS * labels.sum(axis=0))
-    weights = labels[:, classes] * (tree.default_cut[:, None] == clusters)
-    modes = weights.T @ layout.leaves.centres / in_clusters[clusters, classes, None]
-    by_chance = 1 / tree.sizes
+    weights = labels[:, classes] * (dendrogram.default_cut[:, None] == clusters)
+    modes = weights.T @ tree.leaves.centres / in_clusters[clusters, classes, None]
+    by_chance = 1 / dendrogram.sizes
     distances = discriminant.distances(centres, np.vstack([means, modes])).min(axis=1) - by_chance
     return np.maximum(distances, by_graph)

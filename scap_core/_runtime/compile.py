@@ -71,6 +71,18 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 prefetch: Any = intrinsic(_prefetch)
 
 
+ROWS_AHEAD = 4  # Rows that are being fetched while one is worked on.
+
+
+@vectorised
+def prefetch_row(matrix: tuple, row: int) -> None:
+    """Start loading a row of a CSR matrix, given as its bounds, columns and 32-bit values."""
+    bounds, columns, values = matrix
+    for entry in range(bounds[row], bounds[row + 1] + 15, 16):  # A cache line holds 16.
+        prefetch(columns, entry)
+        prefetch(values, entry)
+
+
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Numba caches beside the source, or else in the user's cache folder. With neither, each process compiles."""
     try:

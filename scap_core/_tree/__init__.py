@@ -1,1 +1,1 @@
-"""What the data say by themselves: metacells, SCAP's runs on their walks, and the tree of clusters."""
+"""What the data say by themselves: metacells, SCAP's runs on them, and the tree of clusters."""

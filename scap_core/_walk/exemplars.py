@@ -6,45 +6,56 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._engine.clusters import at_the_root, best_of_each, membership
-from scap_core._runtime.compile import in_place_kernel, prefetch
-from scap_core._tree.layout import Layout
+from scap_core._runtime.compile import ROWS_AHEAD, in_place_kernel, prefetch_row
+from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._tree.metacells import Metacells
 
 
-def centralities(layout: Layout, labels: np.ndarray, cell_labels: np.ndarray, confidence: np.ndarray) -> np.ndarray:
-    """A central point has strong edges to points that are sure of their cluster, and is near the cluster's mean.
+def centralities(
+    tree: ClusterTree, labels: np.ndarray, metacell_labels: np.ndarray, confidence: np.ndarray
+) -> np.ndarray:
+    """Return them per point. A central point has strong edges to confident points, and is near its cluster's mean.
 
     Edges alone would favour a tight clump at the cluster's rim.
     """
     sure = confidence.astype(np.float32) ** 2
-    centrality = sure * (layout.plain_graph @ sure)
-    cells, centres = layout.cells, layout.leaves.centres
-    members = membership(cell_labels, weights=cells.sizes)
+    by_edges = sure * (tree.plain_graph @ sure)
+
+    members = membership(metacell_labels, weights=tree.metacells.sizes)
     sizes = np.maximum(members.sum(axis=0), 1)
-    offsets = np.sum((centres - (members.T @ centres / sizes[:, None])[cell_labels]) ** 2, axis=1)
-    offsets /= (members.T @ offsets / sizes)[cell_labels] + 1e-30
-    return centrality * (cell_labels[cells.of_point] == labels).clip(min=1e-6) / (1 + offsets[cells.of_point]) ** 4
+    means = members.T @ tree.leaves.centres / sizes[:, None]
+    distances = np.sum((tree.leaves.centres - means[metacell_labels]) ** 2, axis=1)
+    usual_distances = members.T @ distances / sizes
+    by_place = np.exp(-2 * distances / (usual_distances[metacell_labels] + 1e-30)) + 1e-12
+
+    metacell = tree.metacells.of_point
+    with_its_metacell = metacell_labels[metacell] == labels
+    return by_edges * by_place[metacell] * with_its_metacell.clip(min=1e-6)
 
 
 def through_metacells(
-    graph: sp.csr_array, cells: Metacells, choices: np.ndarray, labels: np.ndarray, centrality: np.ndarray
+    graph: sp.csr_array, metacells: Metacells, choices: np.ndarray, labels: np.ndarray, centrality: np.ndarray
 ) -> np.ndarray:
-    """Make each cluster one tree of stars.
+    """Return exemplars that make each cluster one tree of stars. `choices` are the metacells' picks, or -1.
 
-    A point picks the most central point that shares its metacell and cluster. That one picks the centre of the
-    metacell which its own chose, or else the cluster's representative, which picks its strongest neighbour.
+    A *piece* is the points that share a metacell and a cluster, and they pick its most central point. That one picks
+    the centre of the piece that its metacell chose, or else the cluster's representative.
     """
     n_clusters = labels.max() + 1
-    keys, group = np.unique(cells.of_point.astype(np.int64) * n_clusters + labels, return_inverse=True)
-    cell, cluster, centres = keys // n_clusters, keys % n_clusters, best_of_each(group, centrality)
+    keys, piece_of_point = np.unique(metacells.of_point.astype(np.int64) * n_clusters + labels, return_inverse=True)
+    metacell, cluster = np.divmod(keys, n_clusters)
+    centres = best_of_each(piece_of_point, centrality)
     representatives = best_of_each(labels, centrality)
-    head, wanted = group[representatives][cluster], choices[cell].astype(np.int64) * n_clusters + cluster
-    found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-    targets = np.where((keys[found] == wanted) & (head != np.arange(len(keys))), found, head)
-    targets = np.where(at_the_root(targets), head, targets)
-    exemplars = centres[group]
-    exemplars[centres] = centres[targets]
 
+    heads = piece_of_point[representatives][cluster]
+    wanted_keys = choices[metacell].astype(np.int64) * n_clusters + cluster
+    chosen = np.searchsorted(keys, wanted_keys).clip(max=len(keys) - 1)
+    can_follow = (keys[chosen] == wanted_keys) & (heads != np.arange(len(keys)))
+    targets = np.where(can_follow, chosen, heads)
+    targets = np.where(at_the_root(targets), heads, targets)  # A cycle would cut the cluster in two.
+
+    exemplars = centres[piece_of_point]
+    exemplars[centres] = centres[targets]
     exemplars[representatives] = _strongest_neighbors(graph, labels, representatives, centrality)
     return exemplars
 
@@ -107,11 +118,7 @@ def _search(
     while place < n_queued:
         j = queue[place]
         place += 1
-        prefetch(bounds, queue[min(place + 8, n_queued - 1)])
-        soon = queue[min(place + 4, n_queued - 1)]
-        for edge in range(bounds[soon], bounds[soon + 1] + 15, 16):
-            prefetch(neighbors, edge)
-            prefetch(weights, edge)
+        prefetch_row(graph, queue[min(place + ROWS_AHEAD, n_queued - 1)])
         for edge in range(bounds[j], bounds[j + 1]):
             i = np.uint32(neighbors[edge])
             unseen = first_pick[i] < 0

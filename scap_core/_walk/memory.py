@@ -1,4 +1,4 @@
-"""The layout of a problem. The last one is kept, so that naming a few more points does not start from nothing."""
+"""The tree of a problem. The last one is kept, so that naming a few more points does not start from nothing."""
 
 from __future__ import annotations
 
@@ -14,30 +14,30 @@ from scap_core._neighbors.graph import neighbor_graph
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.warn import warn
-from scap_core._tree.layout import Layout
+from scap_core._tree.cluster_tree import ClusterTree
 
 FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. More would hold on to too much memory.
 SMALL_KINDS = 6  # Neighbourhoods leave room for this many kinds, of this many points. Wider ones would tie them.
 
-_last: dict[Hashable, Layout] = {}
+_last: dict[Hashable, ClusterTree] = {}
 
 
-def layout_of(problem: Problem, progress: Progress) -> Layout:
+def tree_of(problem: Problem, progress: Progress) -> ClusterTree:
     params = _with_room_for_small_kinds(problem)
     key = _fingerprint(problem)
-    if (layout := _last.get(key)) is not None:
-        return layout
+    if (tree := _last.get(key)) is not None:
+        return tree
     graph = problem.matrix
     if key is not None:
         forget()
     if graph is None and problem.features:
         graph = neighbor_graph(problem.features, params, progress.part(0, 0.6, "finding neighbours"))
         progress = progress.part(0.6, 1)
-    layout = Layout.of(problem, graph, progress)
+    tree = ClusterTree.of(problem, graph, progress)
     if key is not None:
         forget()  # Another thread may have left one meanwhile.
-        _last[key] = layout
-    return layout
+        _last[key] = tree
+    return tree
 
 
 def forget() -> None:
@@ -57,7 +57,7 @@ def _with_room_for_small_kinds(problem: Problem) -> Params:
 
 
 def _fingerprint(problem: Problem) -> Hashable:
-    """All that a layout depends on, by content. None if it is not to be kept: a given graph is the user's to change."""
+    """All that a tree depends on, by content. None if it is not to be kept: a given graph is the user's to change."""
     features = problem.features
     if not features or problem.matrix is not None or not FEWEST_POINTS <= problem.n_points <= MOST_POINTS:
         return None

@@ -24,8 +24,8 @@ from scap_core._labels.walks import Walks, slips
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.warn import warn
-from scap_core._tree.layout import Layout
-from scap_core._walk.picking import keep_sizes
+from scap_core._tree.cluster_tree import ClusterTree
+from scap_core._walk.refinement import keep_sizes
 
 NODE_PENALTY = 2.0  # For a node without labels. Two or three points that are sure of it can pay that.
 
@@ -56,21 +56,21 @@ class Naming:
         Per metacell, whether it holds a label or a hint.
     """
 
-    def __init__(self, problem: Problem, layout: Layout, progress: Progress) -> None:
+    def __init__(self, problem: Problem, tree: ClusterTree, progress: Progress) -> None:
         self._problem = problem
-        self._layout = layout
-        self._model = Model(layout.graph, layout.cells.order)
-        self._walks = Walks(layout.cells)
+        self._tree = tree
+        self._model = Model(tree.graph, tree.metacells.order)
+        self._walks = Walks(tree.metacells)
         known = problem.known
         self._noisy_hints = any(hints.fit for hints in known.hints)
-        codes = np.where(slips(self._walks, layout.cells.of_point, known.codes), UNKNOWN, known.codes)
+        codes = np.where(slips(self._walks, tree.metacells.of_point, known.codes), UNKNOWN, known.codes)
         opinion = self._tested_opinion(codes, progress.part(0, 0.5)) if known.hints else None
         first = self._first_run(codes, opinion, progress.part(0.5, 1))
 
         self._undescribed = self._probability_of_none(first, opinion)
         named = row_argmax(first.probabilities)[self._undescribed <= 0.5]
         self.classes = np.setdiff1d(np.r_[named, known.codes], UNKNOWN)
-        mean_undescribed = np.bincount(layout.cells.of_point, self._undescribed) / layout.cells.sizes
+        mean_undescribed = np.bincount(tree.metacells.of_point, self._undescribed) / tree.metacells.sizes
         self.odds = mean_undescribed / (1 - mean_undescribed).clip(min=1e-6)
         self.seeded = first.seeds.any(axis=1)
 
@@ -86,11 +86,11 @@ class Naming:
     def _first_run(self, codes: np.ndarray, opinion: Opinion | None, progress: Progress) -> _FirstRun:
         n_classes, params = self._problem.known.n_classes, self._problem.params
         seeds = one_hot(codes if opinion is None else np.where(codes == UNKNOWN, opinion.guesses, codes), n_classes)
-        counts = self._layout.cells.sums(seeds)
+        counts = self._tree.metacells.sums(seeds)
         # A few labels cannot show how a class varies, so their neighbours help.
         labelled = np.flatnonzero(codes != UNKNOWN)
         members = seeds + self._model.transitions(labelled).T @ seeds[labelled]
-        shapes = ClassShapes.fit(self._layout, self._walks, counts, members, self._noisy_hints)
+        shapes = ClassShapes.fit(self._tree, self._walks, counts, members, self._noisy_hints)
         evidence = shapes.evidence(None if opinion is None else opinion.classes, progress.part(0, 0.3))
         penalties = self._penalties(np.arange(n_classes), params)
         probabilities = self._model.solve(one_hot(codes, n_classes), evidence, penalties, params, progress.part(0.3, 1))
@@ -98,10 +98,10 @@ class Naming:
 
     def _tested_opinion(self, codes: np.ndarray, progress: Progress) -> Opinion:
         """Run on the hints alone, and test them on the groups of points that share a default cluster and a class."""
-        problem, tree = self._problem, self._layout.tree
+        problem, dendrogram = self._problem, self._tree.dendrogram
         alone = self._first_run(np.full_like(codes, UNKNOWN), Opinion.of(problem.known), progress)
         hinted = row_argmax(alone.probabilities)
-        clusters = tree.default_cut[self._layout.cells.of_point]
+        clusters = dendrogram.default_cut[self._tree.metacells.of_point]
         opinion = Opinion.of(problem.known, subgroups(clusters, hinted), problem.point_of_row)
         hinted[opinion.undescribed > 0.5] = UNKNOWN
         opinion = opinion.without(denied(codes, clusters, hinted))
@@ -109,12 +109,12 @@ class Naming:
 
     def _probability_of_none(self, first: _FirstRun, opinion: Opinion | None) -> np.ndarray:
         """Per point. Where a hint speaks it decides, and elsewhere the lack of labels and hints does."""
-        layout, params = self._layout, self._problem.params
+        tree, params = self._tree, self._problem.params
         if not params.discover:
             return np.zeros(self._problem.n_points)
-        members = layout.cells.sums(first.probabilities)
-        missed = probability_of_new_class(layout, first.seeds, members, first.shapes.discriminant)
-        missed = missed[layout.cells.of_point]
+        members = tree.metacells.sums(first.probabilities)
+        missed = probability_of_new_class(tree, first.seeds, members, first.shapes.discriminant)
+        missed = missed[tree.metacells.of_point]
         return missed if opinion is None else np.where(opinion.spoken, opinion.undescribed, missed)
 
     def _penalties(self, classes: np.ndarray, params: Params) -> np.ndarray:
@@ -127,7 +127,7 @@ class Naming:
     def assign(self, candidates: np.ndarray, params: Params, progress: Progress) -> Names:
         """Make the second run. `candidates` gives each metacell the number of a new cluster, or -1."""
         known = self._problem.known
-        homes = np.where(candidates >= 0, self.n_classes + candidates, -1)[self._layout.cells.of_point]
+        homes = np.where(candidates >= 0, self.n_classes + candidates, -1)[self._tree.metacells.of_point]
         homes[known.given] = -1
         probabilities, evidence = self._second_run(homes, self.n_classes + candidates.max() + 1, params, progress)
 
@@ -152,14 +152,14 @@ class Naming:
         `homes` is each point's candidate, or -1. One more node takes the doubt of the points that are in no
         candidate, so a row of probabilities may sum to less than 1.
         """
-        metacells = self._layout.cells
+        metacells = self._tree.metacells
         asked_for = (homes >= 0) & (self.odds <= 1)[metacells.of_point]  # by `n_clusters`, `resolution` or `penalty`
         undescribed = np.where(asked_for, 1, self._undescribed)
         founders = one_hot(homes, n_nodes)
         members = widened(scaled_rows(self._members, homes < 0), n_nodes) + scaled_rows(founders, undescribed)
         starts = metacells.sums(founders)
         starts[:, : self.n_classes] = self._seeds
-        shapes = ClassShapes.fit(self._layout, self._walks, starts, members, self._noisy_hints)
+        shapes = ClassShapes.fit(self._tree, self._walks, starts, members, self._noisy_hints)
         evidence = widened(shapes.evidence(self._hints, progress.part(0, 0.3)), n_nodes + 1)
 
         doubt_node = np.where(homes >= 0, homes, n_nodes)

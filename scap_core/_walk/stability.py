@@ -1,7 +1,7 @@
 """How often a point would keep its cluster if the points were resampled, estimated from one run.
 
-Running again on subsets would multiply the time. What a subset mostly changes is the evidence for the tree's splits,
-so the tree is cut again with noise on that evidence (a parametric bootstrap). benchmarks/resampling.py compares the
+Running again on subsets would multiply the time. What a subset mostly changes is the separations of the tree's splits,
+so the tree is cut again with noise on them (a parametric bootstrap). benchmarks/resampling.py compares the
 estimate with real runs on subsets.
 """
 
@@ -14,25 +14,25 @@ import scipy.sparse as sp
 from scipy.special import ndtri
 
 from scap_core._engine.clusters import best_of_each
-from scap_core._tree.tree import Tree
+from scap_core._tree.dendrogram import Dendrogram
 
-SUBSET = 0.8  # The share of the points in a resampled run. Evidence grows with the root of their number.
-EVIDENCE_NOISE = 0.5  # The standard deviation of log evidence, fitted to resampled runs. 0.4 to 0.7 fit alike.
+SUBSET = 0.8  # The share of the points in a resampled run. Separations grow with the root of their number.
+NOISE = 0.5  # The standard deviation of a log separation, fitted to resampled runs. 0.4 to 0.7 fit alike.
 N_DRAWS = 20  # The estimate moves in steps of one over this.
 
 
-def resampled_evidence(tree: Tree, seed: int | None) -> np.ndarray:
-    """Return draws by links: the evidence that a subset of the points might give.
+def resampled_priorities(dendrogram: Dendrogram, seed: int | None) -> np.ndarray:
+    """Return draws by links: the priorities that a subset of the points might give.
 
     Every link gets the same quantiles of the noise, in an order of its own (Latin hypercube sampling). Links
-    with equal evidence owe it to one split below them, so they share its noise.
+    with equal values owe them to one split below them, so they share its noise.
     """
     quantiles = ndtri((np.arange(N_DRAWS) + 0.5) / N_DRAWS)
-    noise = np.random.default_rng(seed).permuted(np.tile(quantiles[:, None], len(tree.links)), axis=0)
-    factors = np.sqrt(SUBSET) * np.exp(EVIDENCE_NOISE * noise)
-    evidence = factors[:, _first_equal(tree.evidence)] * tree.evidence
-    stands = factors[:, _first_equal(tree.standing)] * tree.standing > 1
-    return np.where(stands, evidence.clip(min=1 + 1e-6), evidence.clip(max=1 - 1e-6))
+    noise = np.random.default_rng(seed).permuted(np.tile(quantiles[:, None], len(dendrogram.links)), axis=0)
+    factors = np.sqrt(SUBSET) * np.exp(NOISE * noise)
+    priorities = factors[:, _first_equal(dendrogram.priorities)] * dendrogram.priorities
+    stands = factors[:, _first_equal(dendrogram.separations)] * dendrogram.separations > 1
+    return np.where(stands, priorities.clip(min=1 + 1e-6), priorities.clip(max=1 - 1e-6))
 
 
 def _first_equal(values: np.ndarray) -> np.ndarray:

@@ -1,25 +1,33 @@
 """Each step of the walk affinity against a plain computation of the same thing."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import expm
+from scipy.special import softmax
 from sklearn.datasets import make_blobs
 from sklearn.neighbors import kneighbors_graph
 
 from scap_core import Params
 from scap_core._input.matrices import check_graph
 from scap_core._labels import walks
+from scap_core._labels.absorption import NEGLIGIBLE
 from scap_core._neighbors.graph import neighbor_weights, sharpen
 from scap_core._problem.problem import check_problem
 from scap_core._runtime.progress import Progress
-from scap_core._tree.clouds import halves_stand_apart, is_symmetric
-from scap_core._tree.evidence import Judge
-from scap_core._tree.ladder import Walks
-from scap_core._tree.layout import Layout
-from scap_core._tree.metacells import shrink
+from scap_core._tree import null_model
+from scap_core._tree.cluster_tree import ClusterTree
+from scap_core._tree.coarsening import coarsen
+from scap_core._tree.diffusion import Diffusion
+from scap_core._tree.gaussians import Gaussians
+from scap_core._tree.homogeneity import halves_stand_apart, is_symmetric
+from scap_core._tree.null_model import Groups, NullModel
+from scap_core._walk import refinement
+from scap_core._walk.resolution import GROWTH, HEADROOM, schedule
 
-JUDGE = Judge(n_points=200, odds=1, degree=6, strength=3, leak=1e3, flat=False, network=False)
+NULL_MODEL = NullModel(n_points=200, overlap_odds=1, degree=6, strength=3, leak=1e3, flat=False, network=False)
 
 
 @pytest.fixture
@@ -45,25 +53,25 @@ def test_sharpening_multiplies_by_the_squared_overlap(graph):
 
 
 def test_metacells_sum_the_graph(graph):
-    cells = shrink(graph, 12, JUDGE, Params(), Progress())
-    members = np.eye(12)[cells.of_point]
+    metacells = coarsen(graph, 12, NULL_MODEL, Params(), Progress())
+    members = np.eye(12)[metacells.of_point]
     summed = members.T @ graph @ members
-    np.testing.assert_allclose(cells.volumes, summed.sum(axis=1), rtol=1e-5)
-    np.testing.assert_allclose(cells.graph.toarray(), summed - np.diag(np.diag(summed)), rtol=1e-5)
+    np.testing.assert_allclose(metacells.volumes, summed.sum(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(metacells.graph.toarray(), summed - np.diag(np.diag(summed)), rtol=1e-5)
 
 
 def test_a_grid_of_ties_does_not_chain_into_one_metacell():
     line = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(60, 60))
-    cells = shrink(check_graph(sp.kronsum(line, line), "graph"), 300, JUDGE, Params(), Progress())
-    assert cells.sizes.max() < 100
+    metacells = coarsen(check_graph(sp.kronsum(line, line), "graph"), 300, NULL_MODEL, Params(), Progress())
+    assert metacells.sizes.max() < 100
 
 
 def test_walk_similarity_is_the_log_odds_of_the_walk(graph):
-    cells = shrink(graph, 12, JUDGE, Params(), Progress())
-    links = cells.graph.toarray()
-    arrivals = expm(3 * (links - np.diag(links.sum(axis=1))) / cells.volumes[:, None])
-    expected = cells.sizes[:, None] * np.log(arrivals / cells.volumes * cells.volumes.sum())
-    found = Walks.on(cells, JUDGE).similarities(3).values.reshape(12, 12)
+    metacells = coarsen(graph, 12, NULL_MODEL, Params(), Progress())
+    links = metacells.graph.toarray()
+    arrivals = expm(3 * (links - np.diag(links.sum(axis=1))) / metacells.volumes[:, None])
+    expected = metacells.sizes[:, None] * np.log(arrivals / metacells.volumes * metacells.volumes.sum())
+    found = Diffusion.on(metacells, NULL_MODEL).similarities(3).values.reshape(12, 12)
     others = ~np.eye(12, dtype=bool)
     np.testing.assert_allclose(found[others], expected[others], atol=0.01)
 
@@ -71,14 +79,14 @@ def test_walk_similarity_is_the_log_odds_of_the_walk(graph):
 def test_visits_are_those_of_a_restarting_walk(graph):
     starts, weights = np.eye(200)[:, [3, 120]], graph.toarray()
     exact = np.linalg.solve(np.diag(weights.sum(axis=1)) - (1 - walks.RESTART) * weights, starts)
-    visits = walks.Walks(shrink(graph, 200, JUDGE, Params(), Progress())).visits(starts)
+    visits = walks.Walks(coarsen(graph, 200, NULL_MODEL, Params(), Progress())).visits(starts)
     np.testing.assert_allclose(visits, exact, rtol=1e-3)
 
 
 def test_each_cut_of_the_tree_makes_one_more_cluster_inside_the_last():
     X = make_blobs(900, n_features=6, centers=5, cluster_std=2.5, random_state=0)[0]
     problem = check_problem(X, kneighbors_graph(X, 10), None, None, None, None, None, Params(), Progress())
-    tree = Layout.of(problem, problem.matrix, Progress()).tree
+    tree = ClusterTree.of(problem, problem.matrix, Progress()).dendrogram
     order = np.random.default_rng(0).permutation(len(tree.links))
     for k in range(1, 40):
         broad, fine = tree.cut(order[: k - 1]), tree.cut(order[:k])
@@ -94,3 +102,55 @@ def test_a_cloud_is_symmetric_and_its_halves_are_close(kind):
     assert not is_symmetric(np.exp(points))
     assert not halves_stand_apart(points[upper], points[~upper])
     assert halves_stand_apart(points[:1000], points[1000:] + 2)
+
+
+SMALL = Groups(*np.array([[21.0], [60.0], [0.4]]), centres=np.array([[0.0, 0.0, 0.0, 0.0]]))
+LARGE = Groups(*np.array([[42.0], [120.0], [0.1]]), centres=np.array([[3.0, 4.0, 0.0, 0.0]]))
+
+
+def test_a_valley_is_the_inner_conductance_over_that_of_the_cut_beyond_chance():
+    model = replace(NULL_MODEL, leak=0.5)
+    inner = 0.4 ** (1 - null_model.WEAKER_SIDE) * 0.1**null_model.WEAKER_SIDE
+    conductance = (1.5 + 0.5) / 40
+    by_chance = 2 + null_model.CLUMP * 6 / 21
+    in_flat_data = replace(model, flat=True).valley(SMALL, LARGE, np.array([1.5]))
+    assert in_flat_data == pytest.approx(inner / conductance / by_chance)
+    assert model.valley(LARGE, SMALL, np.array([1.5])) == pytest.approx(in_flat_data / null_model.DEEP)
+
+
+def test_a_valley_beside_a_thin_group_must_be_deeper():
+    widths = np.array([1e-3, 1, 1e3]) * null_model.THIN
+    groups = Groups(np.full(3, 20.0), np.full(3, 60.0), widths * NULL_MODEL.strength / 30, np.zeros((3, 0)))
+    assert NULL_MODEL.doubt(groups, groups) == pytest.approx(1 + null_model.THIN_DOUBT * np.array([1, 0.5, 0]), 1e-4)
+
+
+def test_a_contrast_is_the_explained_variance_over_the_conductance():
+    gap = (25 - 4 / 14) / (4 * 200**0.5) ** null_model.GAP_GROWTH
+    expected = gap * 14 / 200 / (2 / 40 + null_model.LEAST_CONDUCTANCE) / null_model.CONTRAST_BAR
+    assert NULL_MODEL.contrast(SMALL, LARGE, np.array([2.0])) == pytest.approx(expected)
+
+
+def test_a_step_is_taken_at_one_over_its_priority_and_never_at_zero():
+    order, resolutions = schedule(np.array([0.1, 4, 0, 0.5]), 1)
+    assert list(order) == [1, 3, 0]
+    assert resolutions == pytest.approx([0.25, 2, 10])
+
+
+@pytest.mark.parametrize("priority", [0.8, 1.1])
+def test_steps_of_equal_priority_are_spaced_out_away_from_the_default(priority):
+    resolutions = schedule(np.full(20, priority), 1)[1]
+    assert np.all((resolutions < 1) == (priority > 1))
+    assert np.diff(np.log(np.arange(2, 22) + HEADROOM)) / np.diff(np.log(resolutions)) == pytest.approx(GROWTH)
+
+
+def test_a_point_picks_by_its_share_of_edges_and_the_discriminant():
+    X, truth = make_blobs(300, n_features=5, centers=3, cluster_std=4, random_state=0)
+    problem = check_problem(X, kneighbors_graph(X, 10), None, None, None, None, None, Params(), Progress())
+    tree = ClusterTree.of(problem, problem.matrix, Progress())
+    members = np.eye(3, dtype=np.float32)[truth]
+    shares = tree.plain_graph @ members / tree.plain_graph.sum(axis=1)[:, None]
+    shares = np.maximum(shares - refinement._crowding(tree.metacells, truth), NEGLIGIBLE * shares)
+    slopes, offsets = Gaussians.fit(tree.embedding, members).linear
+    weights = shares * softmax(tree.embedding @ slopes.T + offsets, axis=1)
+    found = refinement.refine(tree, truth, problem.copies, Params(), Progress())[1]
+    np.testing.assert_allclose(found.toarray(), weights / weights.sum(axis=1, keepdims=True), atol=0.003)

@@ -1,4 +1,4 @@
-"""A second call on the same features reuses their layout, and gives what a first call would."""
+"""A second call on the same features reuses their tree, and gives what a first call would."""
 
 import gc
 import warnings
@@ -53,10 +53,10 @@ def test_one_value_changed_in_place_starts_afresh(searches):
 
 def test_clearing_the_cache_frees_the_graph_though_the_result_lives_on(searches):
     result = cluster(X, FEW)
-    (layout,) = map(weakref.ref, memory._last.values())
+    (tree,) = map(weakref.ref, memory._last.values())
     clear_cache()
     gc.collect()
-    assert layout() is None
+    assert tree() is None
     assert len(result.labels) == len(X)
 
 
