@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from scap_core._input.blocks import spans
 from scap_core._input.params import Params
+from scap_core._labels.tables import add_to_sum, csr_arrays
 from scap_core._runtime.compile import ROWS_AHEAD, in_place_kernel, prefetch_row, vectorised
 from scap_core._runtime.progress import Progress
 
@@ -34,7 +35,7 @@ def absorption_probabilities(
     n_points, n_nodes = node_picks.shape
     table = np.full((n_points, N_KEPT), -1, np.int32), np.zeros((n_points, N_KEPT), np.float32)
     scratch = np.zeros(n_nodes, np.float32), np.empty(n_nodes + 1, np.int32)
-    chain = _arrays(steps), _arrays(node_picks)
+    chain = csr_arrays(steps), csr_arrays(node_picks)
     order = order.astype(np.int32)
     step_scale = step_scale.astype(np.float32)
 
@@ -56,11 +57,6 @@ def absorption_probabilities(
     return sp.csr_array((values[kept], nodes[kept], bounds), shape=node_picks.shape)
 
 
-def _arrays(table: sp.csr_array) -> tuple[np.ndarray, ...]:
-    kinds = (table.indptr, np.int32), (table.indices, np.int32), (table.data, np.float32)
-    return tuple(np.require(array, kind, ["C", "W"]) for array, kind in kinds)
-
-
 @in_place_kernel
 def _sweep(
     points: np.ndarray, chain: tuple, step_scale: np.ndarray, awake: np.ndarray, scratch: tuple, table: tuple
@@ -80,7 +76,7 @@ def _sweep(
         awake[i] = False
         n_seen = 0
         for entry in range(pick_bounds[i], pick_bounds[i + 1]):
-            n_seen = _add(picked[entry], picks[entry], sums, seen, n_seen)
+            n_seen = add_to_sum(picked[entry], picks[entry], sums, seen, n_seen)
         edges = range(bounds[i], bounds[i + 1] if step_scale[i] > 0 else bounds[i])
         for edge in edges:
             j = np.uint32(neighbors[edge])
@@ -88,19 +84,10 @@ def _sweep(
             for place in range(N_KEPT):
                 if nodes[j, place] < 0:
                     break
-                n_seen = _add(nodes[j, place], step * values[j, place], sums, seen, n_seen)
+                n_seen = add_to_sum(nodes[j, place], step * values[j, place], sums, seen, n_seen)
         if _store(sums, seen[:n_seen], nodes[i], values[i]) > NEGLIGIBLE:
             for edge in edges:
                 awake[np.uint32(neighbors[edge])] = True
-
-
-@vectorised
-def _add(node: int, value: float, sums: np.ndarray, seen: np.ndarray, n_seen: int) -> int:
-    """Add to a node's sum, and list the node in `seen` if that is its first mass."""
-    seen[n_seen] = node
-    first = (sums[np.uint32(node)] == 0) & (value > 0)
-    sums[np.uint32(node)] += value
-    return n_seen + first
 
 
 @vectorised

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from scap_core._runtime.compile import vectorised
+
 
 def one_hot(codes: np.ndarray, n_classes: int) -> sp.csr_array:
     """Return a 1 in the column of each point's code. A point whose code is negative has an empty row."""
@@ -38,3 +40,18 @@ def row_argmax(table: sp.csr_array) -> np.ndarray:
         leading = np.where(table.data == np.repeat(highest, counts), table.indices, table.shape[1])
         columns[filled] = np.minimum.reduceat(leading, table.indptr[:-1][filled])
     return columns
+
+
+def csr_arrays(table: sp.csr_array) -> tuple[np.ndarray, ...]:
+    """Return the bounds, columns and values, in the one form for which the kernels are compiled."""
+    kinds = (table.indptr, np.int32), (table.indices, np.int32), (table.data, np.float32)
+    return tuple(np.require(array, kind, ["C", "W"]) for array, kind in kinds)
+
+
+@vectorised
+def add_to_sum(column: int, value: float, sums: np.ndarray, seen: np.ndarray, n_seen: int) -> int:
+    """Add to a column's sum, and list the column in `seen` if that is its first mass. Return how many are listed."""
+    seen[n_seen] = column
+    first = (sums[np.uint32(column)] == 0) & (value > 0)
+    sums[np.uint32(column)] += value
+    return n_seen + first

@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from scap_core._engine.clusters import components
 
 CERTAIN = 1000  # The separation of a whole component of the graph.
 
@@ -57,9 +59,21 @@ class Dendrogram:
 
     def cut(self, links: np.ndarray) -> np.ndarray:
         """Return per metacell its cluster, once these links are cut."""
-        kept = np.delete(self.links, links, axis=0)
-        forest = sp.coo_array((np.ones(len(kept)), tuple(kept.T)), shape=(self.n_leaves,) * 2)
-        return connected_components(forest, directed=False)[1]
+        arrows, tails = self._rooted
+        arrows = arrows.copy()
+        arrows[tails[links]] = -1
+        return components(arrows)
+
+    @cached_property
+    def _rooted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The links as arrows: per metacell the next one towards a root, or -1, and per link where its arrow starts."""
+        forest = sp.coo_array((np.ones(len(self.links)), tuple(self.links.T)), shape=(self.n_leaves,) * 2).tocsr()
+        roots = np.unique(connected_components(forest, directed=False)[1], return_index=True)[1]
+        arrows = dijkstra(forest, directed=False, indices=roots, return_predecessors=True, min_only=True)[1].clip(
+            min=-1
+        )
+        one, other = self.links.T
+        return arrows, np.where(arrows[one] == other, one, other)
 
     def summed(self, per_leaf: np.ndarray) -> np.ndarray:
         """Return per node the sum over its leaves."""

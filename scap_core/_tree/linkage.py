@@ -55,7 +55,7 @@ class Agglomeration:
         self._null_model = null_model
         self._least_rows = least_rows
         self._ties = weights / np.sqrt(np.outer(groups.volumes, groups.volumes))
-        self._members = [[metacell] for metacell in range(len(n_rows))]
+        self._members = list(np.arange(len(n_rows))[:, None])
         self._valleys = np.zeros_like(weights)
         self._contrasts = np.zeros_like(weights)
         self._doubts = np.zeros_like(weights)
@@ -99,7 +99,7 @@ class Agglomeration:
     def _closest_members(self, a: int, b: int) -> tuple[int, int]:
         ours = self._members[a]
         theirs = self._members[b]
-        i, j = divmod(int(self._ties[np.ix_(ours, theirs)].argmax()), len(theirs))
+        i, j = divmod(int(self._ties[ours[:, None], theirs].argmax()), len(theirs))
         return ours[i], theirs[j]
 
     def _merge(self, a: int, b: int) -> None:
@@ -116,7 +116,7 @@ class Agglomeration:
         n_b = len(self._members[b])
         consensus = self._consensus
         consensus[a] = consensus[:, a] = (n_a * consensus[a] + n_b * consensus[b]) / (n_a + n_b)
-        self._members[a] = sorted(self._members[a] + self._members[b])
+        self._members[a] = np.sort(np.concatenate([self._members[a], self._members[b]]))
 
         cuts = self._cuts
         cuts[a] = cuts[:, a] = cuts[a] + cuts[b]

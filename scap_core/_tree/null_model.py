@@ -14,8 +14,9 @@ import numpy as np
 import scipy.sparse as sp
 
 # Chance makes clumps of a few neighbourhoods, and more so where neighbourhoods overlap, as in few dimensions. These
-# four make the bar for a valley the envelope of the valleys that are seen in Gaussian and uniform noise.
-CLUMP = 4.25  # Neighbourhoods in a chance clump.
+# five make the bar for a valley the envelope of the valleys that are seen in Gaussian and uniform noise.
+CLUMP = 5.0  # Neighbourhoods in a chance clump.
+OVERLAP_WEIGHT = 0.85  # Of the odds that a neighbour's neighbour is a neighbour.
 MOST_OVERLAP = 0.9  # Points on a line have 0.87. A clique has 1, and so infinite odds.
 LEAK = 0.6  # Of one point's edges, times those odds: added to a cut, since a few edges can be missing by chance.
 DEEP = 1.7  # Outside flat data a valley must be this much deeper. Those in a Gaussian cloud reach about 1.3.
@@ -70,7 +71,7 @@ class NullModel:
         if n_dimensions <= FLAT_DIMENSIONS:
             leak *= FAINT
         few, degree = np.quantile(np.diff(graph.indptr), [LOW_QUANTILE, 0.5])
-        return cls(n_points, odds, degree, mean_strength, leak + 1e-30, flat, few < degree / 2)
+        return cls(n_points, OVERLAP_WEIGHT * odds, degree, mean_strength, leak + 1e-30, flat, few < degree / 2)
 
     def isolation(self, inner: np.ndarray, cuts: np.ndarray, volumes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Return the `inner` conductances over those of the `cuts`, in multiples of what chance gives."""

@@ -1,9 +1,10 @@
 """From clusters of metacells to clusters of points: each point picks among the clusters of its neighbours.
 
-    S(i, c) = ln(share of i's edges that lead into c, less the share that c draws by its size) + ln N(i | c)
+    S(i, c) = ln(s^2 / (s + r)) + ln N(i | c)
 
-N is a Gaussian with a covariance that all clusters share. The clusters cost nothing, so a point's marginals are the
-softmax of its similarities.
+s is the share of the edges of i and its metacell that lead into c, and r the share that c draws by its size alone. So
+the first term is about ln(s - r), but stays finite. N is a Gaussian with a covariance that all clusters share.
+The clusters cost nothing, so a point's marginals are the softmax of its similarities.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ import scipy.sparse as sp
 from scap_core._engine.clusters import membership
 from scap_core._input.params import Params
 from scap_core._labels.absorption import NEGLIGIBLE
-from scap_core._labels.tables import row_argmax, scaled_rows
+from scap_core._labels.tables import add_to_sum, csr_arrays, row_argmax, scaled_rows
 from scap_core._neighbors.graph import ROWS_PER_PIECE
+from scap_core._runtime.compile import in_place_kernel
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.threads import thread_map
 from scap_core._tree.cluster_tree import ClusterTree
@@ -33,21 +35,26 @@ def refine(
     All points move at once, so neither their order nor the threads matter. No cluster falls below the least size.
     """
     homes = clusters.astype(np.int32)[tree.metacells.of_point]
-    members = membership(homes, weights=np.ones(len(homes), np.float32))
-    crowding = _crowding(tree.metacells, clusters)
     surroundings = _surroundings(tree.metacells, clusters)
-    gaussian = tree.embedding.shape[1] and not tree.null_model.flat  # Rings and arcs are not Gaussian.
-    discriminant = Gaussians.fit(tree.embedding, members) if gaussian else None
+    crowding = _crowding(tree.metacells, clusters).astype(np.float32)
+    discriminant = _discriminant(tree, homes)
+    graph = csr_arrays(tree.plain_graph)
 
-    def work(start: int) -> sp.csr_array:
-        points = slice(start, start + ROWS_PER_PIECE)
-        weights = tree.plain_graph[points] @ members
-        own_shares = scaled_rows(weights, 1 / weights.sum(axis=1).clip(min=1e-20))
-        shares = own_shares + SURROUNDINGS * surroundings[tree.metacells.of_point[points]]
-        similarities = _similarities(shares, crowding, tree.embedding[points], discriminant)
+    def work(points: slice) -> sp.csr_array:
+        around = surroundings[tree.metacells.of_point[points]]
+        room = graph[0][points.stop] - graph[0][points.start] + around.nnz
+        bounds = np.zeros(around.shape[0] + 1, np.int32)
+        columns = np.empty(room + 1, np.int32)
+        values = np.empty(room, np.float32)
+        sums = np.zeros(len(crowding), np.float32)
+        _similarities(
+            points.start, graph, homes, csr_arrays(around), crowding, discriminant, sums, bounds, columns, values
+        )
+        similarities = sp.csr_array((values[: bounds[-1]], columns[: bounds[-1]].copy(), bounds), around.shape)
         return _softmax(similarities, params.temperature or 1)
 
-    probabilities = sp.vstack(thread_map(work, range(0, len(homes), ROWS_PER_PIECE), params.n_jobs, progress), "csr")
+    pieces = [slice(start, min(start + ROWS_PER_PIECE, len(homes))) for start in range(0, len(homes), ROWS_PER_PIECE)]
+    probabilities = sp.vstack(thread_map(work, pieces, params.n_jobs, progress), "csr")
     least_sizes = np.bincount(homes, copies).clip(max=max(2, params.min_cluster_size))
     return keep_sizes(row_argmax(probabilities), homes, copies, least_sizes), probabilities
 
@@ -68,19 +75,52 @@ def _surroundings(metacells: Metacells, clusters: np.ndarray) -> sp.csr_array:
     return scaled_rows(sp.csr_array(weights, dtype=np.float32), 1 / weights.sum(axis=1))
 
 
+def _discriminant(tree: ClusterTree, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the embedding, and each cluster's slopes and offset. Rings and arcs are not Gaussian, so they get none."""
+    if tree.null_model.flat or not tree.embedding.shape[1]:
+        n_clusters = labels.max() + 1
+        return tree.embedding, np.zeros((n_clusters, 0), np.float32), np.zeros(n_clusters, np.float32)
+    members = membership(labels, weights=np.ones(len(labels), np.float32))
+    return tree.embedding, *Gaussians.fit(tree.embedding, members).linear
+
+
+@in_place_kernel
 def _similarities(
-    shares: sp.csr_array, crowding: np.ndarray, embedding: np.ndarray, discriminant: Gaussians | None
-) -> sp.csr_array:
-    """Return S where `shares`, a table of points by clusters, has an entry. Every row has one."""
-    counts = np.diff(shares.indptr)
-    points = np.repeat(np.arange(len(counts)), counts)
-    values = np.log(np.maximum(shares.data - crowding[shares.indices], NEGLIGIBLE * shares.data))
-    if discriminant is not None:
-        slopes, offsets = discriminant.linear
-        contested = np.flatnonzero(counts[points] > 1)
-        clusters = shares.indices[contested]
-        values[contested] += np.einsum("ed,ed->e", embedding[points[contested]], slopes[clusters]) + offsets[clusters]
-    return sp.csr_array((values, shares.indices, shares.indptr), shares.shape)
+    first: int,
+    graph: tuple,
+    labels: np.ndarray,
+    surroundings: tuple,
+    crowding: np.ndarray,
+    discriminant: tuple,
+    sums: np.ndarray,
+    out_bounds: np.ndarray,
+    out_clusters: np.ndarray,
+    out_values: np.ndarray,
+) -> None:
+    """Write S as CSR rows, for the points from `first` on. `surroundings` has a row for each of them."""
+    bounds, neighbors, weights = graph
+    around_bounds, around_clusters, around_shares = surroundings
+    embedding, slopes, offsets = discriminant
+    used = 0
+    for row in range(len(out_bounds) - 1):
+        i = first + row
+        total = np.float32(1e-20)
+        for edge in range(bounds[i], bounds[i + 1]):
+            used = add_to_sum(labels[np.uint32(neighbors[edge])], weights[edge], sums, out_clusters, used)
+            total += weights[edge]
+        for entry in range(around_bounds[row], around_bounds[row + 1]):
+            weight = np.float32(SURROUNDINGS) * around_shares[entry] * total
+            used = add_to_sum(around_clusters[entry], weight, sums, out_clusters, used)
+        out_bounds[row + 1] = used
+
+        for entry in range(out_bounds[row], used):
+            cluster = out_clusters[entry]
+            share = sums[cluster] / total + 1e-12
+            sums[cluster] = 0
+            value = np.log(share * share / (share + crowding[cluster])) + offsets[cluster]
+            for k in range(slopes.shape[1]):
+                value += embedding[i, k] * slopes[cluster, k]
+            out_values[entry] = value
 
 
 def _softmax(similarities: sp.csr_array, temperature: float) -> sp.csr_array:

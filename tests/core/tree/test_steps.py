@@ -13,7 +13,6 @@ from sklearn.neighbors import kneighbors_graph
 from scap_core import Params
 from scap_core._input.matrices import check_graph
 from scap_core._labels import walks
-from scap_core._labels.absorption import NEGLIGIBLE
 from scap_core._neighbors.graph import neighbor_weights, sharpen
 from scap_core._problem.problem import check_problem
 from scap_core._runtime.progress import Progress
@@ -149,7 +148,9 @@ def test_a_point_picks_by_its_share_of_edges_and_the_discriminant():
     tree = ClusterTree.of(problem, problem.matrix, Progress())
     members = np.eye(3, dtype=np.float32)[truth]
     shares = tree.plain_graph @ members / tree.plain_graph.sum(axis=1)[:, None]
-    shares = np.maximum(shares - refinement._crowding(tree.metacells, truth), NEGLIGIBLE * shares)
+    # Among so few points, each is a metacell of its own.
+    shares += refinement.SURROUNDINGS * (tree.graph @ members) / tree.graph.sum(axis=1)[:, None]
+    shares *= shares / (shares + refinement._crowding(tree.metacells, truth))
     slopes, offsets = Gaussians.fit(tree.embedding, members).linear
     weights = shares * softmax(tree.embedding @ slopes.T + offsets, axis=1)
     found = refinement.refine(tree, truth, problem.copies, Params(), Progress())[1]
