@@ -125,6 +125,7 @@ def read_knowledge(
     use_raw: Any,
     symbols: Any,
     parents: dict[str, str] | None = None,
+    batches: Any = None,
 ) -> Knowledge | None:
     if markers is None and reference is None:
         options = {"layer": layer, "use_raw": use_raw, "gene_symbols": symbols}
@@ -139,7 +140,7 @@ def read_knowledge(
         raise ValueError(f"`{argument}` is only used by affinity='walk'. Leave out one or the other.")
     stored = _read_references(reference)
     rows = cells.rows_of(np.arange(adata.n_obs))
-    expression = read_expression(adata, rows, argument, layer, use_raw, symbols, panels=reference is None)
+    expression = read_expression(adata, rows, argument, layer, use_raw, symbols, batches, panels=reference is None)
     if len(expression.rows) < FEWEST_CELLS:
         warnings.warn(
             f"`{argument}` judges cells by their neighbours, so with only {len(expression.rows)} cells it may name "

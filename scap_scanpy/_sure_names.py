@@ -55,6 +55,7 @@ def sure_names(
     names = list(dict.fromkeys(name for lineage in lineages for name in reversed(lineage)))
     holds = np.array([[name in lineage for name in names] for lineage in lineages], np.float32)  # clusters by names
     totals = np.nan_to_num(run.probabilities.to_numpy()) @ holds
+    totals *= run.described[:, None]
     reached = (totals >= level - ROUNDING) & (totals > 0)
     finest = reached.copy()
     for column, name in enumerate(names):

@@ -176,7 +176,9 @@ def scap(
         check_destination(adata, key, inputs, copy)
 
     start = sc.logging.info("running SCAP clustering")
-    knowledge = read_knowledge(adata, cells, settings, markers, reference, layer, use_raw, gene_symbols, hierarchy)
+    knowledge = read_knowledge(
+        adata, cells, settings, markers, reference, layer, use_raw, gene_symbols, hierarchy, batches
+    )
     source = choose_source(
         adata,
         cells,

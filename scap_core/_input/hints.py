@@ -34,12 +34,16 @@ class Evidence:
         point is of its group's class, and not of one that `names` lacks.
     weight
         How much this source counts where several differ.
+    noisy
+        Whether a point's probabilities rest on a few counts, as with markers. Points are then grouped by their
+        neighbours' classes, so that stray counts cannot select a group and then vouch for it.
     """
 
     names: Sequence[Any]
     probabilities: np.ndarray
     fit: Callable[[np.ndarray, np.ndarray], np.ndarray]
     weight: float = 1.0
+    noisy: bool = False
 
 
 def with_hints(known: Known, hints: Any, no_labels: list[Any]) -> Known:
@@ -74,7 +78,7 @@ def with_evidence(known: Known, evidence: Any) -> Known:
             )
         _check_length(table, known, "evidence")
         numbers, joined = classes_of([*known.names, *source.names])
-        hints = Hints(table, np.array(numbers[known.n_classes :]), source.fit, source.weight)
+        hints = Hints(table, np.array(numbers[known.n_classes :]), source.fit, source.weight, source.noisy)
         known = Known(known.codes, joined, (*known.hints, hints))
     return known
 

@@ -19,12 +19,13 @@ UNKNOWN = -1
 
 @dataclass(frozen=True)
 class Hints:
-    """One source of hints. `fit` and `weight` are those of an `Evidence`."""
+    """One source of hints. `fit`, `weight` and `noisy` are those of an `Evidence`."""
 
     table: np.ndarray  # points by columns, from 0 to 1; a row of NaN says nothing
     classes: np.ndarray  # per column its class, or UNKNOWN if it stands for "none of these"
     fit: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     weight: float = 1.0
+    noisy: bool = False
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,10 @@ class Model:
         """Return w(i, j) for these points i."""
         return scaled_rows(self.graph[points], self._row_scale[points])
 
+    def neighbor_means(self, table: sp.csr_array) -> sp.csr_array:
+        """Return per point the weighted mean of its neighbours' rows."""
+        return scaled_rows(sp.csr_array(self.graph @ table), self._row_scale)
+
     def one_step(self, points: np.ndarray, probabilities: sp.csr_array, evidence: sp.csr_array) -> sp.csr_array:
         """Return the probabilities that these points would get from their neighbours' and their own evidence."""
         steps = self.transitions(points)

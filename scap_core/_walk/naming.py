@@ -62,7 +62,7 @@ class Naming:
         self._model = Model(tree.graph, tree.metacells.order)
         self._walks = Walks(tree.metacells)
         known = problem.known
-        self._noisy_hints = any(hints.fit for hints in known.hints)
+        self._with_priors = any(hints.fit for hints in known.hints)
         codes = np.where(slips(self._walks, tree.metacells.of_point, known.codes), UNKNOWN, known.codes)
         opinion = self._tested_opinion(codes, progress.part(0, 0.5)) if known.hints else None
         first = self._first_run(codes, opinion, progress.part(0.5, 1))
@@ -90,7 +90,7 @@ class Naming:
         # A few labels cannot show how a class varies, so their neighbours help.
         labelled = np.flatnonzero(codes != UNKNOWN)
         members = seeds + self._model.transitions(labelled).T @ seeds[labelled]
-        shapes = ClassShapes.fit(self._tree, self._walks, counts, members, self._noisy_hints)
+        shapes = ClassShapes.fit(self._tree, self._walks, counts, members, self._with_priors)
         evidence = shapes.evidence(None if opinion is None else opinion.classes, progress.part(0, 0.3))
         penalties = self._penalties(np.arange(n_classes), params)
         probabilities = self._model.solve(one_hot(codes, n_classes), evidence, penalties, params, progress.part(0.3, 1))
@@ -100,7 +100,11 @@ class Naming:
         """Run on the hints alone, and test them on the groups of points that share a default cluster and a class."""
         problem, dendrogram = self._problem, self._tree.dendrogram
         alone = self._first_run(np.full_like(codes, UNKNOWN), Opinion.of(problem.known), progress)
-        hinted = row_argmax(alone.probabilities)
+        probabilities = alone.probabilities
+        if any(hints.noisy for hints in problem.known.hints):
+            # Points that were grouped by their own stray signs would pass any test on those signs.
+            probabilities = self._model.neighbor_means(probabilities) + NEGLIGIBLE * probabilities
+        hinted = row_argmax(probabilities)
         clusters = dendrogram.default_cut[self._tree.metacells.of_point]
         opinion = Opinion.of(problem.known, subgroups(clusters, hinted), problem.point_of_row)
         hinted[opinion.undescribed > 0.5] = UNKNOWN
@@ -159,7 +163,7 @@ class Naming:
         members = widened(scaled_rows(self._members, homes < 0), n_nodes) + scaled_rows(founders, undescribed)
         starts = metacells.sums(founders)
         starts[:, : self.n_classes] = self._seeds
-        shapes = ClassShapes.fit(self._tree, self._walks, starts, members, self._noisy_hints)
+        shapes = ClassShapes.fit(self._tree, self._walks, starts, members, self._with_priors)
         evidence = widened(shapes.evidence(self._hints, progress.part(0, 0.3)), n_nodes + 1)
 
         doubt_node = np.where(homes >= 0, homes, n_nodes)

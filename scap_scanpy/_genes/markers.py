@@ -45,7 +45,7 @@ class MarkerModel:
         So subtypes start level with their parent, which keeps only the cells that lack the markers of them all.
         """
         scores = self._own_scores() @ self.markers.lineages.T
-        return Evidence(self.types, softmax(2 * scores, axis=1), self._fit, self.weight)
+        return Evidence(self.types, softmax(2 * scores, axis=1), self._fit, self.weight, noisy=True)
 
     def signatures(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the genes' columns, and types by those genes: their signs, since all of a list count alike."""
@@ -61,7 +61,7 @@ class MarkerModel:
         means = self.values.mean(axis=0)
         variances = (self.values.power(2).mean(axis=0) - means**2).clip(min=0)
         scales = np.sqrt(variances) + FAINT * self.usual
-        weights = _unit_rows(self.markers.own) / scales
+        weights = _unit_rows(self.markers.own, self.markers.n_silent[:, None]) / scales
         z_scores = self.values @ weights.T - weights @ means
 
         mean_cell = weights @ (means - self._background(means, scales))
@@ -137,6 +137,6 @@ class MarkerModel:
         return foreign
 
 
-def _unit_rows(signs: np.ndarray) -> np.ndarray:
+def _unit_rows(signs: np.ndarray, n_silent: np.ndarray | float = 0) -> np.ndarray:
     """Divide each list by the root of its length, which lets short and long lists compete."""
-    return signs / np.sqrt(np.abs(signs).sum(axis=1, keepdims=True).clip(min=1))
+    return signs / np.sqrt((np.abs(signs).sum(axis=1, keepdims=True) + n_silent).clip(min=1))

@@ -30,6 +30,7 @@ class Markers:
     own: np.ndarray  # the same, without what is inherited
     lineages: np.ndarray  # types by types: 1 for the type itself, and for each of its ancestors
     missing: list[str]
+    n_silent: np.ndarray  # per type, how many of its missing markers count as silent
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,10 @@ def read_markers(markers: Any, expression: Expression, parents: dict[str, str]) 
     signs = table([whole[kind] for kind in types])
     from_above = table([inherited([one for one in ancestors(kind, parents) if one in types]) for kind in types])
     lineages = np.array([np.isin(types, [kind, *ancestors(kind, parents)]) for kind in types], np.float32)
-    return Markers(types, np.array(columns), signs, signs * (signs != from_above), lineages, missing)
+    # Where most markers were measured, a missing one was filtered out or is all zero because no cell expresses it.
+    coverage = len(columns) / (len(columns) + len(missing))
+    n_silent = coverage * np.array([sum(one.column < 0 < one.sign for one in lists[kind]) for kind in types])
+    return Markers(types, np.array(columns), signs, signs * (signs != from_above), lineages, missing, n_silent)
 
 
 def ancestors(kind: str, parents: dict[str, str]) -> list[str]:
@@ -128,7 +132,7 @@ def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], 
     if missing:
         n_genes = len({marker.name for own in lists.values() for marker in own})
         sentences.append(
-            f"{len(missing)} of the {n_genes} genes in `markers` are not in `{where}`: {listed(missing, 50)}."
+            f"{len(missing)} of the {n_genes} genes in `markers` are not in `{where}`, or are zero in every cell: {listed(missing, 50)}."
         )
     if lost:
         sentences.append(f"No cell can be named {listed(lost)}, for want of any marker.")

@@ -25,6 +25,7 @@ class Run:
     record: Mapping[str, Any]
     probabilities: pd.DataFrame  # cells by present names, and NaN for cells that the run did not cluster
     names: list[Any]  # per stored cluster, its present name. Clusters that were merged share one.
+    described: np.ndarray  # per cell, the probability that it is of any cluster at all
 
     @property
     def types(self) -> list[str]:
@@ -66,7 +67,17 @@ def read_run(adata: AnnData, key: str) -> Run:
     for column, name in enumerate(names):
         merged[:, order.index(name)] += table[:, column]
     merged[~clustered] = np.nan
-    return Run(record, pd.DataFrame(merged, adata.obs_names, order), names)
+    return Run(record, pd.DataFrame(merged, adata.obs_names, order), names, _described(adata, key, record, table))
+
+
+def _described(adata: AnnData, key: str, record: Mapping[str, Any], table: np.ndarray) -> np.ndarray:
+    """With known types, the confidence is the highest probability times this. A labelled cell is its own exemplar."""
+    confidence = adata.obs.get(f"{key}_confidence")
+    exemplars = adata.obs.get(f"{key}_exemplar")
+    if confidence is None or exemplars is None or not np.any(record["known"]):
+        return np.ones(len(table))
+    shares = np.nan_to_num(confidence.to_numpy(float) / table.max(axis=1).clip(min=1e-6)).clip(max=1)
+    return np.where(exemplars.to_numpy(object) == adata.obs_names.to_numpy(object), 1, shares)
 
 
 def _present_names(key: str, stored: list[str], columns: np.ndarray, groups: pd.Categorical) -> list[Any]:

@@ -27,7 +27,7 @@ def scap_scan(
 ) -> Axes | None:
     """Plot the number of clusters against resolution, and mark the plateaus where the clusters hold still.
 
-    The legend lists them, most stable first, each with the `resolution` that gives it.
+    The legend lists them, the default first, each with the `resolution` that gives it.
 
     Parameters
     ----------

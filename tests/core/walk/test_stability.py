@@ -31,9 +31,11 @@ def test_plain_clouds_that_lie_apart_are_certain(n_blobs):
     assert cluster(X).confidence.min() > 0.99
 
 
-def test_clusters_that_are_forced_on_a_plain_cloud_are_doubtful():
-    X, _ = make_blobs(600, n_features=20, centers=1, random_state=0)
-    assert cluster(X, n_clusters=5).confidence.mean() < 0.6
+@pytest.mark.parametrize("seed", range(3))
+def test_clusters_that_are_forced_on_a_plain_cloud_are_doubtful(seed):
+    X, _ = make_blobs(600, n_features=20, centers=1, random_state=seed)
+    result = cluster(X, n_clusters=5)
+    assert result.confidence[result.labels > 0].mean() < 0.5  # The largest is the cloud, and stays so.
 
 
 def test_the_smaller_side_of_a_split_or_a_merger_loses_its_cluster():

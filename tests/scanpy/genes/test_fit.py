@@ -6,7 +6,7 @@ import pytest
 import scanpy as sc
 import scipy.sparse as sp
 
-from scap_scanpy import make_reference
+from scap_scanpy import make_reference, sure_names
 from tests.scanpy.genes.tissue import GENES, MARKERS, names, study, truth, with_components
 
 
@@ -36,3 +36,4 @@ def test_doublets_are_not_surely_named_as_one_parent(query):
     surely_named = (cells.obs["scap"].isin(MARKERS) & (cells.obs["scap_confidence"] > 0.75)).to_numpy()
     assert np.mean(surely_named[:-30]) > 0.95
     assert np.mean(surely_named[-30:]) < 0.2
+    assert np.mean(sure_names(cells)[-30:].isin(MARKERS)) < 0.2
