@@ -19,7 +19,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 from tables import print_table
 
-from scap_core._walk.memory import forget
+from scap_core import clear_cache
 from scap_napari import cluster_layer
 from scap_napari._clustering.rehearsal import rehearsal
 from scap_napari._layers.colors import COLORS, PALETTE
@@ -164,7 +164,7 @@ def runs(kind, way):
     way(small, images)[0]()
     layer, images, kinds = experiment(kind, SIDE)
     again, name = way(layer, images)
-    forget()
+    clear_cache()
     first, later = spent(again), []
     for row in (NAMED * KINDS, NAMED * KINDS + 1):  # One of a kind that has a name, and one of a kind without.
         name(row, f"kind {kinds[row]}")
@@ -182,7 +182,7 @@ def running_again():
         viewer.layers.clear()
         fresh, images, _ = experiment(kind, SIDE)
         fresh.features["scap_label"] = outcomes["widget"][2]["scap_label"]
-        forget()
+        clear_cache()
         cluster_layer(fresh, intensity_image=images, progress=False)
         for where, (first, later, table) in outcomes.items():
             same = all(table[column].equals(fresh.features[column]) for column in ("scap", "scap_confidence"))

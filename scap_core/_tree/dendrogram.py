@@ -73,7 +73,7 @@ class Dendrogram:
             min=-1
         )
         one, other = self.links.T
-        return arrows, np.where(arrows[one] == other, one, other)
+        return arrows, np.asarray(np.where(arrows[one] == other, one, other))
 
     def summed(self, per_leaf: np.ndarray) -> np.ndarray:
         """Return per node the sum over its leaves."""

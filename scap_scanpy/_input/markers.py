@@ -132,7 +132,8 @@ def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], 
     if missing:
         n_genes = len({marker.name for own in lists.values() for marker in own})
         sentences.append(
-            f"{len(missing)} of the {n_genes} genes in `markers` are not in `{where}`, or are zero in every cell: {listed(missing, 50)}."
+            f"{len(missing)} of the {n_genes} genes in `markers` are not in `{where}`, or are zero in every cell: "
+            f"{listed(missing, 50)}."
         )
     if lost:
         sentences.append(f"No cell can be named {listed(lost)}, for want of any marker.")
