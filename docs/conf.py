@@ -17,7 +17,7 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "tutorials/*"]
 exclude_patterns = [".*", "build", "tutorials/demo.py"]
 
 myst_heading_anchors = 4
-smartquotes_action = "De"  # Dashes and ellipses. Quotes stay straight, as many stand around a value.
+smartquotes_action = "De"  # Dashes and ellipses only. Quotes stay straight, since many enclose a value to type.
 
 # The tutorials run in every build: a cache would not notice a change in the packages.
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
