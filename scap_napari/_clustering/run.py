@@ -16,7 +16,7 @@ from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.matrix import build_matrix
 from scap_napari._clustering.own_rows import OwnRows
 from scap_napari._clustering.snapshot import Snapshot, Table
-from scap_napari._layers.census import Report
+from scap_napari._layers.census import Report, part_of
 from scap_napari._layers.colors import class_colors, colors_of, inherit
 from scap_napari._layers.columns import CONFIDENCE, OUTPUT, describes_objects, measurement_columns, text_columns
 from scap_napari._layers.keys import NO_OBJECT, find_rows, ids_of
@@ -79,6 +79,8 @@ class Run:
     channels: Names  # Those that number the features.
     measured: Measured | None  # How the first layer with objects was, if by us.
     keys: list[pd.MultiIndex]  # Per layer, the objects in the matrix.
+    whole: Result  # The core's result that was written last.
+    result: Result  # The layers' part of it.
 
     def __init__(self, snapshots: Sequence[Snapshot], request: Request) -> None:
         self.layers = [snapshot.layer for snapshot in snapshots]
@@ -105,7 +107,8 @@ class Run:
             self._must_measure(one) or (one.pixels is not None and self.request.coordinates) for one in self._snapshots
         )
         share = READING_SHARE if reads else 0.0
-        steps = [_part(report, share, index, len(self.layers)) for index in range(len(self.layers))]
+        width = share / len(self.layers)
+        steps = [part_of(report, index * width, width) for index in range(len(self.layers))]
         self._tables = [
             snapshot.measured_table(step) if self._must_measure(snapshot) else snapshot.table(step)
             for snapshot, step in zip(self._snapshots, steps, strict=True)
@@ -142,7 +145,7 @@ class Run:
         order = list(dict.fromkeys([*(lesson.colors if lesson else ()), *in_order(given, tables, request.labels)]))
         codes = pd.Index(order, dtype=object).get_indexer(given)
         self.known = pd.Categorical.from_codes(codes, order) if order or request.labels is not None else None
-        return lambda done, message: report(share + (1 - share) * done, message)
+        return part_of(report, share, 1 - share)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Cut a value per row of the matrix into an array per layer."""
@@ -201,6 +204,7 @@ class Run:
         self._snapshots = [Snapshot(layer) for layer in self.layers]
         self._tables = [Table(table.values, table.keys) for table in self._tables]
         self._taught = self._known_now()
+        self.whole, self.result = whole, result
         return result
 
     def _known_now(self) -> list[np.ndarray]:
@@ -268,10 +272,6 @@ def _described(channels: Names) -> str:
     return counted(len(channels), "channel") + (f" ({listed(channels)})" if any(channels) else " without names")
 
 
-def _part(report: Report, share: float, index: int, count: int) -> Report:
-    return lambda done, message: report(share * (index + done) / count, message)
-
-
 def _stacked(positions: list[np.ndarray]) -> np.ndarray:
     dimensions = sorted({part.shape[1] for part in positions})
     if len(dimensions) > 1:
@@ -285,7 +285,7 @@ def _stacked(positions: list[np.ndarray]) -> np.ndarray:
 def _write_columns(
     layer: Layer, keys: pd.MultiIndex, clusters: np.ndarray, confidence: np.ndarray, order: list[str]
 ) -> None:
-    table, rows = table_with_rows(layer, keys_of(layer), keys)
+    table, rows = table_with_rows(layer, layer.features, keys_of(layer), keys)
     names, sureness = np.full(len(table), "", dtype=object), np.full(len(table), np.nan)
     names[rows], sureness[rows] = clusters, confidence
     set_clusters(table, names, order)

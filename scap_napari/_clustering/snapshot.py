@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
-from scap_napari._layers.census import Report, checksum, silent
+from scap_napari._layers.census import Report, checksum, part_of, silent
 from scap_napari._layers.columns import ASSIGNED, measurement_columns
 from scap_napari._layers.frames import reframed
 from scap_napari._layers.keeping import names_in
@@ -98,12 +98,12 @@ class Snapshot(Sight):
         state = self._state
         if not isinstance(self.pixels, np.ndarray):  # A file can change without napari noticing.
             self._censuses.clear()
-        census = self.census(self.time_lapse, lambda done, message: report(0.2 * done, message))
+        census = self.census(self.time_lapse, part_of(report, 0, 0.2))
         if not len(census.keys):
             return Table(self.features.iloc[:0], census.keys)
         is_mask = notice_mask(self.pixels, census, self.owner)
         old, spacing = self.table(), np.array(self._spacing)
-        fresh = measure(self.pixels, self._sources, spacing, census, lambda done, text: report(0.2 + 0.8 * done, text))
+        fresh = measure(self.pixels, self._sources, spacing, census, part_of(report, 0.2, 0.8))
         carried = old.values.reindex(find_rows(old.keys, census.keys)).reset_index(drop=True)
         if ASSIGNED in carried and len(old.keys) and is_framed(old.keys) != self.time_lapse:
             carried[ASSIGNED] = reframed(old.values, old.keys, census.keys, self._by_frame)

@@ -14,7 +14,7 @@ from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._files.bookkeeping import AXIS, PIXELS, ROW, is_our_export
 from scap_napari._files.roles import SET_ASIDE, Columns
 from scap_napari._files.spreadsheet import UNNAMED
-from scap_napari._layers.census import Census
+from scap_napari._layers.census import Census, Places
 from scap_napari._layers.columns import ASSIGNED, FEATURE, IGNORE, as_numbers, describes_objects, text_column
 from scap_napari._layers.keys import (
     ANY_FRAME,
@@ -32,7 +32,7 @@ from scap_napari._layers.keys import (
     whole_numbers,
 )
 from scap_napari._layers.objects import spacing_of, to_data
-from scap_napari._layers.places import Places, match
+from scap_napari._layers.places import match
 from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.regions import columns_like_ours
 
@@ -77,7 +77,7 @@ class Matcher:
             guess = self._likely_ids(loaded, frames)
             keys = make_keys(np.zeros(len(loaded)) if guess is None else loaded[guess].fillna(NO_OBJECT), frames)
         census = snapshot.census(is_framed(keys))
-        rows = self._by_place(loaded, keys, snapshot.places(is_framed(keys)))
+        rows = self._by_place(loaded, keys, census)
         if (rows >= 0).any():
             by_id = find_rows(census.keys, keys)
             renumbered = (rows >= 0) & (rows != by_id)

@@ -10,9 +10,8 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
 
 from scap_napari._gui.lists import ShortList
-from scap_napari._layers.columns import measurement_columns
 from scap_napari._layers.memory import our_measurements
-from scap_napari._layers.objects import roles_of
+from scap_napari._layers.objects import measurements_of
 from scap_napari._measure.pairing import images_for, own_images
 
 
@@ -34,7 +33,7 @@ class ImageList(ShortList):
         measured = our_measurements(layer)
         if measured and measured.images is not None:
             return list(measured.images)
-        if measured is None and measurement_columns([layer.features], roles_of([layer])):
+        if measured is None and measurements_of(layer):
             return []  # Beside a person's own measurements, an image is measured once it is ticked.
         return own_images(layer, list(self._viewer.layers)) or (None if measured else [])
 

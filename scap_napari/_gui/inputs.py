@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from scap_core import Params
 from scap_napari._clustering.lesson import Lesson
-from scap_napari._clustering.run import Request
+from scap_napari._clustering.run import Request, Run
 from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._gui.controls import button, checkbox, column, form, plain_label, row
 from scap_napari._gui.images import ImageList
@@ -22,12 +22,12 @@ from scap_napari._gui.lists import Menu, ShortList
 from scap_napari._gui.settings import Settings
 from scap_napari._layers.columns import OURS, describes_objects, measurement_columns, shared_columns, text_columns
 from scap_napari._layers.memory import our_measurements
-from scap_napari._layers.objects import looks_like_time_lapse, pixels_of, roles_of
+from scap_napari._layers.objects import looks_like_time_lapse, measurements_of, pixels_of, roles_of
 from scap_napari._layers.wording import listed
 from scap_napari._measure.channel_names import Names, aligned_tables, feature_titles
 from scap_napari._measure.pairing import looks_like_labels
 from scap_napari._measure.regions import is_from_image, split_mask
-from scap_napari._teaching.overview import Overview, Shown
+from scap_napari._teaching.overview import Overview
 
 
 class Inputs(QWidget):
@@ -113,13 +113,14 @@ class Inputs(QWidget):
     def to_measure(self) -> list[Layer]:
         """List the chosen layers that have, or will have, measurements of ours."""
         labels = [layer for layer in self.layers if isinstance(layer, Labels)]
-        return [one for one in labels if our_measurements(one) or not _has_features(one) or self.image_list.images(one)]
+        images = self.image_list.images
+        return [one for one in labels if our_measurements(one) or not measurements_of(one) or images(one)]
 
     def _tables(self) -> tuple[list[pd.DataFrame], Names]:
         taught = self.lesson.channels if self.lesson else None
         return aligned_tables([one for one in self.layers if len(one.features)], taught)
 
-    def overview(self, shown: Shown | None) -> Overview:
+    def overview(self, shown: Run | None) -> Overview:
         known = Request(Params(), labels=self.known.value, unlabeled=self.no_label_values(), lesson=self.lesson)
         return Overview(self.layers, self.feature_list.ticked(), known, shown)
 
@@ -204,7 +205,7 @@ class Inputs(QWidget):
         self._explain([name for name in others if name in text and describes_objects(name)])
 
     def _unmeasured(self) -> bool:
-        return not all(map(_has_features, self.to_measure()))
+        return not all(map(measurements_of, self.to_measure()))
 
     def _masks(self) -> list[Layer]:
         return [layer for layer in self.layers if (measured := our_measurements(layer)) and measured.is_mask]
@@ -240,7 +241,7 @@ class Inputs(QWidget):
         self._form.setRowVisible(self.note, bool(note))
 
     def _measure_again(self) -> None:
-        if any(map(_has_features, self.to_measure())):  # The list of features depends on the images and the axes.
+        if any(map(measurements_of, self.to_measure())):  # The list of features depends on the images and the axes.
             self.measure_asked.emit()
 
     def _on_tick(self, item: Any) -> None:
@@ -254,7 +255,3 @@ class Inputs(QWidget):
                 if ticked and not self.search.text():
                     del self._ticks[name]  # Back to the preselection, which leaves out ids and positions.
         self.refresh()
-
-
-def _has_features(layer: Layer) -> bool:
-    return bool(measurement_columns([layer.features], roles_of([layer])))

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import napari
-import numpy as np
 from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
@@ -23,7 +22,6 @@ from scap_napari._layers.keys import is_framed
 from scap_napari._layers.objects import can_locate
 from scap_napari._layers.wording import counted, listed
 from scap_napari._teaching.condensing import lesson_of, require_teachable
-from scap_napari._teaching.overview import Shown
 
 FIRM = 0.5  # The `support` from which a split stands by default.
 
@@ -36,18 +34,16 @@ class Runner(QObject):
         super().__init__()
         self._viewer = viewer
         self.jobs = jobs
-        self._shown: Shown | None = None
-        self._tree_counts = np.empty(0, int)  # Of the shown result's `levels`.
-        self.count = 0  # Of the shown result, with the taught classes that have no objects here.
+        self._shown: Run | None = None
         self.scan: Scan | None = None
         self.updating = False  # The job is a run after a new name, and naming can go on during it.
         jobs.busy_changed.connect(lambda: setattr(self, "updating", self.updating and jobs.busy))
         self.resolution: float | None = None
 
     @property
-    def shown(self) -> Shown | None:
-        """The result in the layers, unless they have been edited since."""
-        return self._shown if self._shown and self._shown.run.edited_layer() is None else None
+    def shown(self) -> Run | None:
+        """The run whose result is in the layers, unless they have been edited since."""
+        return self._shown if self._shown and self._shown.edited_layer() is None else None
 
     def forget(self) -> None:
         self._shown, self.scan = None, None
@@ -66,18 +62,16 @@ class Runner(QObject):
             return found
 
         def finish(found: Scan) -> None:
-            self._write(run, found.result)
-            self.scan = found
-            self._announce(found.result, found.result.params.resolution)
+            self._show(run, found, found.result, found.result.params.resolution)
             if save_to:
-                self._save(run, found.result, save_to)
+                self._save(run, save_to)
 
         self.jobs.start(work, finish)
 
-    def _save(self, run: Run, whole: Result, path: Path) -> None:
+    def _save(self, run: Run, path: Path) -> None:
         def work(report: Report) -> Lesson:
             report(0.5, "choosing exemplars")
-            return lesson_of(run, whole)
+            return lesson_of(run, run.whole)
 
         def finish(lesson: Lesson) -> None:
             write_lesson(lesson, path)
@@ -87,13 +81,17 @@ class Runner(QObject):
 
     def can_switch(self) -> bool:
         """Say whether the scan still answers for the layers, as they are and as they have been taught."""
-        return (shown := self.shown) is not None and not shown.run.was_taught_since()
+        return (shown := self.shown) is not None and not shown.was_taught_since()
 
     def finer(self) -> int | None:
         """Return the number of clusters at the tree's next level, as far as the names and settings allow it."""
-        if self.scan is None or not len(possible := self.scan.counts[self.scan.counts > self.count]):
+        if self.scan is None or self._shown is None:
             return None
-        in_tree = self._tree_counts[self._tree_counts > self.count]  # Under "direct" there is no tree.
+        whole = self._shown.whole  # It also counts the taught classes that have no objects here.
+        if not len(possible := self.scan.counts[self.scan.counts > whole.n_clusters]):
+            return None
+        levels = whole.levels.max(axis=0) + 1
+        in_tree = levels[levels > whole.n_clusters]  # Under "direct" there is no tree.
         return int(min(in_tree[0], possible.max()) if len(in_tree) else possible.min())
 
     def resolution_for(self, count: int) -> float | None:
@@ -109,11 +107,10 @@ class Runner(QObject):
 
     def switch(self, resolution: float, then: Callable[[Result], None]) -> None:
         assert self._shown and self.scan is not None
-        run, found = self._shown.run, self.scan
+        run, found = self._shown, self.scan
 
         def finish(result: Result) -> None:
-            self._write(run, result)
-            self._announce(result, resolution)
+            self._show(run, found, result, resolution)
             then(result)
 
         def work(report: Report) -> Result:
@@ -129,7 +126,7 @@ class Runner(QObject):
                 if not len(table.keys):
                     raise ValueError(f"There are no objects in {snapshot.owner}. Add some, or choose another layer.")
                 if not snapshot.is_unchanged():
-                    raise ValueError(f"The layer '{snapshot.layer.name}' was edited meanwhile. Measure it again.")
+                    raise ValueError(f"The layer '{snapshot.name}' was edited meanwhile. Measure it again.")
             for snapshot, table in zip(snapshots, tables, strict=True):
                 snapshot.adopt(table)
             self.changed.emit()
@@ -159,14 +156,14 @@ class Runner(QObject):
             if layer not in self._viewer.layers:
                 raise ValueError(f"The layer '{layer.name}' was deleted while SCAP worked on it. Nothing was changed.")
 
-    def _write(self, run: Run, result: Result) -> None:
+    def _show(self, run: Run, found: Scan, whole: Result, resolution: float | None) -> None:
         self.require_present(run.layers)
-        self._shown, self.count = Shown(run, run.write(result)), result.n_clusters
-        self._tree_counts = result.levels.max(axis=0) + 1
+        run.write(whole)
+        self._shown, self.scan, self.resolution = run, found, resolution
+        self._announce(run)
 
-    def _announce(self, whole: Result, resolution: float | None) -> None:
-        assert self._shown
-        self.resolution, result = resolution, self._shown.result
+    def _announce(self, run: Run) -> None:
+        whole, result = run.whole, run.result
         summary = f"{counted(len(result.labels), 'object')} in {counted(result.n_clusters, 'cluster')}"
         new = sum(name is None for name in result.names)
         if 0 < new < result.n_clusters:
@@ -177,11 +174,11 @@ class Runner(QObject):
                 summary += f", so all took the name '{result.cluster_names[0]}'"
             finer = "go to the finer level, or " if self.finer() else ""
             summary += f". To split them, {finer}name a few objects of each kind"
-        elif new and self._shown.run.request.lesson:
+        elif new and run.request.lesson:
             summary += ", all new"
         if whole.n_clusters > 1 and result.n_clusters - new == 1 and result.given.any():
             name, count = result.cluster_names[0], int((result.labels == 0).sum())
-            if count > max(len(result.labels) / 2, result.given.sum()) and not self._shown.run.request.lesson:
+            if count > max(len(result.labels) / 2, result.given.sum()) and not run.request.lesson:
                 summary += f". The only name, '{name}', spread to {count:,}. If that is too many, name other kinds too"
         weak = [name is None and firmness < FIRM for name, firmness in zip(result.names, result.support, strict=True)]
         if any(weak) and result.n_clusters > 1:

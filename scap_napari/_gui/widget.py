@@ -182,10 +182,10 @@ class ScapWidget(QScrollArea):
 
     def _on_result(self) -> None:
         shown = self.runner.shown
-        if shown and shown.run.layers != self.inputs.layers:  # It was taken out and put back during the run.
+        if shown and shown.layers != self.inputs.layers:  # It was taken out and put back during the run.
             self.runner.forget()
             return
-        self.plot.show_scan(self.runner.scan, self.runner.resolution, self.runner.count if shown else 0)
+        self.plot.show_scan(self.runner.scan, self.runner.resolution, shown.whole.n_clusters if shown else 0)
         if shown:
             self._draw_arrows()
             if self.tabs.currentIndex() in (0, self.tabs.count() - 1) and not self.teaching.overview.clustered.any():
@@ -303,7 +303,7 @@ class ScapWidget(QScrollArea):
         shown = self.runner.shown
         with errors_shown():
             if self.arrows.isChecked() and shown:
-                self.runner.when_located(shown.run.layers, lambda: show_arrows(self._viewer, shown))
+                self.runner.when_located(shown.layers, lambda: show_arrows(self._viewer, shown))
             else:
                 remove_helper(self._viewer, ARROWS)
                 if self.arrows.isChecked():

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scap_napari._layers.keys import ANY_FRAME, find_rows, make_keys
+from scap_napari._layers.keys import ANY_FRAME, find_rows, is_framed, make_keys
 
 BLOCK_SIZE = 2**22  # Pixels read at once: a fraction of a second, and some hundred MB at worst.
 
@@ -23,15 +23,32 @@ def silent(fraction: float, message: str) -> None:
     """Report to nobody."""
 
 
+def part_of(report: Report, start: float, width: float) -> Report:
+    """Give a step its stretch of the progress bar."""
+    return lambda done, message: report(start + width * done, message)
+
+
 @dataclass(frozen=True)
-class Census:
-    """Each object's size, centre and bounding box, in pixels. `high` is one past the box's end."""
+class Places:
+    """Objects and their centres, in data coordinates."""
 
     keys: pd.MultiIndex
-    sizes: np.ndarray
     centres: np.ndarray
+
+
+@dataclass(frozen=True)
+class Census(Places):
+    """In a label image, also each object's size and bounding box, in pixels. `high` is one past the box's end."""
+
+    sizes: np.ndarray
     low: np.ndarray
     high: np.ndarray
+
+    @property
+    def radii(self) -> np.ndarray:
+        """An object's radius is that of a disc or ball with as many pixels."""
+        n_axes = self.centres.shape[1] - is_framed(self.keys)
+        return (self.sizes * math.gamma(n_axes / 2 + 1)) ** (1 / n_axes) / math.sqrt(math.pi)
 
     def shapes(self) -> set[tuple[float, ...]]:
         """Return what tells the objects apart, whatever their ids."""
@@ -62,7 +79,7 @@ def take_census(pixels: Any, framed: bool, report: Report = silent) -> Census:
         sums = np.column_stack([lengths, lengths[:, None] * (low + high - 1)])
         parts.append(_pooled(low[:, 0] if framed else np.full(len(ids), ANY_FRAME), ids, sums, low, high))
     frames, ids, sums, low, high = _pooled(*map(np.concatenate, zip(*parts, strict=True)))
-    return Census(make_keys(ids, frames), sums[:, 0], sums[:, -n_axes:] / (2 * sums[:, :1]), low, high)
+    return Census(make_keys(ids, frames), sums[:, -n_axes:] / (2 * sums[:, :1]), sums[:, 0], low, high)
 
 
 def checksum(pixels: Any) -> int | None:

@@ -8,7 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_hex
 from napari.layers import Layer
+from napari.utils.colormaps.standardize_color import transform_color
 
 from scap_napari._layers.memory import memory
 
@@ -28,6 +30,11 @@ def colors_of(layers: Sequence[Layer]) -> dict[str, str]:
     for layer in layers:
         colors = layer.metadata.get(COLORS, {}) | colors
     return colors
+
+
+def as_hex(colors: Mapping[str, str]) -> dict[str, str]:
+    """Write colours as #rrggbb. A person may have entered any that napari knows."""
+    return {name: to_hex(transform_color(color)[0]) for name, color in colors.items()}
 
 
 def class_colors(layers: Sequence[Layer]) -> dict[str, str]:
@@ -59,5 +66,4 @@ def completed(colors: Mapping[str, str], names: Sequence[str]) -> dict[str, str]
 def _all_colors() -> Iterator[str]:
     yield from PALETTE
     for step in itertools.count():
-        rgb = colorsys.hsv_to_rgb(step * GOLDEN % 1, 0.45 + step * 0.37 % 0.5, 1 - step * 0.113 % 0.3)
-        yield "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
+        yield to_hex(colorsys.hsv_to_rgb(step * GOLDEN % 1, 0.45 + step * 0.37 % 0.5, 1 - step * 0.113 % 0.3))

@@ -17,13 +17,13 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
 
-from scap_napari._layers.columns import ASSIGNED, CLUSTER, measurement_columns, text_column
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
 from scap_napari._layers.keys import NO_OBJECT, find_rows, id_columns, ids_of, is_framed
 from scap_napari._layers.memory import look_for_edits, memory, our_measurements
-from scap_napari._layers.objects import called, can_locate, is_small, keys_of, roles_of
+from scap_napari._layers.objects import called, can_locate, is_small, keys_of, measurements_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.sight import Sight
-from scap_napari._layers.tables import clear_clusters, table_with_rows, write_table
+from scap_napari._layers.tables import clear_clusters, with_names, write_table
 from scap_napari._layers.wording import counted, listed
 
 
@@ -75,7 +75,7 @@ def _settle(layer: Layer, thorough: bool) -> list[str]:
             with suppress(ValueError):  # A table that cannot be matched is reported when it is used.
                 notes.sight.census(is_framed(keys_of(layer)))
         ours = measured.columns if (measured := our_measurements(layer)) else ()
-        theirs = [name for name in measurement_columns([layer.features], roles_of([layer])) if name not in ours]
+        theirs = [name for name in measurements_of(layer) if name not in ours]
         values = layer.features[theirs].dropna(how="all")
         if notes.described is None or not values.equals(notes.described[1]):
             notes.described = notes.sight, values, layer.features.copy()
@@ -178,8 +178,7 @@ def _put_back(layer: Layer, notes: _Notes) -> list[str]:
     if ASSIGNED in table or names:
         table[ASSIGNED] = ""
     if names:
-        table, rows = table_with_rows(layer, keys, pd.MultiIndex.from_tuples(list(names)), table)
-        table.loc[rows, ASSIGNED] = list(names.values())
+        table = with_names(layer, table, keys, pd.Series(names))
     notes.waiting = waiting
     if not table.equals(layer.features):
         write_table(layer, table)

@@ -11,6 +11,7 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks, Vectors
 
 from scap_napari._layers.census import BLOCK_SIZE, Census, take_census
+from scap_napari._layers.columns import measurement_columns
 from scap_napari._layers.keys import frame_column, ids_of, is_framed, label_keys, row_keys
 from scap_napari._layers.memory import memory
 
@@ -48,6 +49,11 @@ def as_layers(layer: Layer | Sequence[Layer]) -> list[Layer]:
 def roles_of(layers: Sequence[Layer]) -> dict[Hashable, str]:
     """Return what the columns that were loaded into these layers are taken for."""
     return {name: role for layer in layers for name, role in layer.metadata.get(ROLES, {}).items()}
+
+
+def measurements_of(layer: Layer) -> list[Hashable]:
+    """List the columns that a layer is clustered by, unless the user says otherwise."""
+    return measurement_columns([layer.features], roles_of([layer]))
 
 
 def called(layer: Layer) -> str:

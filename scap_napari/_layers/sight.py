@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
 
-from scap_napari._layers.census import Census, Report, silent, take_census
+from scap_napari._layers.census import Census, Places, Report, silent, take_census
 from scap_napari._layers.keys import NO_OBJECT, find_rows, frames_of, ids_of, is_framed, label_keys, make_keys, row_keys
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import called, pixels_of, positions_of, to_data, to_world, transform_of
-from scap_napari._layers.places import Places, match, places_in
+from scap_napari._layers.places import match
 
 
 class Sight:
@@ -50,7 +51,7 @@ class Sight:
         old, new = self.places(framed), now.places(framed)
         found = np.full(len(old.keys), -1)
         if self.transform.shape == now.transform.shape:
-            if self.pixels is not None and tuple(self.pixels.shape) != tuple(now.pixels.shape):
+            if isinstance(old, Census) and tuple(self.pixels.shape) != tuple(now.pixels.shape):
                 old = self._on_grid_of(now, old)
             found = match(old, new)
         if self.pixels is None and may_have_moved and len(old.keys) == len(new.keys):
@@ -63,14 +64,11 @@ class Sight:
         return make_keys(ids, frames_of(keys))
 
     def places(self, framed: bool = False) -> Places:
-        if self.pixels is None:
-            return Places(row_keys(len(self.positions)), self.positions)
-        return places_in(self.census(framed))
+        return Places(row_keys(len(self.positions)), self.positions) if self.pixels is None else self.census(framed)
 
-    def _on_grid_of(self, other: Sight, places: Places) -> Places:
+    def _on_grid_of(self, other: Sight, places: Census) -> Census:
         """A crop or another resolution shares only world coordinates with the image that it replaced."""
-        assert places.radii is not None
         space = np.s_[int(is_framed(places.keys)) : -1]
         zooms = np.linalg.norm(self.transform[space], axis=1) / np.linalg.norm(other.transform[space], axis=1)
         centres = to_data(to_world(places.centres, self.transform), other.transform)
-        return Places(places.keys, centres, places.radii * np.exp(np.log(zooms).mean()))
+        return replace(places, centres=centres, sizes=places.sizes * zooms.prod())

@@ -105,13 +105,21 @@ def _set_features(layer: Layer, table: pd.DataFrame) -> None:
 
 
 def table_with_rows(
-    layer: Layer, keys: pd.MultiIndex, wanted: pd.MultiIndex, table: pd.DataFrame | None = None
+    layer: Layer, table: pd.DataFrame, keys: pd.MultiIndex, wanted: pd.MultiIndex
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return a copy of any layer's table, or of `table`, ready to be filled in, and the wanted objects' rows."""
-    table = layer.features if table is None else table
+    """Return a copy of any layer's table, ready to be filled in, and the wanted objects' rows."""
     if isinstance(layer, Labels):
         return with_rows(table, keys, wanted, layer.ndim)
     return table.copy(), ids_of(wanted) - 1
+
+
+def with_names(layer: Layer, table: pd.DataFrame, keys: pd.MultiIndex, names: pd.Series) -> pd.DataFrame:
+    """Return a copy of a table of the layer's, with these assignments by key. An object without a row gets one."""
+    table, rows = table_with_rows(layer, table, keys, names.index)
+    assigned = text_column(table, ASSIGNED)
+    assigned[rows] = names.to_numpy()
+    table[ASSIGNED] = assigned
+    return table
 
 
 def _blank_defaults(layer: Layer) -> None:

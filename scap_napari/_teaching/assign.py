@@ -16,17 +16,14 @@ from scap_napari._layers.known import in_order, known_names, shown_names
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import keys_of
 from scap_napari._layers.paint import frame_at, paint
-from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
+from scap_napari._layers.tables import set_clusters, with_names, write_table
 
 
 def assign(layers: Sequence[Layer], objects: Mapping[Layer, pd.MultiIndex], name: str, *, dotted: bool = False) -> None:
     """Put a name on some objects of `layers`. The name "" takes theirs away."""
     tables = {}
     for layer, keys in objects.items():
-        tables[layer], rows = table_with_rows(layer, keys_of(layer), keys)
-        names = text_column(tables[layer], ASSIGNED)
-        names[rows] = name
-        tables[layer][ASSIGNED] = names
+        tables[layer] = with_names(layer, layer.features, keys_of(layer), pd.Series(name, keys))
     for layer, table in tables.items():
         write_table(layer, table)
     paint(layers, dotted=dotted and bool(name))

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from napari.utils.colormaps.standardize_color import rgb_to_hex, transform_color
 
 from scap_core import Result, condense
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.run import Run
-from scap_napari._layers.colors import colors_of, completed
+from scap_napari._layers.colors import as_hex, colors_of, completed
 from scap_napari._layers.wording import listed
 
 
@@ -40,7 +39,7 @@ def lesson_of(run: Run, whole: Result) -> Lesson:
     return Lesson(
         kept[distinct],
         names[distinct],
-        {name: str(rgb_to_hex(transform_color(colors[name]))[0])[:7] for name in classes},
+        as_hex({name: colors[name] for name in classes}),
         run.request.standardize,
         whole.params.metric,
         None if how is None or how.channels is None else run.channels,

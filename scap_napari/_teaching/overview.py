@@ -6,21 +6,17 @@ A run's result knows best. Without one, after loading a table or editing the lay
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_hex
 from napari.layers import Layer
-from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import ArrayLike
 
-from scap_core import Result
 from scap_napari._clustering.run import Request, Run
-from scap_napari._layers.colors import NO_CLUSTER, colors_of
+from scap_napari._layers.colors import NO_CLUSTER, as_hex, colors_of
 from scap_napari._layers.columns import CLUSTER, as_numbers, text_column
 from scap_napari._layers.keys import find_rows
 from scap_napari._layers.known import in_order, known_names, shown_names
@@ -29,20 +25,10 @@ from scap_napari._measure.channel_names import aligned_tables, feature_titles
 from scap_napari._teaching.assign import confidence_of
 
 
-@dataclass(frozen=True)
-class Shown:
-    """The result that the layers show, and the run that it came from."""
-
-    run: Run
-    result: Result
-
-
 class Overview:
     """A row for each row of the layers' tables, one layer after the other, as they are now."""
 
-    def __init__(
-        self, layers: Sequence[Layer], features: Sequence[Hashable], request: Request, shown: Shown | None
-    ) -> None:
+    def __init__(self, layers: list[Layer], features: Sequence[Hashable], request: Request, shown: Run | None) -> None:
         self.layers, self.shown = list(layers), shown
         self._tables, self.channels = aligned_tables(layers, request.lesson.channels if request.lesson else None)
         self._starts = np.cumsum([0, *map(len, self._tables)])
@@ -53,9 +39,7 @@ class Overview:
         self.clustered = self._joined(lambda table: text_column(table, CLUSTER)) != ""
         self.confidence = self._joined(confidence_of).astype(float)
         self.classes = in_order(self.names, self._tables, CLUSTER)
-        self.colors = dict.fromkeys(self.classes, NO_CLUSTER) | {
-            name: to_hex(transform_color(color)[0]) for name, color in colors_of(layers).items()
-        }
+        self.colors = dict.fromkeys(self.classes, NO_CLUSTER) | as_hex(colors_of(layers))
 
     def _joined(self, read: Callable[[pd.DataFrame], Any]) -> np.ndarray:
         return np.concatenate([np.empty(0, object), *(read(table) for table in self._tables if len(table))])
@@ -74,7 +58,7 @@ class Overview:
     def result_rows(self) -> np.ndarray:
         """The row here of each row of the result."""
         assert self.shown
-        return self.rows_of(dict(zip(self.shown.run.layers, self.shown.run.keys, strict=True)))
+        return self.rows_of(dict(zip(self.shown.layers, self.shown.keys, strict=True)))
 
     def rows_of(self, objects: Mapping[Layer, pd.MultiIndex]) -> np.ndarray:
         """Return the rows of those of these objects that have one."""

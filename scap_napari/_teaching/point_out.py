@@ -9,11 +9,11 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Vectors
 
+from scap_napari._clustering.run import Run
 from scap_napari._layers.keys import find_rows
 from scap_napari._layers.known import known_names
 from scap_napari._layers.objects import HELPER, can_locate, keys_of, locate
 from scap_napari._layers.paint import OUTLINE, colors_by_row
-from scap_napari._teaching.overview import Shown
 
 RINGS = "SCAP selection"
 ARROWS = "SCAP exemplars"
@@ -72,9 +72,9 @@ def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | N
         dots.size, dots.face_color, dots.selected_data = np.concatenate(sizes), faces, set()
 
 
-def show_arrows(viewer: ViewerModel, shown: Shown) -> None:
+def show_arrows(viewer: ViewerModel, shown: Run) -> None:
     """Draw an arrow from each object to its exemplar, in its cluster's colour."""
-    pairs = [(layer, keys) for layer, keys in zip(shown.run.layers, shown.run.keys, strict=True) if len(keys)]
+    pairs = [(layer, keys) for layer, keys in zip(shown.layers, shown.keys, strict=True) if len(keys)]
     starts = _in_slices(viewer, [locate(layer, keys)[0] for layer, keys in pairs])
     colors = np.vstack([colors_by_row(layer)[find_rows(keys_of(layer), keys)] for layer, keys in pairs])
     steps = starts[shown.result.exemplars] - starts

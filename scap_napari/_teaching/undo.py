@@ -19,7 +19,7 @@ from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import ROLES, called, keys_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.sight import Sight
-from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
+from scap_napari._layers.tables import set_clusters, with_names, write_table
 from scap_napari._layers.wording import counted
 from scap_napari._teaching.assign import cluster_order
 
@@ -52,11 +52,7 @@ class _Before:
         table = layer.features.assign(**{ASSIGNED: ""})
         if order is not None and CLUSTER in table:
             set_clusters(table, np.append(text_column(self.table, CLUSTER), "")[find_rows(followed, keys)], order)
-        if len(names):
-            table, rows = table_with_rows(layer, keys, names.index, table)
-            table[ASSIGNED] = text_column(table, ASSIGNED)
-            table.loc[rows, ASSIGNED] = names.to_numpy()
-        return table
+        return with_names(layer, table, keys, names) if len(names) else table
 
 
 class _Checkpoint:
