@@ -29,9 +29,12 @@ def is_confirmed(matching: Matching, shift: np.ndarray) -> bool:
 
 
 def is_plausible(matching: Matching, shift: np.ndarray) -> bool:
-    """Whether the batch has the shape of the part that it is laid on, and moves less than the reference is wide."""
+    """Whether a single cluster has the shape of the part that it is laid on, and moves less than the reference is wide.
+
+    A mixture could have confirmed its shift, so it is not given this benefit of the doubt.
+    """
     is_short = float(squared_lengths(shift)) < matching.reference.variance
-    return is_short and concordance(matching, shift) > CONCORDANCE_OF_SHAPES
+    return is_short and concordance(matching, shift) > CONCORDANCE_OF_SHAPES and not is_mixture(matching.batch)
 
 
 def distance_ratios(matching: Matching, shift: np.ndarray) -> np.ndarray:
