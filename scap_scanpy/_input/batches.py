@@ -116,7 +116,10 @@ def _values_apart(counts: np.ndarray, n_known: int) -> np.ndarray:
     # Types that nobody named come beside the known ones. A batch comes in their place.
     type_shares = known.sum(axis=0) / max(known.sum(), 1)
     scarce = known < SCARCE * type_shares * counts.sum(axis=1, keepdims=True)
-    apart = (scarce @ type_shares > MOST_MISSING) & (n_new > SCARCE * counts.sum(axis=1))
+    lacking = scarce @ type_shares > MOST_MISSING
+    if known[~lacking].sum() < known.sum() / 2:  # The values divide the known types, as an annotation does.
+        return np.empty(0, int)
+    apart = lacking & (n_new > SCARCE * counts.sum(axis=1))
     # A sample that was sorted for one new type has one cluster, or several that other samples have too.
     own_clusters = new[apart].sum(axis=0) > NEARLY_ALL * new.sum(axis=0)
     if apart.all() or own_clusters.sum() < 2 or new[:, own_clusters].sum() < new.sum() / 2:

@@ -122,6 +122,15 @@ def test_types_left_unlabelled_are_no_batch_even_if_only_another_sample_has_them
     assert blamed(adata) == [] and set(adata.obs["scap"][110:]) == {"new_0", "new_1"}
 
 
+def test_an_annotation_that_differs_from_the_names_is_no_batch():
+    """Two of its groups are new, and the others cut across the known types."""
+    adata = make_cells()
+    adata.X[130:] += 10
+    adata.obs["known"] = adata.obs["kind"].where(KINDS != "NK")
+    adata.obs["published"] = np.repeat(["a", "b", "a", "b", "c", "d"], [53, 7, 6, 44, 20, 20])
+    assert blamed(adata) == [] and "new_1" in set(adata.obs["scap"])
+
+
 def test_one_sorted_type_is_no_batch(bare):
     bare.obs["sample"] = np.where(KINDS == "NK", "two", "one")
     assert blamed(bare) == [] and "new_0" in set(bare.obs["scap"])
