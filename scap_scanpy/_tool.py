@@ -238,12 +238,15 @@ def _cluster(source: Source, settings: Params, known: Any, **arguments: Any) -> 
     try:
         return source, cluster(source.X, known, graph=source.graph, **arguments)
     except (TypeError, ValueError) as error:
-        if "`batches`" in str(error):
-            raise type(error)(str(error).replace("`batches`", "`batch_key`")) from None
-        if source.fallback is None or "`X`" not in str(error):
+        if source.fallback is None or getattr(error, "argument", None) != "X":
+            error.args = tuple(_in_our_terms(part) for part in error.args)
             raise
         sc.logging.warning(f"using {source.fallback.description} with metric={source.fallback.metric!r}: {error}")
     return _cluster(source.fallback, settings, known, **arguments)
+
+
+def _in_our_terms(message: Any) -> Any:
+    return message.replace("`batches`", "`batch_key`") if isinstance(message, str) else message
 
 
 def _settings(resolution: float | None, rng: Any, params: dict[str, Any]) -> Params:

@@ -28,7 +28,18 @@ FEWEST_SAMPLE_ROWS = 256  # ...but never too few for the axes.
 
 
 def check_features(X: Any, metric: str, progress: Progress | None = None) -> Features:
-    """Check a user's feature table. It is not copied, and never written to."""
+    """Check a user's feature table. It is not copied, and never written to.
+
+    An error has the attribute `argument`, so that a front end which only inferred `X` can go on without it.
+    """
+    try:
+        return _checked(X, metric, progress)
+    except (TypeError, ValueError) as error:
+        vars(error)["argument"] = "X"
+        raise
+
+
+def _checked(X: Any, metric: str, progress: Progress | None) -> Features:
     table = read_table(X)
     largest = check_values(table, metric, progress)
     n_rows, n_columns = table.shape
