@@ -1,6 +1,6 @@
 """How fast SCAP is, as ratios to rivals in the same run and on the same cores.
 
-usage: python benchmarks/speed.py [--folder FOLDER] [--real H5AD] [--fashion FOLDER] [TASK ...]
+usage: python benchmarks/speed.py [--folder FOLDER] [--real FOLDER] [--fashion FOLDER] [TASK ...]
 
 Whatever has its memory measured runs in a process of its own, after a small call that loads the compiled kernels.
 Memory is the peak above what the process held when the call began, which needs Linux.
@@ -30,7 +30,7 @@ from sklearn.metrics import adjusted_rand_score, pairwise_distances
 from tables import print_table
 
 import scap_scanpy
-from scap_core import Params, cluster
+from scap_core import Params, clear_cache, cluster
 from scap_core._direct.nodes import Nodes
 from scap_core._engine.max_sum import MaxSum
 from scap_core._engine.rows import StoredRows
@@ -73,6 +73,11 @@ def leiden(adata):
     sc.tl.leiden(adata, flavor="igraph", n_iterations=2, key_added="found")
 
 
+def neighbors_and_leiden(transformer, adata):
+    sc.pp.neighbors(adata, use_rep="X", transformer=transformer)
+    leiden(adata)
+
+
 def scap(adata):
     scap_scanpy.tl.scap(adata, key_added="found")
 
@@ -95,11 +100,40 @@ def time_tool(tool, path, small, repeats):
     return spent, round(memory), adjusted_rand_score(adata.obs["truth"], adata.obs["found"])
 
 
+def real_sets(options):
+    return sorted(options.real.glob("*.h5ad")) if options.real else []
+
+
+def real_cells(options):
+    """On a ready graph, and from the features, which is what a user waits for."""
+    rows = []
+    for source in real_sets(options):
+        ready = sc.read_h5ad(real_cells_with_graph(source, options.folder))
+        small = sc.AnnData(ready.X[:10_000])
+        scap(small)
+        neighbors_and_leiden(None, small)
+        on_graph = [seconds(partial(tool, ready), 3) for tool in (scap, leiden)]
+        clear_cache()
+        whole_way = [
+            seconds(partial(tool, sc.AnnData(ready.X))) for tool in (scap, partial(neighbors_and_leiden, None))
+        ]
+        rows.append(
+            (
+                source.stem,
+                f"{ready.n_obs:,}",
+                *on_graph,
+                on_graph[1] / on_graph[0],
+                *whole_way,
+                whole_way[1] / whole_way[0],
+            )
+        )
+    header = ["data", "cells", "SCAP, s", "Leiden, s", "times faster"]
+    print_table("Real cells", [*header, "from features: SCAP, s", "neighbors and Leiden, s", "times faster"], rows)
+
+
 def ready_graph(options):
     rows, small = [], cells_with_graph(3000, options.folder)
     sets = [(f"{n:,} simulated", cells_with_graph(n, options.folder), k) for n, k in SIZES]
-    if options.real:
-        sets.append((options.real.stem, real_cells_with_graph(options.real, options.folder), 3))
     for name, path, repeats in sets:
         found = {
             tool: in_own_process(time_tool, tool, path, small, repeats) for tool in (leiden, scap, scap_with_labels)
@@ -196,10 +230,6 @@ def from_features(options):
         read("labels-idx1", 8),
     )
 
-    def neighbors_and_leiden(transformer, adata):
-        sc.pp.neighbors(adata, use_rep="X", transformer=transformer)
-        leiden(adata)
-
     rows, ours = [], None
     tools = {"sc.tl.scap": scap} | {
         f"neighbors ({t}) and Leiden": partial(neighbors_and_leiden, t) for t in ("sklearn", "pynndescent")
@@ -239,6 +269,7 @@ TASKS = {
     task.__name__: task
     for task in (
         ready_graph,
+        real_cells,
         many_types,
         against_affinity_propagation,
         dense_sweeps,
@@ -259,7 +290,7 @@ if __name__ == "__main__":
         default=Path("/usr/share/datasets/fashion-mnist"),
         help="from Debian's dataset-fashion-mnist",
     )
-    parser.add_argument("--real", type=Path, help='an h5ad file of real cells, with obs["truth"]')
+    parser.add_argument("--real", type=Path, help='a folder of h5ad files of real cells, with obs["truth"]')
     options = parser.parse_args()
     if unknown := set(options.tasks) - set(TASKS):
         parser.error(f"no such task: {', '.join(unknown)}")
