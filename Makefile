@@ -16,10 +16,10 @@ demo: .venv/has-demo
 	$(BIN)/python tutorials/demo.py
 
 test: .venv/has-dev screen
-	.ci/on-screen $(BIN)/python -m pytest -m 'not slow' $(ARGS)
+	.ci/on-screen $(BIN)/python -m pytest -m 'not slow and not integration' $(ARGS)
 
 test-slow: .venv/has-dev screen
-	.ci/on-screen $(BIN)/python -m pytest -m slow $(ARGS)
+	.ci/on-screen $(BIN)/python -m pytest -m 'slow or integration' $(ARGS)
 
 # It runs the tutorials, one of which opens napari.
 docs: .venv/has-docs screen

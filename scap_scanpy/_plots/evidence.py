@@ -70,7 +70,8 @@ def scap_evidence(
     save : bool or str, optional
         Save the plot in `sc.settings.figdir`. Text is added to the file's name, and may end in .pdf, .png or .svg.
     ax : Axes, optional
-        Where to draw. By default the figure grows with the number of clusters and genes.
+        Where to draw. As with `sc.pl.dotplot`, new axes take its place. By default the figure grows with the number
+        of clusters and genes.
     """
     reasons = Reasons.of(adata, key, read_run(adata, key), layer, use_raw, gene_symbols)
     if reasons.profiles is None:

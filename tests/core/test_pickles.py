@@ -52,6 +52,7 @@ def test_pickling_again_names_no_private_module(stored):
 
 
 @pytest.mark.parametrize("name", ["params", "estimator"])
+@pytest.mark.integration
 def test_a_pickle_opens_before_scap_is_imported(name):
     module = {"params": "scap_core._params\\nParams", "estimator": "scap_core._features._rows\\nFeatures"}[name]
     script = f"import pickle; pickle.loads(b'c{module}\\n.'); pickle.load(open({str(FIXTURES[0])!r}, 'rb'))"

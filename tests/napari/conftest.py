@@ -12,6 +12,12 @@ import pytest
 PATIENCE_MS = 300_000  # Only ends a hang. The first run in a fresh checkout compiles the core.
 
 
+def pytest_itemcollected(item):
+    """A test that opens a window takes about a second."""
+    if "viewer" in item.fixturenames:
+        item.add_marker(pytest.mark.integration)
+
+
 @pytest.fixture
 def blobs():
     """120 rows in three groups that nothing could mistake: rows 0-49, 50-89 and 90-119."""

@@ -212,6 +212,7 @@ def test_an_array_is_pointed_to_the_core():
         sc.tl.scap(pd.DataFrame(np.eye(3)))
 
 
+@pytest.mark.integration
 def test_building_a_graph_imports_neither_umap_nor_pynndescent():
     script = """
 import sys, numpy, scanpy, scap_scanpy

@@ -2,8 +2,10 @@
 
 import math
 import os
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 
 from scap_core import cluster
@@ -78,7 +80,7 @@ def pretend(tmp_path, monkeypatch):
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_the_tightest_limit_above_the_process_holds(pretend, monkeypatch, system):
     files, memory, cores = SYSTEMS[system]
-    monkeypatch.setattr(os, "sysconf", lambda name: 2**16, raising=False)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=2**32))
     pretend(files)
     assert machine_memory() == min(memory, 2**32)
     assert [thread_count(n_jobs) for n_jobs in (None, -1, -2, 5)] == [cores, cores, max(1, cores - 1), 5]

@@ -23,6 +23,8 @@ from scap_core._runtime.progress import Cancelled, Progress, reporting
 from scap_core._similarity.features import check_features
 from scap_core._similarity.pairwise import similarity_block
 
+pytestmark = pytest.mark.integration
+
 
 @pytest.fixture(autouse=True)
 def watchdog():

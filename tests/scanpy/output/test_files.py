@@ -19,7 +19,7 @@ from tests.scanpy.cells import categories, finds
 VERSION_1 = Path(__file__).parent.parent / "data" / "format_version_1.h5ad"
 
 
-@pytest.fixture(params=["h5ad", "zarr"])
+@pytest.fixture(params=["h5ad", pytest.param("zarr", marks=pytest.mark.integration)])
 def round_trip(request, tmp_path):
     def round_trip(adata):
         path = tmp_path / f"cells.{request.param}"

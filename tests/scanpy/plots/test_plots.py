@@ -84,8 +84,10 @@ def test_names_stay_text(adata):
 @every_plot
 def test_a_plot_draws_on_given_axes(clustered, plot):
     _, (left, right) = plt.subplots(1, 2)
-    assert plot(clustered, ax=left, show=False) is left
-    assert left.has_data() and not right.has_data()
+    drawn = plot(clustered, ax=left, show=False)
+    assert drawn is left or plot is scap_scanpy.pl.scap_evidence  # scanpy's dot plot makes its own axes there.
+    assert drawn.get_subplotspec() == left.get_subplotspec()
+    assert drawn.has_data() and not right.has_data()
 
 
 @every_plot
