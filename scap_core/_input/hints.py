@@ -138,7 +138,7 @@ def _read_guesses(hints: Any, no_labels: list[Any]) -> tuple[np.ndarray, list[An
             "`hints` is one column of fractions, which names no class. Pass a DataFrame with a column per class, or a "
             "column of guessed names."
         )
-    remedy = f"It has {len(names):,} classes: check that it holds kinds, not a name or number per point."
+    remedy = f"It has {len(names):,} classes: check that it holds classes, not a name or number per point."
     refuse_if_too_large("hints", 8 * len(codes) * len(names), remedy)
     table = (codes[:, None] == np.arange(len(names))).astype(np.float32)
     table[codes == UNKNOWN] = np.nan

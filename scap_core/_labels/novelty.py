@@ -18,10 +18,21 @@ from scap_core._tree.gaussians import Gaussians
 STRAYS = 0.15  # The rate of labels in a new class, against that in a labelled one. People make slips.
 LEAST_SURPRISE = 0.1  # Labels would miss a rare class anyway, so one that stands apart needs only distance.
 EVEN_ODDS = 3.0  # Lower finds more hidden classes, and calls more of the known ones new.
+BATCH_CORRELATION = 0.05  # Between the labels of a batch, as to which states they fall in. So at most 20 of them count.
+
+
+def design_effect(labelled: np.ndarray, batches: np.ndarray | None) -> float:
+    """Return Kish's design effect: how many labels are worth one that was drawn at random from all points.
+
+    Where a batch has no labels, the others are no fair sample of it, since batches differ in their mix of states.
+    """
+    if batches is None or np.bincount(batches, labelled).all():
+        return 1.0
+    return 1 + BATCH_CORRELATION * float(labelled.sum())
 
 
 def probability_of_new_class(
-    tree: ClusterTree, labels: np.ndarray, members: np.ndarray, discriminant: Gaussians | None
+    tree: ClusterTree, labels: np.ndarray, members: np.ndarray, discriminant: Gaussians | None, design_effect: float
 ) -> np.ndarray:
     """Return it per metacell, from the greatest odds of any part of the tree that holds the metacell.
 
@@ -34,7 +45,7 @@ def probability_of_new_class(
     n_labels = labels.sum(axis=0)
     # A class's first label only says where it is, so it is no surprise that it misses what adjoins that place.
     draws = n_labels - (dendrogram.apart <= 1)[:, None]
-    surprise = _surprise(inside, dendrogram.summed(members), draws, members.sum(axis=0))
+    surprise = _surprise(inside, dendrogram.summed(members), draws, members.sum(axis=0)) / design_effect
     least = LEAST_SURPRISE * (dendrogram.apart > 1)
     odds = ((surprise + least) * _distance(tree, labels, discriminant) / EVEN_ODDS) ** 2
     # People label in patches, so a part with a fair share of a class's labels is of it, however large the part is.

@@ -25,7 +25,8 @@ from scap_core._similarity.features import Features, check_features
 Piece = TypeVar("Piece")
 Outcome = TypeVar("Outcome")
 
-BYTES_PER_CLASS_SCORE = 24  # Six float32 tables of points by classes are alive at once.
+BYTES_PER_CLASS_SCORE = 24  # Naming holds a few dense tables at once, with a column per class...
+MOST_NODES = 4000  # ...and a row per node of the tree, or with hints per point.
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,9 @@ def check_problem(
     if not params.discover and not known.n_classes:
         raise ValueError("`discover` is False, but no label is known. Pass `labels`, or leave `discover` on.")
     if params.affinity == "walk":
-        remedy = f"It has {known.n_classes:,} classes: check that it holds kinds, not a name or number per point."
-        refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_rows * known.n_classes, remedy)
+        remedy = f"It has {known.n_classes:,} classes: check that it holds classes, not a name or number per point."
+        n_scored = n_rows if known.hints else min(n_rows, MOST_NODES)
+        refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_scored * known.n_classes, remedy)
     everyone = np.arange(n_rows)
     problem = Problem(params, features, matrix, known, everyone, everyone, known.given, check_batches(batches, n_rows))
     return _fold_copies(problem, features, progress) if features and matrix is None else problem

@@ -18,7 +18,7 @@ from scap_core._labels.absorption import NEGLIGIBLE
 from scap_core._labels.evidence import ClassShapes
 from scap_core._labels.hints import Opinion, denied, subgroups
 from scap_core._labels.model import Model
-from scap_core._labels.novelty import probability_of_new_class
+from scap_core._labels.novelty import design_effect, probability_of_new_class
 from scap_core._labels.tables import has_entries, one_hot, row_argmax, scaled_rows, widened
 from scap_core._labels.walks import Walks, slips
 from scap_core._problem.problem import Problem
@@ -117,7 +117,8 @@ class Naming:
         if not params.discover:
             return np.zeros(self._problem.n_points)
         members = tree.metacells.sums(first.probabilities)
-        missed = probability_of_new_class(tree, first.seeds, members, first.shapes.discriminant)
+        effect = design_effect(self._problem.known.given, self._problem.batches)
+        missed = probability_of_new_class(tree, first.seeds, members, first.shapes.discriminant, effect)
         missed = missed[tree.metacells.of_point]
         return missed if opinion is None else np.where(opinion.spoken, opinion.undescribed, missed)
 

@@ -16,9 +16,8 @@ from scap_scanpy._input.markers import Markers
 
 WEIGHT = 2.0  # Markers are chosen for the study at hand, so they prevail where the sources differ.
 FAINT = 0.35  # Of a usual detected value. Added to each gene's deviation, so that a stray count is no strong sign.
-LEAST_SHOWN = 0.7  # From this score on, markers are shown. One marker, fully on, scores 1.
+LEAST_SHOWN = 0.75  # From this score on, markers are shown. One marker, fully on, scores 1.
 LEAST_SHARE = 0.25  # Of a long list, this part must be on. Any cell expresses some genes of any long list.
-MIXED = 0.75  # A cell is in doubt from this score for a second type on, where that type's own cells score 1.
 DEPTH = 2.0  # Unequal depths alone raise the variance of a list's score about this much above that of its noise.
 
 
@@ -97,7 +96,7 @@ class MarkerModel:
         ratings = self.values.copy()
         ratings.data = ((ratings.data - off[ratings.indices]) / span[ratings.indices]).clip(0, 1)
         foreign = np.maximum(self._foreign_scores(ratings, types[groups], described), unwanted.max(axis=1)[groups])
-        mixed = expit(STEEPNESS * (foreign - MIXED))
+        mixed = expit(STEEPNESS * (foreign - LEAST_SHOWN))
         return np.minimum(described, 1 - mixed / 2)
 
     @cached_property

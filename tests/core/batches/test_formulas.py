@@ -7,6 +7,7 @@ from scap_core._batches.confounding import concordance, distance_ratios, is_mixt
 from scap_core._batches.landmarks import Landmarks, find_landmarks, whitening_within
 from scap_core._batches.matching import Matching, mutual_weights
 from scap_core._batches.pools import log_bayes_factor, pool_batches
+from scap_core._labels.novelty import design_effect
 from scap_core._runtime.progress import Progress
 
 CORNERS = np.array([[0, 0, 0], [9, 0, 0], [0, 12, 0], [0, 0, 15]], float)
@@ -63,3 +64,9 @@ def test_concordance_is_lins_and_the_ratios_are_of_squared_distances():
 def test_two_clusters_are_a_mixture_and_an_even_line_is_not():
     assert is_mixture(landmarks([[0], [1], [2], [10], [11], [12]]))
     assert not is_mixture(landmarks(np.arange(12)[:, None]))
+
+
+def test_labels_count_less_only_where_a_batch_has_none():
+    batches = np.arange(200) // 100
+    assert design_effect(batches == 0, batches) == pytest.approx(1 + 0.05 * 100)
+    assert design_effect(np.arange(200) % 2 == 0, batches) == design_effect(batches == 0, None) == 1
