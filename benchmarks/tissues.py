@@ -122,7 +122,7 @@ def report(title, cases_of):
     by_tissue = pd.DataFrame(rows).T.groupby(level=[2, 0], sort=False).mean()
     means = by_tissue.groupby(level=0, sort=False).mean()
     print_table(title, ["method", *means.columns], means.itertuples())
-    each = by_tissue["macro F1"].unstack(sort=False)
+    each = by_tissue["macro F1"].unstack().loc[means.index]
     print_table(f"{title}: macro F1 by tissue", ["method", *each.columns], each.itertuples())
 
 
