@@ -67,12 +67,12 @@ class Dendrogram:
     @cached_property
     def _rooted(self) -> tuple[np.ndarray, np.ndarray]:
         """The links as arrows: per metacell the next one towards a root, or -1, and per link where its arrow starts."""
-        forest = sp.coo_array((np.ones(len(self.links)), tuple(self.links.T)), shape=(self.n_leaves,) * 2).tocsr()
+        one, other = self.links.T.astype(np.int32)  # Older SciPy searches no graph with wider indices.
+        forest = sp.coo_array((np.ones(len(one)), (one, other)), shape=(self.n_leaves,) * 2).tocsr()
         roots = np.unique(connected_components(forest, directed=False)[1], return_index=True)[1]
         arrows = dijkstra(forest, directed=False, indices=roots, return_predecessors=True, min_only=True)[1].clip(
             min=-1
         )
-        one, other = self.links.T
         return arrows, np.asarray(np.where(arrows[one] == other, one, other))
 
     def summed(self, per_leaf: np.ndarray) -> np.ndarray:
