@@ -27,6 +27,7 @@ from cells import cells_with_graph, real_cells_with_graph, simulate
 from sklearn.cluster import AffinityPropagation
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
+from sklearn.neighbors import KNeighborsTransformer
 from tables import print_table
 
 import scap_scanpy
@@ -105,18 +106,20 @@ def real_sets(options):
 
 
 def real_cells(options):
-    """On a ready graph, and from the features, which is what a user waits for."""
+    """On a ready graph, and from the features, which is what a user waits for.
+
+    scikit-learn's exact search is a tree in so few dimensions, and quick.
+    """
+    rival = partial(neighbors_and_leiden, KNeighborsTransformer(n_neighbors=14))
     rows = []
     for source in real_sets(options):
         ready = sc.read_h5ad(real_cells_with_graph(source, options.folder))
         small = sc.AnnData(ready.X[:10_000])
         scap(small)
-        neighbors_and_leiden(None, small)
+        rival(small)
         on_graph = [seconds(partial(tool, ready), 3) for tool in (scap, leiden)]
         clear_cache()
-        whole_way = [
-            seconds(partial(tool, sc.AnnData(ready.X))) for tool in (scap, partial(neighbors_and_leiden, None))
-        ]
+        whole_way = [seconds(partial(tool, sc.AnnData(ready.X))) for tool in (scap, rival)]
         rows.append(
             (
                 source.stem,
