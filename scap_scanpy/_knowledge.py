@@ -19,7 +19,8 @@ from scap_scanpy._genes.pools import members
 from scap_scanpy._genes.reference import ReferenceModel
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
-from scap_scanpy._input.markers import ancestors, read_markers
+from scap_scanpy._input.markers import read_markers
+from scap_scanpy._input.parents import ancestors
 from scap_scanpy._output.reference import Reference, read_reference
 
 FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.

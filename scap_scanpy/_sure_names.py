@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scap_scanpy._input.markers import ancestors
-from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
+from scap_scanpy._input.parents import ancestors, read_parents, warn_of_idle_parents
 from scap_scanpy._output.knowledge import stored_parents
 from scap_scanpy._output.probabilities import Run, read_run
 
@@ -55,7 +54,7 @@ def sure_names(
     names = list(dict.fromkeys(name for lineage in lineages for name in reversed(lineage)))
     holds = np.array([[name in lineage for name in names] for lineage in lineages], np.float32)  # clusters by names
     totals = np.nan_to_num(run.probabilities.to_numpy()) @ holds
-    totals *= run.described[:, None]
+    totals *= _described(adata, key, run)[:, None]
     reached = (totals >= level - ROUNDING) & (totals > 0)
     finest = reached.copy()
     for column, name in enumerate(names):
@@ -65,6 +64,19 @@ def sure_names(
     codes = np.where(finest.any(axis=1), (totals * finest).argmax(axis=1), -1)
     column = pd.Categorical.from_codes(codes, pd.Index(names)).remove_unused_categories()
     return pd.Series(column, adata.obs_names, name=f"{key}_sure")
+
+
+def _described(adata: AnnData, key: str, run: Run) -> np.ndarray:
+    """Return per cell the probability that it is of any cluster at all.
+
+    With known types, the confidence is the highest probability times this. A labelled cell is its own exemplar.
+    """
+    confidence = adata.obs.get(f"{key}_confidence")
+    exemplars = adata.obs.get(f"{key}_exemplar")
+    if confidence is None or exemplars is None or not np.any(run.record["known"]):
+        return np.ones(adata.n_obs)
+    shares = np.nan_to_num(confidence.to_numpy(float) / run.highest.clip(min=1e-6)).clip(max=1)
+    return np.where(exemplars.to_numpy(object) == adata.obs_names.to_numpy(object), 1, shares)
 
 
 def _following_renames(parents: dict[str, str], run: Run) -> dict[str, str]:

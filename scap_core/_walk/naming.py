@@ -116,6 +116,8 @@ class Naming:
         tree, params = self._tree, self._problem.params
         if not params.discover:
             return np.zeros(self._problem.n_points)
+        if opinion is not None and opinion.spoken.all():
+            return opinion.undescribed.astype(float)
         members = tree.metacells.sums(first.probabilities)
         effect = design_effect(self._problem.known.given, self._problem.batches)
         missed = probability_of_new_class(tree, first.seeds, members, first.shapes.discriminant, effect)

@@ -14,6 +14,7 @@ import scanpy as sc
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import Genes, listed
 from scap_scanpy._input.marker_tables import read_lists
+from scap_scanpy._input.parents import ancestors
 
 SIGNS = {"+": 1, "-": -1, "\N{MINUS SIGN}": -1, "\N{EN DASH}": -1}
 COMMAS = re.compile(r"[,;]")
@@ -64,11 +65,6 @@ def read_markers(markers: Any, expression: Expression, parents: dict[str, str]) 
     coverage = len(columns) / (len(columns) + len(missing))
     n_silent = coverage * np.array([sum(one.column < 0 < one.sign for one in lists[kind]) for kind in types])
     return Markers(types, np.array(columns), signs, signs * (signs != from_above), lineages, missing, n_silent)
-
-
-def ancestors(kind: str, parents: dict[str, str]) -> list[str]:
-    """Return the parent of a type, then its parent, and so on."""
-    return [parents[kind], *ancestors(parents[kind], parents)] if kind in parents else []
 
 
 def _looked_up(lists: dict[str, list[str]], genes: Genes) -> dict[str, list[_Marker]]:

@@ -34,6 +34,11 @@ def read_parents(parents: Any) -> dict[str, str]:
     return found
 
 
+def ancestors(kind: str, parents: dict[str, str]) -> list[str]:
+    """Return the parent of a type, then its parent, and so on."""
+    return [parents[kind], *ancestors(parents[kind], parents)] if kind in parents else []
+
+
 def warn_of_idle_parents(parents: dict[str, str], names: Iterable[str]) -> None:
     """`parents` may list types that have no cells, so only a near miss, or no match at all, is taken for a slip."""
     names = list(names)

@@ -25,7 +25,7 @@ class Run:
     record: Mapping[str, Any]
     probabilities: pd.DataFrame  # cells by present names, and NaN for cells that the run did not cluster
     names: list[Any]  # per stored cluster, its present name. Clusters that were merged share one.
-    described: np.ndarray  # per cell, the probability that it is of any cluster at all
+    highest: np.ndarray  # per cell, its highest stored probability, before any clusters were merged
 
     @property
     def types(self) -> list[str]:
@@ -49,7 +49,8 @@ def read_run(adata: AnnData, key: str) -> Run:
     stored = adata.obsm[field]
     table = np.asarray(stored.toarray() if sp.issparse(stored) else stored, np.float32)
     totals = table.sum(axis=1)
-    clustered = np.fmax.reduce(table, axis=1) > 0
+    highest = np.fmax.reduce(table, axis=1)
+    clustered = highest > 0
     columns = table.argmax(axis=1)  # A cell's likeliest cluster is the one that it was put in.
     if not (
         table.shape[1] == len(record["clusters"])
@@ -67,17 +68,7 @@ def read_run(adata: AnnData, key: str) -> Run:
     for column, name in enumerate(names):
         merged[:, order.index(name)] += table[:, column]
     merged[~clustered] = np.nan
-    return Run(record, pd.DataFrame(merged, adata.obs_names, order), names, _described(adata, key, record, table))
-
-
-def _described(adata: AnnData, key: str, record: Mapping[str, Any], table: np.ndarray) -> np.ndarray:
-    """With known types, the confidence is the highest probability times this. A labelled cell is its own exemplar."""
-    confidence = adata.obs.get(f"{key}_confidence")
-    exemplars = adata.obs.get(f"{key}_exemplar")
-    if confidence is None or exemplars is None or not np.any(record["known"]):
-        return np.ones(len(table))
-    shares = np.nan_to_num(confidence.to_numpy(float) / table.max(axis=1).clip(min=1e-6)).clip(max=1)
-    return np.where(exemplars.to_numpy(object) == adata.obs_names.to_numpy(object), 1, shares)
+    return Run(record, pd.DataFrame(merged, adata.obs_names, order), names, highest)
 
 
 def _present_names(key: str, stored: list[str], columns: np.ndarray, groups: pd.Categorical) -> list[Any]:
