@@ -8,8 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._engine.clusters import components, membership
-from scap_core._engine.rows import StoredRows
-from scap_core._engine.run import pick_freely
 from scap_core._input.params import Params
 from scap_core._runtime.compile import ROWS_AHEAD, in_place_kernel, prefetch_row
 from scap_core._runtime.progress import Progress
@@ -20,7 +18,7 @@ from scap_core._tree.null_model import NullModel
 JITTER = 1e-5  # Breaks exact ties by the seed. Broken by row number, they would chain a whole grid together.
 MOST_METACELLS = 2000  # Their spectrum takes a second or two.
 LEAST_PROGRESS = 0.1  # A round that merges a smaller share of its nodes has too many isolated ones to spare them all.
-EDGES_PER_PIECE = 2**20
+EDGES_PER_PIECE = 2**18
 
 
 def coarsen(graph: sp.csr_array, target: int, null_model: NullModel, params: Params, progress: Progress) -> Metacells:
@@ -56,18 +54,14 @@ def _choices(
     """
     graph = metacells.graph
     scale = (1 + JITTER * rng.random(len(spared))) / np.sqrt(np.maximum(metacells.volumes, 1e-30))
-    column_scale = np.where(spared, -np.inf, scale).astype(np.float32)
+    column_scale = np.where(spared, 0, scale).astype(np.float32)
+    choices = np.full(len(scale), -1, np.int32)
+    gains = np.zeros(len(scale), np.float32)
 
-    def work(piece: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        bounds = graph.indptr[piece[0] : piece[1] + 1].astype(np.int64)
-        edges = slice(bounds[0], bounds[-1])
-        columns = graph.indices[edges]
-        similarities = np.empty_like(graph.data[edges])
-        _scale_columns(columns, graph.data[edges], column_scale, similarities)
-        return pick_freely(StoredRows((len(bounds) - 1, len(scale)), bounds - bounds[0], similarities, columns))
+    def work(piece: tuple[int, int]) -> None:
+        _pick_most_similar((graph.indptr, graph.indices, graph.data), column_scale, *piece, choices, gains)
 
-    by_piece = thread_map(work, _pieces(graph.indptr), n_jobs, progress)
-    choices, gains = map(np.concatenate, zip(*by_piece, strict=True))
+    thread_map(work, _pieces(graph.indptr), n_jobs, progress)
     choices[spared] = -1
     nodes = np.arange(len(choices))
     mutual = (choices >= 0) & (choices[choices] == nodes)
@@ -133,9 +127,20 @@ def _pieces(bounds: np.ndarray) -> list[tuple[int, int]]:
 
 
 @in_place_kernel
-def _scale_columns(columns: np.ndarray, weights: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
-    for edge in range(len(columns)):
-        out[edge] = weights[edge] * scale[np.uint32(columns[edge])]
+def _pick_most_similar(
+    graph: tuple, column_scale: np.ndarray, start: int, stop: int, choices: np.ndarray, gains: np.ndarray
+) -> None:
+    """Write the column and the value of each row's greatest scaled weight, if that is above 0."""
+    bounds, columns, weights = graph
+    for i in range(start, stop):
+        choice = -1
+        gain = np.float32(0)
+        for edge in range(bounds[i], bounds[i + 1]):
+            similarity = weights[edge] * column_scale[np.uint32(columns[edge])]
+            choice = columns[edge] if similarity > gain else choice
+            gain = max(gain, similarity)
+        choices[i] = choice
+        gains[i] = gain
 
 
 @in_place_kernel

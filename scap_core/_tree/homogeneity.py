@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 SAMPLE = 2000  # Points of a group that are looked at.
@@ -11,33 +13,49 @@ CLOUD_SKEWNESS = 0.3  # Noise has none, real continua have 0.5 or more, and mixt
 N_AXES = 4  # On more, chance skewness hides real skewness.
 
 
-def halves_stand_apart(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether the squared Mahalanobis distance between two sets of points exceeds that of a cloud's halves."""
-    n_dimensions = one.shape[1]
-    gap = one.mean(axis=0) - other.mean(axis=0)
-    offsets = np.vstack([one - one.mean(axis=0), other - other.mean(axis=0)])
+class Halves(NamedTuple):
+    """The points on the two sides of a split."""
+
+    offsets: np.ndarray  # points by dimensions, from the mean of both sides
+    scatter: np.ndarray
+    gap: np.ndarray  # between the sides' means
+    gap_variance: float  # in each dimension of unit noise
+
+    @classmethod
+    def of(cls, one: np.ndarray, other: np.ndarray) -> Halves:
+        offsets = np.vstack([one, other], dtype=float)
+        offsets -= np.ones(len(offsets)) @ offsets / len(offsets)
+        gap_variance = 1 / len(one) + 1 / len(other)
+        gap = np.ones(len(one)) @ offsets[: len(one)] * gap_variance
+        return cls(offsets, offsets.T @ offsets, gap, gap_variance)
+
+
+def stand_apart(halves: Halves) -> bool:
+    """Whether the squared Mahalanobis distance between the sides exceeds that of a cloud's halves."""
+    n_points, n_dimensions = halves.offsets.shape
+    within = halves.scatter - np.outer(halves.gap, halves.gap) / halves.gap_variance
     # A prior of as many points as dimensions, each of unit noise, keeps a small group's covariance regular.
-    scatter = offsets.T @ offsets + n_dimensions * np.eye(n_dimensions)
-    covariance = scatter / (len(offsets) + n_dimensions)
-    distance = gap @ np.linalg.solve(covariance, gap)
-    variance = 1 / len(one) + 1 / len(other)  # of the gap in each dimension
-    return bool(distance - n_dimensions * variance > CLOUD_GAP * (1 + N_ERRORS * np.sqrt(variance)))
+    covariance = (within + n_dimensions * np.eye(n_dimensions)) / (n_points + n_dimensions)
+    distance = halves.gap @ np.linalg.solve(covariance, halves.gap)
+    by_chance = n_dimensions * halves.gap_variance
+    return bool(distance - by_chance > CLOUD_GAP * (1 + N_ERRORS * np.sqrt(halves.gap_variance)))
 
 
-def is_symmetric(points: np.ndarray) -> bool:
-    """Whether Mardia's skewness on the leading principal axes is near that of chance."""
-    offsets = points - points.mean(axis=0)
-    variances, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
-    scores = offsets @ axes[:, -N_AXES:] / np.sqrt(variances[-N_AXES:].clip(min=1e-12))
-    n_points, n_axes = scores.shape
+def is_symmetric(halves: Halves) -> bool:
+    """Whether Mardia's skewness of both sides together, on their leading principal axes, is near that of chance."""
+    n_points = len(halves.offsets)
+    variances, axes = np.linalg.eigh(halves.scatter / n_points)
+    whitening = axes[:, -N_AXES:] / np.sqrt(variances[-N_AXES:].clip(min=1e-12))
+    scores = whitening.T @ halves.offsets.T  # axes by points
+    n_axes = len(scores)
 
     # Outliers are drawn in, or a few would decide.
-    radii = np.sqrt(np.mean(scores**2, axis=1, keepdims=True) / 2)
+    radii = np.sqrt(np.mean(scores**2, axis=0) / 2)
     scores /= radii.clip(min=1)
-    scores -= scores.mean(axis=0)
-    scores /= scores.std(axis=0).clip(min=1e-12)
+    scores -= scores.mean(axis=1, keepdims=True)
+    scores /= scores.std(axis=1, keepdims=True).clip(min=1e-12)
 
-    products = (scores[:, :, None] * scores[:, None]).reshape(n_points, -1)
-    third_moments = products.T @ scores / n_points
+    products = (scores[:, None] * scores).reshape(-1, n_points)
+    third_moments = products @ scores.T / n_points
     by_chance = n_axes * (n_axes + 1) * (n_axes + 2) / n_points
     return bool(np.sum(third_moments**2) - by_chance < CLOUD_SKEWNESS)

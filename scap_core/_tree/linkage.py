@@ -28,6 +28,7 @@ class Agglomeration:
     """Average linkage among groups that touch. A pair whose separation is above 1 waits till last.
 
     So a rare class does not keep its neighbours apart, as it would in a tree that was built first and cut afterwards.
+    Each round merges all reciprocal nearest neighbours at once.
 
     Parameters
     ----------
@@ -51,35 +52,42 @@ class Agglomeration:
         self._groups = Groups(*(column.astype(float) for column in groups))
         self._n_rows = n_rows.copy()
         self._cuts = weights.copy()
-        self._consensus = consensus.copy()
+        self._consensus = consensus.copy()  # summed over the pairs of members
         self._null_model = null_model
         self._least_rows = least_rows
         self._ties = weights / np.sqrt(np.outer(groups.volumes, groups.volumes))
         self._members = list(np.arange(len(n_rows))[:, None])
+        self._n_members = np.ones(len(n_rows))
         self._valleys = np.zeros_like(weights)
         self._contrasts = np.zeros_like(weights)
-        self._doubts = np.zeros_like(weights)
         self._costs = np.full_like(weights, np.inf)
 
     def run(self) -> Merges:
-        """Merge the cheapest pair, until each component of the graph is one group."""
-        costs = self._costs
+        """Merge in rounds, until each component of the graph is one group."""
         self._update_pairs(*np.nonzero(np.triu(self._cuts)))
-        cheapest = costs.min(axis=1, initial=np.inf)
-        links, measures = [], []
-        while np.isfinite(cheapest.min(initial=np.inf)):
-            first = int(cheapest.argmin())
-            a, b = sorted((first, int(costs[first].argmin())))
-            links.append(self._closest_members(a, b))
+        links, measures = [], [np.empty((len(Merges._fields) - 1, 0))]
+        while len(pairs := self._next_pairs()):
+            a, b = pairs.T
+            links += [self._closest_members(*pair) for pair in pairs.tolist()]
+            doubts = self._null_model.doubt(self._groups.take(a), self._groups.take(b))
             self._merge(a, b)
             inner = self._groups.inner_conductances[a]
-            measures.append((self._valleys[a, b], self._contrasts[a, b], self._doubts[a, b], inner))
+            measures.append(np.array([self._valleys[a, b], self._contrasts[a, b], doubts, inner]))
 
-            neighbors = np.flatnonzero(self._cuts[a])
-            self._update_pairs(np.minimum(a, neighbors), np.maximum(a, neighbors))
-            changed = np.append(neighbors, (a, b))
-            cheapest[changed] = costs[changed].min(axis=1)
-        return Merges(np.array(links, int).reshape(-1, 2), *np.reshape(measures, (-1, len(Merges._fields) - 1)).T)
+            rows, neighbors = np.nonzero(self._cuts[a])
+            self._update_pairs(np.minimum(a[rows], neighbors), np.maximum(a[rows], neighbors))
+        return Merges(np.array(links, int).reshape(-1, 2), *np.hstack(measures))
+
+    def _next_pairs(self) -> np.ndarray:
+        """Return pairs by 2: all reciprocal nearest neighbours that are not separate, or else the cheapest pair."""
+        if not self._costs.size:
+            return np.empty((0, 2), int)
+        groups = np.arange(len(self._costs))
+        nearest = self._costs.argmin(axis=1)
+        costs = self._costs[groups, nearest]
+        reciprocal = (nearest[nearest] == groups) & (groups < nearest) & np.isfinite(costs)
+        chosen = reciprocal & (costs <= max(1, costs.min()))
+        return np.column_stack([groups, nearest])[chosen]
 
     def _update_pairs(self, a: np.ndarray, b: np.ndarray) -> None:
         """Measure the pairs a < b. Each costs its separation if that is above 1, or else minus its consensus."""
@@ -90,10 +98,10 @@ class Agglomeration:
         valleys = self._null_model.valley(one, other, cuts) * large_enough
         contrasts = self._null_model.contrast(one, other, cuts) * large_enough
         separations = self._null_model.separation(valleys, contrasts)
-        affinities = self._consensus[a, b] + TIE_BREAK * cuts / np.sqrt(one.volumes * other.volumes)
+        consensus = self._consensus[a, b] / (self._n_members[a] * self._n_members[b])
+        affinities = consensus + TIE_BREAK * cuts / np.sqrt(one.volumes * other.volumes)
         self._valleys[a, b] = valleys
         self._contrasts[a, b] = contrasts
-        self._doubts[a, b] = self._null_model.doubt(one, other)
         self._costs[a, b] = self._costs[b, a] = np.where(separations > 1, separations, -affinities)
 
     def _closest_members(self, a: int, b: int) -> tuple[int, int]:
@@ -102,25 +110,23 @@ class Agglomeration:
         i, j = divmod(int(self._ties[ours[:, None], theirs].argmax()), len(theirs))
         return ours[i], theirs[j]
 
-    def _merge(self, a: int, b: int) -> None:
-        """Let group a take in group b."""
+    def _merge(self, a: np.ndarray, b: np.ndarray) -> None:
+        """Let each group in `a` take in its partner in `b`."""
         sizes, volumes, inner, centres = self._groups
         # A part's weakest cut is about twice as strong within the union, where it has more around it.
-        of_parts = [2 * inner[part] for part in (a, b) if sizes[part] > 1]
-        inner[a] = min([self._cuts[a, b] / reduced(volumes[a], volumes[b]), *of_parts])
-        centres[a] += (centres[b] - centres[a]) * sizes[b] / (sizes[a] + sizes[b])
-        for column in (sizes, volumes, self._n_rows):
+        of_parts = np.where(sizes > 1, 2 * inner, np.inf)
+        between = self._cuts[a, b] / reduced(volumes[a], volumes[b])
+        inner[a] = np.min([between, of_parts[a], of_parts[b]], axis=0)
+        centres[a] += (centres[b] - centres[a]) * (sizes[b] / (sizes[a] + sizes[b]))[:, None]
+        for column in (sizes, volumes, self._n_rows, self._n_members):
             column[a] += column[b]
+        for one, other in zip(a.tolist(), b.tolist(), strict=True):
+            self._members[one] = np.sort(np.concatenate([self._members[one], self._members[other]]))
 
-        n_a = len(self._members[a])
-        n_b = len(self._members[b])
-        consensus = self._consensus
-        consensus[a] = consensus[:, a] = (n_a * consensus[a] + n_b * consensus[b]) / (n_a + n_b)
-        self._members[a] = np.sort(np.concatenate([self._members[a], self._members[b]]))
-
-        cuts = self._cuts
-        cuts[a] = cuts[:, a] = cuts[a] + cuts[b]
-        cuts[b] = cuts[:, b] = cuts[a, a] = 0
+        for sums in (self._consensus, self._cuts):
+            sums[a] += sums[b]
+            sums[:, a] += sums[:, b]
+        self._cuts[b] = self._cuts[:, b] = self._cuts[a, a] = 0
         self._costs[b] = self._costs[:, b] = np.inf
 
 

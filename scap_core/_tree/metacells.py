@@ -45,9 +45,12 @@ class Metacells:
         """All points, metacell by metacell."""
         return np.asarray(self._members.indices)
 
+    @cached_property
+    def _points(self) -> list[np.ndarray]:
+        return np.split(self.order, self._members.indptr[1:-1])
+
     def points_of(self, metacells: list[int]) -> np.ndarray:
-        bounds = self._members.indptr
-        return np.concatenate([self.order[bounds[one] : bounds[one + 1]] for one in metacells])
+        return np.concatenate([self._points[one] for one in metacells])
 
     def counts(self, labels: np.ndarray) -> sp.csr_array:
         """Return metacells by clusters: how many points they share."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scap_core._tree.dendrogram import Dendrogram, accumulate_upwards, children_of, greatest_above
-from scap_core._tree.homogeneity import SAMPLE, halves_stand_apart, is_symmetric
+from scap_core._tree.homogeneity import SAMPLE, Halves, is_symmetric, stand_apart
 from scap_core._tree.linkage import Agglomeration, Merges, bridge_components
 from scap_core._tree.metacells import Metacells
 from scap_core._tree.null_model import Groups, NullModel
@@ -84,9 +84,9 @@ def _clouds(
     for node, sides in _sides(children, len(metacells.sizes)):
         is_mixture[node] |= is_mixture[children[node - len(metacells.sizes)]].any()
         if in_question[node] and not is_mixture[node]:
-            one, other = _samples(sides, metacells, embedding)
-            is_mixture[node] = halves_stand_apart(one, other)
-            is_cloud[node] = not is_mixture[node] and is_symmetric(np.vstack([one, other]))
+            halves = _halves(sides, metacells, embedding)
+            is_mixture[node] = stand_apart(halves)
+            is_cloud[node] = not is_mixture[node] and is_symmetric(halves)
     return is_cloud
 
 
@@ -100,8 +100,8 @@ def _in_homogeneous_clusters(
     is_cloud = np.zeros_like(is_cluster)
     for node, sides in _sides(children, n_leaves):
         if is_cluster[node]:
-            one, other = _samples(sides, metacells, embedding)
-            is_cloud[node] = not halves_stand_apart(one, other) and is_symmetric(np.vstack([one, other]))
+            halves = _halves(sides, metacells, embedding)
+            is_cloud[node] = not stand_apart(halves) and is_symmetric(halves)
     return greatest_above(children, is_cloud)[n_leaves:]
 
 
@@ -114,10 +114,10 @@ def _sides(children: np.ndarray, n_leaves: int) -> Iterator[tuple[int, Sides]]:
         yield node, sides
 
 
-def _samples(sides: Sides, metacells: Metacells, embedding: np.ndarray) -> list[np.ndarray]:
-    """Return the coordinates of evenly spaced points from each side."""
+def _halves(sides: Sides, metacells: Metacells, embedding: np.ndarray) -> Halves:
+    """Sample evenly spaced points from each side."""
     stride = int(metacells.sizes[sides[0] + sides[1]].sum()) // SAMPLE + 1
-    return [embedding[metacells.points_of(side)[::stride]].astype(float) for side in sides]
+    return Halves.of(*(embedding.take(metacells.points_of(side)[::stride], axis=0) for side in sides))
 
 
 def _priorities(children: np.ndarray, n_leaves: int, separations: np.ndarray, contrasts: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._engine.clusters import membership
+from scap_core._engine.run import COLDEST
 from scap_core._input.params import Params
 from scap_core._labels.absorption import NEGLIGIBLE
 from scap_core._labels.tables import add_to_sum, csr_arrays, row_argmax, scaled_rows
@@ -39,6 +40,7 @@ def refine(
     crowding = _crowding(tree.metacells, clusters).astype(np.float32)
     discriminant = _discriminant(tree, homes)
     graph = csr_arrays(tree.plain_graph)
+    temperature = max(float(params.temperature or 1), COLDEST)
 
     def work(points: slice) -> sp.csr_array:
         around = surroundings[tree.metacells.of_point[points]]
@@ -50,8 +52,8 @@ def refine(
         _similarities(
             points.start, graph, homes, csr_arrays(around), crowding, discriminant, sums, bounds, columns, values
         )
-        similarities = sp.csr_array((values[: bounds[-1]], columns[: bounds[-1]].copy(), bounds), around.shape)
-        return _softmax(similarities, params.temperature or 1)
+        _softmax(bounds, columns, values, temperature, np.log(NEGLIGIBLE))
+        return sp.csr_array((values[: bounds[-1]].copy(), columns[: bounds[-1]].copy(), bounds), around.shape)
 
     pieces = [slice(start, min(start + ROWS_PER_PIECE, len(homes))) for start in range(0, len(homes), ROWS_PER_PIECE)]
     probabilities = sp.vstack(thread_map(work, pieces, params.n_jobs, progress), "csr")
@@ -115,7 +117,7 @@ def _similarities(
 
         for entry in range(out_bounds[row], used):
             cluster = out_clusters[entry]
-            share = sums[cluster] / total + 1e-12
+            share = sums[cluster] / total + np.float32(1e-12)
             sums[cluster] = 0
             value = np.log(share * share / (share + crowding[cluster])) + offsets[cluster]
             for k in range(slopes.shape[1]):
@@ -123,18 +125,27 @@ def _similarities(
             out_values[entry] = value
 
 
-def _softmax(similarities: sp.csr_array, temperature: float) -> sp.csr_array:
-    """Row by row, over the stored entries. Those that are negligible beside the highest are dropped."""
-    starts = similarities.indptr[:-1]
-    counts = np.diff(similarities.indptr)
-    highest = np.repeat(np.maximum.reduceat(similarities.data, starts), counts)
-    with np.errstate(over="ignore"):
-        shares = np.exp((similarities.data - highest) / temperature)
-    shares[shares < NEGLIGIBLE] = 0
-    shares /= np.repeat(np.add.reduceat(shares, starts), counts)
-    table = sp.csr_array((shares.astype(np.float32), similarities.indices, similarities.indptr), similarities.shape)
-    table.eliminate_zeros()
-    return table
+@in_place_kernel
+def _softmax(bounds: np.ndarray, columns: np.ndarray, values: np.ndarray, temperature: float, floor: float) -> None:
+    """Replace each CSR row by its softmax. Entries whose log is below the highest's by the `floor` are dropped."""
+    start = 0
+    for row in range(len(bounds) - 1):
+        stop = bounds[row + 1]
+        highest = values[start]
+        for entry in range(start, stop):
+            highest = max(highest, values[entry])
+        used = bounds[row]
+        total = 0.0
+        for entry in range(start, stop):
+            if values[entry] - highest >= floor * temperature:
+                columns[used] = columns[entry]
+                values[used] = np.exp((values[entry] - highest) / temperature)
+                total += values[used]
+                used += 1
+        for entry in range(bounds[row], used):
+            values[entry] /= total
+        bounds[row + 1] = used
+        start = stop
 
 
 def _crowding(metacells: Metacells, clusters: np.ndarray) -> np.ndarray:

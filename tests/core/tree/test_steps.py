@@ -5,12 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.cluster.hierarchy import linkage
 from scipy.linalg import expm
+from scipy.spatial.distance import pdist, squareform
 from scipy.special import softmax
 from sklearn.datasets import make_blobs
 from sklearn.neighbors import kneighbors_graph
 
 from scap_core import Params
+from scap_core._engine.clusters import components
+from scap_core._engine.rows import StoredRows
+from scap_core._engine.run import run
 from scap_core._input.matrices import check_graph
 from scap_core._labels import walks
 from scap_core._neighbors.graph import neighbor_weights, sharpen
@@ -19,9 +24,11 @@ from scap_core._runtime.progress import Progress
 from scap_core._tree import null_model
 from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._tree.coarsening import coarsen
+from scap_core._tree.dendrogram import accumulate_upwards, children_of
 from scap_core._tree.diffusion import Diffusion
 from scap_core._tree.gaussians import Gaussians
-from scap_core._tree.homogeneity import halves_stand_apart, is_symmetric
+from scap_core._tree.homogeneity import Halves, is_symmetric, stand_apart
+from scap_core._tree.linkage import Agglomeration
 from scap_core._tree.null_model import Groups, NullModel
 from scap_core._walk import refinement
 from scap_core._walk.resolution import GROWTH, HEADROOM, schedule
@@ -57,6 +64,24 @@ def test_metacells_sum_the_graph(graph):
     summed = members.T @ graph @ members
     np.testing.assert_allclose(metacells.volumes, summed.sum(axis=1), rtol=1e-5)
     np.testing.assert_allclose(metacells.graph.toarray(), summed - np.diag(np.diag(summed)), rtol=1e-5)
+
+
+def test_the_first_metacells_are_the_clusters_of_scap_at_zero_penalty():
+    graph = check_graph(kneighbors_graph(np.random.default_rng(0).random((200, 3)), 6, mode="distance"), "graph")
+    similarities = sp.csr_array(graph / np.sqrt(graph.sum(axis=0)))
+    clusters = components(run(StoredRows.of(similarities), np.zeros(200), Params(), (), Progress()).choices)
+    assert np.array_equal(coarsen(graph, clusters.max() + 1, NULL_MODEL, Params(), Progress()).of_point, clusters)
+
+
+def test_where_nothing_is_separate_the_tree_is_that_of_average_linkage():
+    distances = pdist(np.random.default_rng(0).random((40, 2))) / 2
+    groups = Groups(np.ones(40), np.full(40, 39.0), np.zeros(40), np.zeros((40, 0)))
+    merges = Agglomeration(groups, np.ones(40), 1 - np.eye(40), 1 - squareform(distances), NULL_MODEL, 41).run()
+    found, expected = (
+        {tuple(members) for members in accumulate_upwards(np.add, children, np.eye(40))}
+        for children in (children_of(merges.links, 40), linkage(distances, "average")[:, :2].astype(int))
+    )
+    assert found == expected
 
 
 def test_a_grid_of_ties_does_not_chain_into_one_metacell():
@@ -97,10 +122,10 @@ def test_a_cloud_is_symmetric_and_its_halves_are_close(kind):
     points = getattr(np.random.default_rng(0), kind)(size=(2000, 6))
     points /= points.std(axis=0)
     upper = points[:, 0] > points[:, 0].mean()
-    assert is_symmetric(points)
-    assert not is_symmetric(np.exp(points))
-    assert not halves_stand_apart(points[upper], points[~upper])
-    assert halves_stand_apart(points[:1000], points[1000:] + 2)
+    assert is_symmetric(Halves.of(points[upper], points[~upper]))
+    assert not is_symmetric(Halves.of(np.exp(points[upper]), np.exp(points[~upper])))
+    assert not stand_apart(Halves.of(points[upper], points[~upper]))
+    assert stand_apart(Halves.of(points[:1000], points[1000:] + 2))
 
 
 SMALL = Groups(*np.array([[21.0], [60.0], [0.4]]), centres=np.array([[0.0, 0.0, 0.0, 0.0]]))
