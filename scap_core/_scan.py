@@ -29,7 +29,8 @@ class Solver(Protocol):
 class Plateau:
     """A range of resolution, `low` to `high`, over which the clusters hold still. `resolution` stands for it.
 
-    `stability` is the share of the scan that the range covers.
+    `stability` is the share of the scan that the range covers. Under affinity="direct" a resolution counts less if its
+    runs disagree, or if its clusters part many points from their nearest neighbours.
     """
 
     n_clusters: int
@@ -54,8 +55,7 @@ class Scan:
         The resolutions that were tried, rising, and the number of clusters at each.
     plateaus
         The ranges over which the clusters hold still. The first is the default result, and the others follow by falling
-        stability. Under "walk" the default need not be the most stable. Under "direct" it is, and there are no plateaus
-        if the data have none.
+        stability. The default need not be the most stable. Under "direct", data without structure have no plateau.
     result
         What `cluster` returns for the same arguments.
     """
@@ -92,7 +92,7 @@ class Scan:
         """Return `resolutions`, `counts` and `plateaus` (a dict of columns) as plain arrays, ready to store."""
         columns = {"n_clusters": int, "resolution": float, "low": float, "high": float, "stability": float}
         plateaus: dict[str, np.ndarray] = {
-            name: np.array([getattr(p, name) for p in self.plateaus], kind) for name, kind in columns.items()
+            name: np.array([getattr(p, name) for p in self.plateaus], dtype) for name, dtype in columns.items()
         }
         return {"resolutions": self.resolutions.copy(), "counts": self.counts.copy(), "plateaus": plateaus}
 

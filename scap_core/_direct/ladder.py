@@ -44,10 +44,11 @@ class Ladder:
         return self._votes[penalty]
 
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
-        """Return the levels by rising resolution, and their plateaus by falling stability.
+        """Return the levels by rising resolution, and their plateaus: the default one, then by falling stability.
 
-        One cluster is no plateau. Any other coarsest level is one, since it holds for ever; it ranks as if it held
-        just as long as a rival must to be believed.
+        A plateau's stability is the worth of its levels, over the number of all levels. One cluster is no plateau.
+        Any other coarsest level is one, since it holds at every higher penalty. It is the default unless a rival is
+        worth more than it, and enough to be believed.
         """
         problem, n_known = self.nodes.problem, self.nodes.problem.known.n_classes
         votes, weights = self._climb(progress), np.r_[self.nodes.weights, np.ones(n_known)]
@@ -63,12 +64,13 @@ class Ladder:
         closest = self.nodes.closest(N_CLOSEST, progress.part(1, 1))
         worth = [_worth(found, closest) for found in votes.values()]
         coarsest, *others = (replace(s, stability=sum(worth[s.first : s.last + 1])) for s in stretches(levels))
-        coarsest = replace(coarsest, stability=max(coarsest.stability, OUTWEIGHS_LABELS if n_known else REAL))
-        plateaus = [s for s in [coarsest, *others] if s is coarsest or (is_plateau(s) and s.stability >= REAL)]
-        plateaus = [s for s in plateaus if levels[s.first].n_clusters > 1 or n_known]
+        rivals = [s for s in others if is_plateau(s) and s.stability >= REAL]
+        plateaus = [s for s in [coarsest, *rivals] if levels[s.first].n_clusters > 1 or n_known]
         plateaus.sort(key=lambda stretch: -round(stretch.stability, 6))
-        total = max(len(levels), coarsest.stability + sum(stretch.stability for stretch in others))
-        return levels, [replace(stretch, stability=stretch.stability / total) for stretch in plateaus]
+        if coarsest in plateaus and round(plateaus[0].stability, 6) <= (OUTWEIGHS_LABELS if n_known else REAL):
+            plateaus.remove(coarsest)
+            plateaus.insert(0, coarsest)
+        return levels, [replace(stretch, stability=stretch.stability / len(levels)) for stretch in plateaus]
 
     def _climb(self, progress: Progress) -> dict[int, Vote]:
         """Return the votes by rung, from the first that has the fewest clusters downwards."""

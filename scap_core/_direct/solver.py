@@ -35,7 +35,7 @@ class DirectSolver:
         return make_answer(ladder.nodes, found, params, progress.part(1, 1))
 
     def _penalty(self, params: Params, progress: Progress) -> float:
-        """With no scale given: that of the most stable plateau, or with none of those, the coarsest level's."""
+        """With no scale given: that of the default plateau, or with no plateau, the coarsest level's."""
         if params.penalty is not None:
             return params.penalty
         resolution = params.resolution

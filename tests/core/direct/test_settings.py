@@ -86,6 +86,22 @@ def test_a_scan_agrees_with_separate_calls_at_its_resolutions():
     assert sum(one.stability for one in levels.plateaus) <= 1
 
 
+@pytest.mark.parametrize("labelled", [True, False], ids=["labels", "separate parts"])
+def test_the_coarsest_plateau_reports_only_the_share_of_the_scan_that_it_covers(labelled):
+    if labelled:
+        found = scan(X, some_labels(0, TRUTH, 5), affinity="direct", n_jobs=1)
+    else:
+        S = np.where(TRUTH[:, None] == TRUTH, -cdist(X, X), -np.inf)
+        found = scan(S, metric="precomputed", affinity="direct", n_jobs=1)
+    (coarsest,) = (plateau for plateau in found.plateaus if plateau.high == found.resolutions[0])
+    assert same_clusters(coarsest.result.labels, TRUTH)
+    assert coarsest.stability == pytest.approx(1 / len(found.resolutions), rel=0.05)
+    others = [plateau.stability for plateau in found.plateaus[1:]]
+    assert others == sorted(others, reverse=True)
+    if labelled:  # It is the default all the same.
+        assert found.plateaus[0] is coarsest
+
+
 @pytest.mark.slow
 def test_one_round_blob_is_one_cluster():
     assert np.mean([direct(blobs(seed, 1, 150)[0]).n_clusters == 1 for seed in range(10)]) >= 0.8
