@@ -95,10 +95,11 @@ def test_as_temperature_falls_the_log_probabilities_become_the_max_sum_scores(so
 
 @SOURCES
 @pytest.mark.parametrize(("penalty", "temperature"), [(10, 1e-3), (1e4, 1), (1, 1e-8)])
-def test_probabilities_stay_finite_and_sum_to_one_when_beta_p_is_huge(source, penalty, temperature):
-    S = complete(20, np.random.default_rng(0))
+@pytest.mark.parametrize("n", [20, 400], ids=["short rows", "long rows"])
+def test_probabilities_stay_finite_and_sum_to_one_when_beta_p_is_huge(source, penalty, temperature, n):
+    S = complete(n, np.random.default_rng(0))
     S[0, 2:] = -np.inf  # A forced pick sends an infinite request.
     rows = source(S)
-    log_probabilities = settle(SumProduct(rows, np.full(20, float(penalty)), temperature), rows)
+    log_probabilities = settle(SumProduct(rows, np.full(n, float(penalty)), temperature), rows, 30 if n == 20 else 4)
     assert np.isfinite(log_probabilities[np.isfinite(S)]).all()
     np.testing.assert_allclose(np.exp(log_probabilities).sum(axis=1), 1, atol=1e-3)

@@ -10,11 +10,11 @@ from scap_core import Params
 from scap_core._direct import nodes
 from scap_core._engine.max_sum import MaxSum
 from scap_core._engine.rows import ComputedRows
-from scap_core._engine.sum_product import KEPT_PICKS, SumProduct
+from scap_core._engine.sum_product import CERTAIN, KEPT_PICKS, SumProduct
 from scap_core._input.params import METRICS
 from scap_core._problem.problem import check_problem
 from scap_core._runtime.progress import Progress
-from tests.core.engine.driving import as_sparse, sweep
+from tests.core.engine.driving import as_sparse, stored, sweep
 from tests.core.engine.reference import PlainMaxSum, PlainSumProduct, with_label_nodes
 
 N, N_SWEEPS = 24, 8
@@ -105,6 +105,26 @@ def test_sum_product_follows_the_equations(source, labelled, monkeypatch):
             np.testing.assert_allclose(ours, theirs, atol=1e-3)
             assert np.all(theirs[picking, engine.choices[picking]] > theirs[picking].max(axis=1) - 1e-3)
             assert np.all(engine.choices[~picking] == -1)
+
+
+@pytest.mark.parametrize(("penalty", "temperature"), [(0, 0.1), (3, 0.1), (8, 0.2), (2, 0.35)])
+def test_in_long_rows_of_mostly_unlikely_picks_every_request_follows_the_equations(penalty, temperature):
+    """At the highest temperature some rows have too many contenders to gather them, and some have not."""
+    rng = np.random.default_rng(0)
+    S = -cdist(rng.uniform(0, 10, (30, 2)), rng.uniform(0, 30, (1000, 2))).astype(np.float32)
+    S[rng.random(S.shape) < 0.1] = -np.inf
+    S[0, -1] = 0  # The best pick is in the last stretch, which is not full.
+    S[1, :-1], S[1, -1] = -np.inf, -1  # This row has no choice.
+    rows, penalties = stored(S), np.full(1000, float(penalty))
+    engine, plain = SumProduct(rows, penalties, temperature), PlainSumProduct(S.astype(float), penalties, temperature)
+    for _ in range(3):
+        order = rng.permutation(len(S))
+        ours, theirs = np.exp(sweep(engine, rows, order)), plain_sweep(plain, order)
+        np.testing.assert_allclose(ours, theirs, atol=1e-4)
+        assert np.array_equal(engine.choices, theirs.argmax(axis=1))
+    cap = penalty / temperature + float(CERTAIN)
+    expected = -np.log(plain.not_B.clip(min=np.exp(-cap)))
+    np.testing.assert_allclose(engine.messages.requests, expected.ravel(), rtol=1e-3, atol=1e-12)
 
 
 @pytest.mark.parametrize(("penalty", "temperature"), [(0.2, 0.1), (1, 0.25), (3, 1)])
