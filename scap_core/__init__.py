@@ -4,6 +4,7 @@ from scap_core._api import clear_cache, cluster, scan
 from scap_core._condense import condense
 from scap_core._estimator import SCAP
 from scap_core._input.hints import Evidence
+from scap_core._input.labels import encode_labels
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
 from scap_core._pickles import publish as _publish
@@ -22,6 +23,7 @@ __all__ = [
     "clear_cache",
     "cluster",
     "condense",
+    "encode_labels",
     "scan",
     "takes_params",
 ]

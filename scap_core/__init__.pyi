@@ -7,6 +7,7 @@ from scap_core._api import clear_cache
 from scap_core._condense import condense
 from scap_core._estimator import SCAP as _SCAP
 from scap_core._input.hints import Evidence
+from scap_core._input.labels import encode_labels
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
 from scap_core._result import Result
@@ -24,6 +25,7 @@ __all__ = [
     "clear_cache",
     "cluster",
     "condense",
+    "encode_labels",
     "scan",
     "takes_params",
 ]
@@ -133,8 +135,8 @@ def cluster(
     evidence : Evidence or list of Evidence, optional
         Hints from a source that can also test whether a group of points is of a class at all.
     batches : sequence, optional
-        The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
-        batch does.
+        The batch of each point. A class is then one cluster across batches, and is new only if it differs by more than
+        its batch does.
     unlabeled : value or list of values, optional
         More values of `labels` and `hints` that mean unknown.
     progress : function of (fraction, message), or bool, optional
@@ -218,8 +220,8 @@ def scan(
     evidence : Evidence or list of Evidence, optional
         Hints from a source that can also test whether a group of points is of a class at all.
     batches : sequence, optional
-        The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
-        batch does.
+        The batch of each point. A class is then one cluster across batches, and is new only if it differs by more than
+        its batch does.
     unlabeled : value or list of values, optional
         More values of `labels` and `hints` that mean unknown.
     progress : function of (fraction, message), or bool, optional

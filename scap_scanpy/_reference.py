@@ -67,7 +67,7 @@ def make_reference(
         raise TypeError(f"`adata` is a {type(adata).__name__}. Pass an AnnData of annotated cells and their genes.")
     adata = with_tables_in_memory(adata)
     batches = read_batches(adata, batch_key, choose_cells(adata, None))
-    if labels is None or not len((types := label_names(read_labels(adata, labels), unlabeled, "labels")).categories):
+    if labels is None or not len((types := label_names(read_labels(adata, labels), unlabeled)).categories):
         raise ValueError("`labels` gives no cell a type. Pass the `obs` column that holds the atlas's annotation.")
     rows = np.flatnonzero(types.codes >= 0)
     types = types[rows]

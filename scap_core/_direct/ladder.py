@@ -76,18 +76,18 @@ class Ladder:
         """Return the votes by rung, from the first that has the fewest clusters downwards."""
         votes: dict[int, Vote] = {}
 
-        def count_at(rung: int) -> int:
+        def vote_on(rung: int) -> None:
             votes[rung] = self.vote(self.penalties[rung], share(progress, len(votes)))
-            return votes[rung].n_found
 
         discover = self.nodes.problem.params.discover
         for rung in range(0, len(self.penalties) if discover else 1, LEAP):
-            if count_at(rung) <= self.nodes.fewest_clusters:
+            vote_on(rung)
+            if votes[rung].n_found <= self.nodes.fewest_clusters:
                 break
         for low, high in pairwise(list(votes)):
             if not MANY_CLUSTERS <= votes[high].n_found <= votes[low].n_found / FAST_FALL:
                 for rung in range(low + 1, high):
-                    count_at(rung)
+                    vote_on(rung)
         top = min(votes, key=lambda rung: (votes[rung].n_found, rung))
         return {rung: votes[rung] for rung in sorted(votes, reverse=True) if rung <= top}
 

@@ -43,6 +43,28 @@ class Known:
         return len(self.names)
 
 
+def encode_labels(labels: Any, *, unlabeled: Any = None) -> tuple[np.ndarray, list[Any]]:
+    """Read labels as `cluster` does, with its warnings about placeholders and second spellings.
+
+    Parameters
+    ----------
+    labels, unlabeled
+        As in `cluster`.
+
+    Returns
+    -------
+    codes : array of int
+        Per point the number of its class, or -1 where there is no label.
+    names : list
+        The classes, as they were given.
+    """
+    no_labels = listed(unlabeled)
+    codes, names, values = read_column(labels, no_labels, "labels")
+    _warn_of_absent(no_labels, values)
+    check_slips(names, int(np.sum(codes != UNKNOWN)), len(codes), "labels")
+    return codes, list(names)
+
+
 def check_labels(labels: Any, unlabeled: Any, n_rows: int, hinted: bool = False) -> Known:
     """If there are hints too, `labels` may be empty, and `unlabeled` may name values of theirs."""
     no_labels = listed(unlabeled)
@@ -102,7 +124,7 @@ def classes_of(values: list[Any]) -> tuple[list[int], tuple[Any, ...]]:
 
 
 def named_by(no_labels: list[Any], values: list[Any]) -> set[int]:
-    """Return the places of the values that `unlabeled` names."""
+    """Return the indices of the values that `unlabeled` names."""
     spelled = [(wanted, set(_texts(wanted))) for wanted in no_labels]
     return {k for wanted, texts in spelled for k, value in enumerate(values) if _same(value, wanted, texts)}
 

@@ -62,10 +62,12 @@ class OwnRows(Result):
 
     def worth_labelling(self, n: int = 10) -> np.ndarray:
         """Return up to `n` unlabelled rows whose labels would teach the most, best first."""
-        self._whole.worth_labelling(n)  # Checks `n`.
+        n_own = len(self.labels)
+        rows = self._whole.worth_labelling(n)
+        if (rows >= n_own).any():  # The teaching's rows are dropped, so more are needed.
+            rows = self._whole.worth_labelling(n + len(self._whole.labels) - n_own)
         unnamed = self.representatives[[name is None for name in self.names]]
-        rows = self._whole.worth_labelling(n + len(self._whole.labels) - len(self.labels))
-        return np.array([*dict.fromkeys([*unnamed, *rows[rows < len(self.labels)]])], dtype=int)[:n]
+        return np.array([*dict.fromkeys([*unnamed, *rows[rows < n_own]])], dtype=int)[:n]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OwnRows, (self._whole, self._matrix)

@@ -14,12 +14,11 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy._input.gene_names import Genes
-from scap_scanpy._input.lazy import in_memory
-from scap_scanpy._input.lookup import is_mudata, require
+from scap_scanpy._input.lookup import is_mudata
+from scap_scanpy._input.matrices import gene_table, matrix_arguments, matrix_of, row_blocks, take_rows, wanted_matrices
 from scap_scanpy._input.unmeasured import detections, padded_genes
 
-N_SAMPLED = 1000  # Cells that show what kind of values a matrix holds.
-BLOCK_ENTRIES = 2**23
+N_SAMPLED = 1000  # Cells that show whether a matrix holds counts, logarithms or scaled values.
 MOST_LOG = 25.0  # Even log2 of counts per million stays under 20.
 SMALL_PANEL = 100  # Features. So few are a panel, whatever they hold. Imaging and mass cytometry have under 60...
 LARGE_PANEL = 300  # ...and so many are one if most values have some background, as antibodies do and genes do not.
@@ -93,29 +92,20 @@ def read_expression(
     """
     if is_mudata(adata):
         raise TypeError(f"`{argument}` reads genes, but `adata` is a MuData. Pass its RNA modality, as mdata['rna'].")
-    raw = adata.raw
-    places = {"adata.raw": "use_raw=True"} if raw is not None else {}
-    places |= {"adata.X": "use_raw=False"}
-    layers = {f"adata.layers[{name!r}]": name for name in adata.layers if name is not None}
-    wanted = _wanted(adata, list(places), layer, use_raw)
-    tables = _gene_tables(adata, gene_symbols)
-    if len(wanted) > 1 and Genes.of(tables["adata.raw"], gene_symbols).numbered:
-        wanted.reverse()
-    places |= {where: f"layer={name!r}" for where, name in layers.items()}
+    arguments = matrix_arguments(adata)
+    wanted = wanted_matrices(adata, layer, use_raw, gene_symbols)
 
     faults, remedy = [], "Run `sc.pp.normalize_total` and `sc.pp.log1p` on the counts, and keep that in a layer."
-    for where in dict.fromkeys([*wanted, *places]):
-        owner = raw if where == "adata.raw" else adata
-        matrix = adata.layers[layers[where]] if where in layers else owner.X
-        if matrix is None or not matrix.shape[1]:
+    for where in dict.fromkeys([*wanted, *arguments]):
+        var = gene_table(adata, where, gene_symbols)
+        matrix = matrix_of(adata, where)
+        if matrix is None:
             faults += [f"`{where}` is empty"] * (where in wanted)
             continue
-        matrix = _by_rows(matrix)
-        var = tables.get(where, tables["adata.X"])
-        sample = _read(matrix, sampled_rows(adata.n_obs))
+        sample = _sparse_copy(take_rows(matrix, sampled_rows(adata.n_obs)))
         fault = _fault(sample, var)
         if panels and where in wanted and _is_panel(sample, fault is None, "log1p" in adata.uns):
-            if where != wanted[-1] and adata.X is not None and adata.var_names.equals(owner.var_names):
+            if where != wanted[-1] and adata.X is not None and adata.var_names.equals(var.index):
                 continue
             sc.logging.info(f"    reading {where} as a panel of proteins, each gated on its own levels")
             return Expression(matrix, rows, Genes.of(var, gene_symbols), where, sample, 1.0, is_panel=True)
@@ -127,7 +117,7 @@ def read_expression(
             genes = Genes.of(var, gene_symbols, sample.sum(axis=0)).only(_measured(matrix, sample, rows, batches))
             return Expression(matrix, rows, genes, where, sample * to_natural, to_natural)
         else:
-            remedy = f"`{where}` looks right: pass {places[where]}."
+            remedy = f"`{where}` looks right: pass {arguments[where]}."
             break
     raise ValueError(f"`{argument}` needs log-normalised expression, but {', and '.join(faults)}. {remedy}")
 
@@ -159,39 +149,6 @@ def _measured(matrix: Any, sample: sp.csr_array, rows: np.ndarray, batches: Any)
             stacklevel=4,
         )
     return measured & ~padded.any(axis=0)
-
-
-def _wanted(adata: AnnData, usual: list[str], layer: Any, use_raw: Any) -> list[str]:
-    if not isinstance(use_raw, bool | np.bool_ | None):
-        raise TypeError(f"`use_raw` is {use_raw!r}. Pass True, False or None.")
-    if layer is not None:
-        if use_raw:
-            raise ValueError("`layer` and `use_raw` both say where the expression is. Pass only one of them.")
-        require("layer", layer, [name for name in adata.layers if name is not None], "the keys of `adata.layers`")
-        return [f"adata.layers[{str(layer)!r}]"]
-    if use_raw and adata.raw is None:
-        raise ValueError("`use_raw` is True, but `adata.raw` is not set. Leave it out, or pass `layer`.")
-    return usual if use_raw is None else ["adata.raw" if use_raw else "adata.X"]
-
-
-def _gene_tables(adata: AnnData, column: Any) -> dict[str, pd.DataFrame]:
-    """Return the `var` of `X` and of `raw`. Each gets the column of symbols from the other, if it lacks it."""
-    owners = {"adata.X": adata} | ({} if adata.raw is None else {"adata.raw": adata.raw})
-    tables = {where: in_memory(owner.var) for where, owner in owners.items()}
-    if column is None:
-        return tables
-    present = dict.fromkeys(name for var in tables.values() for name in var.columns)
-    require("gene_symbols", column, present, "the columns of `adata.var`")
-    symbols = next(var[column] for var in tables.values() if column in var)
-    return {where: var if column in var else _with_column(var, symbols) for where, var in tables.items()}
-
-
-def _with_column(var: pd.DataFrame, column: pd.Series) -> pd.DataFrame:
-    """Join by var name. Two tables that are numbered differently need not mean one gene by one number."""
-    joinable = var.index.equals(column.index) or not Genes.of(var[[]]).numbered
-    var = var.copy()
-    var[column.name] = column[~column.index.duplicated()].reindex(var.index).to_numpy() if joinable else None
-    return var
 
 
 def _fault(sample: sp.csr_array, var: pd.DataFrame) -> str | None:
@@ -227,25 +184,13 @@ def _is_scaled(sample: sp.csr_array, var: pd.DataFrame) -> bool:
         return False
     before = var["std"].to_numpy(float, na_value=np.nan)
     now = np.sqrt((sample.power(2).mean(axis=0) - sample.mean(axis=0) ** 2).clip(min=0))
-    telling = (np.bincount(sample.indices, minlength=len(now)) >= 20) & (np.abs(before - 1) > 0.3)
-    return bool(telling.any() and np.mean((np.abs(now - 1) < np.abs(now - before) / 2)[telling]) > 0.7)
-
-
-def _by_rows(matrix: Any) -> Any:
-    """Rows are slow to take from a matrix that is stored by columns."""
-    chunk = getattr(matrix, "_meta", matrix)  # Dask shows the type of its chunks there.
-    return matrix if getattr(chunk, "format", "csr") == "csr" else in_memory(matrix).tocsr()
+    informative = (np.bincount(sample.indices, minlength=len(now)) >= 20) & (np.abs(before - 1) > 0.3)
+    return bool(informative.any() and np.mean((np.abs(now - 1) < np.abs(now - before) / 2)[informative]) > 0.7)
 
 
 def _blocks(matrix: Any, rows: np.ndarray) -> Iterator[tuple[slice, sp.csr_array]]:
-    step = max(1, BLOCK_ENTRIES // matrix.shape[1])
-    for start in range(0, len(rows), step):
-        part = slice(start, start + step)
-        yield part, _read(matrix, rows[part])
+    return ((part, _sparse_copy(block)) for part, block in row_blocks(matrix, rows))
 
 
-def _read(matrix: Any, rows: np.ndarray) -> sp.csr_array:
-    """Copy rows, which are in order, from memory, a file or Dask."""
-    block = matrix[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] == len(rows) - 1 else matrix[rows]
-    block = in_memory(block)
+def _sparse_copy(block: Any) -> sp.csr_array:
     return sp.csr_array(block if sp.issparse(block) else np.asarray(block, np.float32), dtype=np.float32, copy=True)

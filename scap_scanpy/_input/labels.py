@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scap_core import condense
+from scap_core import encode_labels
 from scap_scanpy._input.align import aligned
 from scap_scanpy._input.lookup import require
 
@@ -46,15 +46,9 @@ def read_labels(adata: AnnData, labels: Any) -> Any:
     return values
 
 
-def label_names(values: Any, unlabeled: Any, argument: str) -> pd.Categorical:
-    """Return the values as text, missing where the core would see no label. Its slips get the core's messages."""
-    unlabeled = unlabeled if argument == "labels" else _present(unlabeled, values)
-    try:  # With room for every point, `condense` only reads the labels.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "`labels` has no known label")  # Nothing is clustered here.
-            given = condense(np.zeros(len(values)), values, per_class=len(values), unlabeled=unlabeled) >= 0
-    except (TypeError, ValueError) as error:
-        raise type(error)(str(error).replace("`labels`", f"`{argument}`")) from None
+def label_names(values: Any, unlabeled: Any) -> pd.Categorical:
+    """Return the values as text, missing where the core sees no label."""
+    given = encode_labels(values, unlabeled=unlabeled)[0] >= 0
     column = pd.Categorical(values if isinstance(values, pd.Categorical) else np.ravel(values))
     column = pd.Categorical.from_codes(np.where(given, column.codes, -1), column.categories).remove_unused_categories()
     codes, names = pd.factorize(np.array([_text(name) for name in column.categories], object))
@@ -63,13 +57,6 @@ def label_names(values: Any, unlabeled: Any, argument: str) -> pd.Categorical:
 
 def _text(name: Any) -> str:
     return str(int(name) if isinstance(name, float) and name.is_integer() else name)
-
-
-def _present(unlabeled: Any, values: Any) -> list[Any]:
-    """`unlabeled` serves labels and hints at once, so some of its values may be the other's."""
-    texts = set(map(_text, values))
-    wanted = unlabeled if pd.api.types.is_list_like(unlabeled) else [unlabeled]
-    return [value for value in wanted if _text(value) in texts]
 
 
 def _warn_if_keyed_by_groups(adata: AnnData, labels: Mapping[Any, Any]) -> None:

@@ -8,17 +8,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 from anndata import AnnData
 from scipy.spatial.distance import cdist
 
-from scap_scanpy._input.expression import BLOCK_ENTRIES, MOST_LOG
+from scap_scanpy._input.expression import MOST_LOG
 from scap_scanpy._input.gene_names import Genes
-from scap_scanpy._input.lazy import in_memory
-from scap_scanpy._input.lookup import is_mudata, require
+from scap_scanpy._input.groups import members, spaced_cells
+from scap_scanpy._input.lookup import is_mudata
+from scap_scanpy._input.matrices import gene_table, matrix_arguments, matrix_of, row_blocks, take_rows, wanted_matrices
 
 MOST_CELLS = 1000  # Of a cluster. More would not change its mean.
+DENSE_ENTRIES = 2**21  # In a block: 16 MB of float64.
 OFF, ON = 0.25, 0.5  # A gene is off up to the first level, and on from the second.
 FEWEST_POSITIVE = 0.1  # Of a cluster's cells. A gene that fewer express is off, as with Seurat's `min.pct`.
 
@@ -108,25 +109,26 @@ def read_profiles(
         modality = adata.mod["rna" if "rna" in adata.mod else next(iter(adata.mod))]
         clusters = np.append(clusters, -1)[adata.obs_names.get_indexer(modality.obs_names)]
         adata = modality
-    matrix, var = _choose_matrix(adata, stored.get("expression"), layer, use_raw)
-    rows = _spaced_rows(clusters)
-    if matrix is None or not matrix.shape[1] or not len(rows):
-        return None
-    if gene_symbols is None and stored.get("gene_symbols") in {*var.columns, *adata.var.columns}:
+    if gene_symbols is None and stored.get("gene_symbols") in _gene_columns(adata):
         gene_symbols = stored["gene_symbols"]
-    if gene_symbols is not None and gene_symbols not in var:
-        require("gene_symbols", gene_symbols, adata.var.columns, "the columns of `adata.var`")
-        symbols = adata.var.loc[~adata.var_names.duplicated(), gene_symbols]
-        var = var.join(symbols)
+    if layer is None and use_raw is None and stored.get("expression") in matrix_arguments(adata):
+        where = stored["expression"]
+    else:
+        where = wanted_matrices(adata, layer, use_raw, gene_symbols)[0]
+    matrix = matrix_of(adata, where)
+    rows = spaced_cells(clusters, MOST_CELLS)
+    if matrix is None or not len(rows):
+        return None
+    var = gene_table(adata, where, gene_symbols)
     cells = _Cells(matrix, rows, clusters[rows], n_clusters)
 
     sizes = np.bincount(cells.clusters, minlength=n_clusters).clip(min=1)
     sums, squares, detected = (np.zeros((n_clusters, len(var))) for _ in range(3))
     any_negative = False
-    for members, block in cells.blocks():
-        sums += members @ block
-        squares += members @ block**2
-        detected += members @ (block > 0)
+    for member, block in cells.blocks():
+        sums += member @ block
+        squares += member @ block**2
+        detected += member @ (block > 0)
         any_negative |= bool((block < 0).any())
     means = sums / sizes[:, None]
     variances = (squares - sums * means).clip(min=0) / (sizes[:, None] - 1).clip(min=1)
@@ -139,7 +141,7 @@ def read_profiles(
         lowest, highest = means.min(axis=0), means.max(axis=0)
         # Off and on are two deviations apart at least, so a channel that all clusters share is neither.
         span = np.maximum(highest - lowest, 2 * np.sqrt(variances.mean(axis=0))).clip(min=1e-30)
-        positive = sum(members @ (block > lowest + ON * span) for members, block in cells.blocks()) / sizes[:, None]
+        positive = sum(member @ (block > lowest + ON * span) for member, block in cells.blocks()) / sizes[:, None]
         levels = (means - lowest) / span
         off = (highest - means) / span >= 1 - OFF
     genes = Genes.of(var, gene_symbols, sums.sum(axis=0))
@@ -155,42 +157,19 @@ class _Cells:
 
     def blocks(self) -> Iterator[tuple[sp.csr_array, np.ndarray]]:
         """Yield clusters by some cells, and those cells' values. Counts become logarithms, and NaN becomes 0."""
-        step = max(1, BLOCK_ENTRIES // 4 // self.matrix.shape[1])
-        sample = self._dense(self.rows[:: len(self.rows) // step + 1])
+        n_blocks = len(self.rows) * self.matrix.shape[1] // DENSE_ENTRIES + 1
+        sample = _dense_copy(take_rows(self.matrix, self.rows[::n_blocks]))
         are_counts = sample.min() == 0 and (sample.max() > MOST_LOG or np.array_equal(sample, sample.round()))
-        for start in range(0, len(self.rows), step):
-            block = self._dense(self.rows[start : start + step])
-            entries = np.ones(len(block)), (self.clusters[start : start + step], np.arange(len(block)))
-            members = sp.csr_array(entries, (self.n_clusters, len(block)))
-            yield members, np.log1p(block.clip(min=0)) if are_counts else block
-
-    def _dense(self, rows: np.ndarray) -> np.ndarray:
-        block = in_memory(self.matrix[rows])
-        values = np.array(block.toarray() if sp.issparse(block) else block, float)
-        values[~np.isfinite(values)] = 0
-        return values
+        for part, block in row_blocks(self.matrix, self.rows, DENSE_ENTRIES):
+            values = _dense_copy(block)
+            yield members(self.clusters[part], self.n_clusters), np.log1p(values.clip(min=0)) if are_counts else values
 
 
-def _choose_matrix(adata: AnnData, stored: str | None, layer: Any, use_raw: Any) -> tuple[Any, pd.DataFrame]:
-    """Take what the arguments name, or else what the run read, or else `raw` if there is one, as scanpy's plots do."""
-    if not isinstance(use_raw, bool | np.bool_ | None):
-        raise TypeError(f"`use_raw` is {use_raw!r}. Pass True, False or None.")
-    if use_raw and layer is not None:
-        raise ValueError("`layer` and `use_raw` both say where the expression is. Pass only one of them.")
-    if use_raw and adata.raw is None:
-        raise ValueError("`use_raw` is True, but `adata.raw` is not set. Leave it out, or pass `layer`.")
-    layers = [name for name in adata.layers if name is not None]
-    if layer is None and use_raw is None:
-        layer = next((name for name in layers if stored == f"adata.layers[{name!r}]"), None)
-        use_raw = adata.raw is not None and stored != "adata.X"
-    if layer is not None:
-        require("layer", layer, layers, "the keys of `adata.layers`")
-        return adata.layers[layer], adata.var
-    return (adata.raw.X, adata.raw.var) if use_raw else (adata.X, adata.var)
+def _dense_copy(block: Any) -> np.ndarray:
+    values = np.array(block.toarray() if sp.issparse(block) else block, float)
+    values[~np.isfinite(values)] = 0
+    return values
 
 
-def _spaced_rows(clusters: np.ndarray) -> np.ndarray:
-    """Return up to `MOST_CELLS` evenly spaced cells of each cluster, in order."""
-    groups = pd.Series(clusters).groupby(clusters)
-    spacing = (groups.transform("size") - 1) // MOST_CELLS + 1
-    return np.flatnonzero((groups.cumcount() % spacing == 0) & (clusters >= 0))
+def _gene_columns(adata: AnnData) -> list[str]:
+    return [*adata.var.columns, *(() if adata.raw is None else adata.raw.var.columns)]

@@ -156,6 +156,12 @@ def test_the_genes_are_read_where_the_run_read_them():
     assert set(summary(cells, use_raw=False)["genes_missing"]["B"]) == set(FLAWED["B"])
 
 
+def test_genes_that_raw_only_numbers_are_named_from_the_matrix_that_has_names(relative):
+    expected = summary(relative)
+    relative.raw = anndata.AnnData(relative.X)
+    pd.testing.assert_frame_equal(summary(relative), expected)
+
+
 @pytest.mark.parametrize("backed", [None, "r"])
 def test_a_saved_result_gives_the_same_table(named, tmp_path, backed):
     named.write_h5ad(tmp_path / "cells.h5ad")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scap_core import cluster
+from scap_core import cluster, encode_labels
 from scap_core._input.labels import check_labels
 from tests.core.invariants import assert_sound, same_clusters
 from tests.core.samples import blobs
@@ -198,3 +198,11 @@ def test_measurements_are_refused_as_labels(recast):
 def test_what_may_be_measurements_or_identifiers_brings_a_warning(values):
     with pytest.warns(UserWarning, match="`labels`.*measurements or identifiers"):
         assert check_labels(values, None, 900).given.all()
+
+
+def test_labels_are_encoded_as_a_run_reads_them():
+    codes, names = encode_labels(["T", None, 1, "?", "1", -1, "T"], unlabeled="?")
+    assert list(codes) == [0, -1, 1, -1, 1, -1, 0]
+    assert names == ["T", 1]
+    with pytest.warns(UserWarning, match="unlabeled="):
+        assert encode_labels(["T", "Unknown"])[1] == ["T", "Unknown"]
