@@ -13,13 +13,13 @@ import numpy as np
 
 import scap_core
 
-KINDS = np.repeat([0, 1, 2], [50, 40, 30])
-X = 30 * np.eye(3)[KINDS] + np.random.default_rng(0).normal(size=(120, 3))
+CLASSES = np.repeat([0, 1, 2], [50, 40, 30])
+X = 30 * np.eye(3)[CLASSES] + np.random.default_rng(0).normal(size=(120, 3))
 
 
 def core():
     assert [name for name in ("scanpy", "anndata", "napari", "qtpy", "pandas", "dask") if find_spec(name)] == []
-    assert list(scap_core.SCAP(affinity="direct", n_clusters=3).fit_predict(X)) == list(KINDS)
+    assert list(scap_core.SCAP(affinity="direct", n_clusters=3).fit_predict(X)) == list(CLASSES)
     return scap_core.cluster(X).labels
 
 
@@ -68,4 +68,4 @@ if __name__ == "__main__":
             assert f'pip install ".[{missing}]"' in str(error), error
         else:
             sys.exit(f"scap_{missing} was imported, though its extra is not installed")
-    assert list(globals()[extra]()) == list(KINDS)
+    assert list(globals()[extra]()) == list(CLASSES)

@@ -30,8 +30,8 @@ REPEATS = 3
 PARTS = ("again", "recoloring", "views", "compiling")
 PRESSED = ("at once", "once compiled")
 WARM_UP_SIDE = 105  # A smaller run comes first, so that compiling does not count towards the first run.
-KINDS, N_FEATURES = 6, 20
-NAMED = 3  # Objects of each of half the kinds, before the first run.
+N_CLASSES, N_FEATURES = 6, 20
+NAMED = 3  # Objects of each of half the classes, before the first run.
 
 
 def open_widget():
@@ -102,19 +102,21 @@ def recoloring():
     viewer.close()
 
 
-def experiment(kind, side):
-    """Return a layer in which a few objects are named, its images, and each object's kind."""
+def experiment(layer_type, side):
+    """Return a layer in which a few objects are named, its images, and each object's class."""
     rng, count = np.random.default_rng(0), side**2
-    kinds = np.arange(count) % KINDS
-    named = np.where((np.arange(count) < NAMED * KINDS) & (kinds % 2 == 0), np.char.add("kind ", kinds.astype(str)), "")
-    if kind is Points:
-        values = rng.normal(size=(KINDS, N_FEATURES))[kinds] + rng.normal(size=(count, N_FEATURES))
+    classes = np.arange(count) % N_CLASSES
+    named = np.where(
+        (np.arange(count) < NAMED * N_CLASSES) & (classes % 2 == 0), np.char.add("class ", classes.astype(str)), ""
+    )
+    if layer_type is Points:
+        values = rng.normal(size=(N_CLASSES, N_FEATURES))[classes] + rng.normal(size=(count, N_FEATURES))
         features = {f"feature {index}": column for index, column in enumerate(values.T)} | {"scap_label": named}
-        return Points(rng.uniform(0, side * PITCH, (count, 2)), features=features, size=5), [], kinds
+        return Points(rng.uniform(0, side * PITCH, (count, 2)), features=features, size=5), [], classes
     pixels = ellipsoids((side, side), PITCH, 3, rng)
-    stain = np.r_[0, 100 * (kinds + 1)][pixels] + rng.normal(0, 10, pixels.shape)
+    stain = np.r_[0, 100 * (classes + 1)][pixels] + rng.normal(0, 10, pixels.shape)
     features = {"label": np.arange(count) + 1, "scap_label": named}
-    return Labels(pixels, features=features), [Image(stain.astype(np.float32))], kinds
+    return Labels(pixels, features=features), [Image(stain.astype(np.float32))], classes
 
 
 def spent(action):
@@ -158,16 +160,16 @@ def by_widget(viewer, widget, layer, images):
     return press_run, name
 
 
-def runs(kind, way):
+def runs(layer_type, way):
     """Time a first run, and those after naming one more object each. Return the table too."""
-    small, images, _ = experiment(kind, WARM_UP_SIDE)
+    small, images, _ = experiment(layer_type, WARM_UP_SIDE)
     way(small, images)[0]()
-    layer, images, kinds = experiment(kind, SIDE)
+    layer, images, classes = experiment(layer_type, SIDE)
     again, name = way(layer, images)
     clear_cache()
     first, later = spent(again), []
-    for row in (NAMED * KINDS, NAMED * KINDS + 1):  # One of a kind that has a name, and one of a kind without.
-        name(row, f"kind {kinds[row]}")
+    for row in (NAMED * N_CLASSES, NAMED * N_CLASSES + 1):  # One of a named class, and one of an unnamed one.
+        name(row, f"class {classes[row]}")
         later.append(spent(again))
     return first, np.mean(later, axis=0), layer.features
 
@@ -176,25 +178,25 @@ def running_again():
     viewer, widget = open_widget()
     if compiling := rehearsal():
         compiling.wait()
-    for kind in (Labels, Points):
+    for layer_type in (Labels, Points):
         ways = {"cluster_layer": by_script, "widget": partial(by_widget, viewer, widget)}
-        outcomes = {where: runs(kind, way) for where, way in ways.items()}
+        outcomes = {where: runs(layer_type, way) for where, way in ways.items()}
         viewer.layers.clear()
-        fresh, images, _ = experiment(kind, SIDE)
+        fresh, images, _ = experiment(layer_type, SIDE)
         fresh.features["scap_label"] = outcomes["widget"][2]["scap_label"]
         clear_cache()
         cluster_layer(fresh, intensity_image=images, progress=False)
         for where, (first, later, table) in outcomes.items():
             same = all(table[column].equals(fresh.features[column]) for column in ("scap", "scap_confidence"))
-            yield [kind.__name__, where, first[0], later[0], *(later / first), "yes" if same else "NO"]
+            yield [layer_type.__name__, where, first[0], later[0], *(later / first), "yes" if same else "NO"]
     viewer.close()
 
 
 def views():
     """Time the views of the evidence, each until it is drawn."""
     viewer, widget = open_widget()
-    for kind in (Labels, Points):
-        layer, images, _ = experiment(kind, SIDE)
+    for layer_type in (Labels, Points):
+        layer, images, _ = experiment(layer_type, SIDE)
         by_widget(viewer, widget, layer, images)[0]()
 
         def shown(action, *arguments):
@@ -206,7 +208,7 @@ def views():
             shown(gallery.menu.setCurrentIndex, gallery.menu.currentIndex() + 1),
         ]
         times += [shown(bar.setValue, bar.value() + 2 * bar.pageStep())]
-        yield [kind.__name__, *times, *(shown(widget.tabs.setCurrentIndex, tab) for tab in (3, 4))]
+        yield [layer_type.__name__, *times, *(shown(widget.tabs.setCurrentIndex, tab) for tab in (3, 4))]
         widget.tabs.setCurrentIndex(1)
     viewer.close()
 

@@ -26,8 +26,8 @@ hints : DataFrame, array or sequence, optional
 evidence : Evidence or list of Evidence, optional
     Hints from a source that can also test whether a group of points is of a class at all.
 batches : sequence, optional
-    The batch of each point. A kind is then one cluster across batches, and is new only if it differs by more than its
-    batch does.
+    The batch of each point. A class is then one cluster across batches, and is new only if it differs by more than
+    its batch does.
 unlabeled : value or list of values, optional
     More values of `labels` and `hints` that mean unknown.
 progress : function of (fraction, message), or bool, optional

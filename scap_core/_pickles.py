@@ -32,9 +32,9 @@ class _Stored:
 
 def publish(*classes: type) -> None:
     """Let pickle know these classes by their public names, and by the modules that version 1 had them in."""
-    for kind in classes:
-        kind.__module__ = "scap_core"
-    public = {kind.__name__: kind for kind in classes}
+    for cls in classes:
+        cls.__module__ = "scap_core"
+    public = {cls.__name__: cls for cls in classes}
     former: dict[str, dict[str, type]] = {
         "_params": {"Params": public["Params"]},
         "_features": {},

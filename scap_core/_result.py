@@ -112,9 +112,9 @@ class Result:
 
     def __repr__(self) -> str:
         n_known = sum(name is not None for name in self.names)
-        kinds = f" ({n_known} known, {self.n_clusters - n_known} new)" if n_known else ""
+        counts = f" ({n_known} known, {self.n_clusters - n_known} new)" if n_known else ""
         state = "converged" if self.converged else "did not converge"
-        return f"<Result: {len(self.labels):,} points in {self.n_clusters:,} clusters{kinds}, {state}>"
+        return f"<Result: {len(self.labels):,} points in {self.n_clusters:,} clusters{counts}, {state}>"
 
 
 def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -> Result:

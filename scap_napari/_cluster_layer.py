@@ -49,7 +49,7 @@ def cluster_layer(
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
     teaching : str or path, optional
-        A file from `save_teaching`. Its classes are looked for, by its features and its metric, and other kinds
+        A file from `save_teaching`. Its classes are looked for, by its features and its metric, and other classes
         become new clusters. Names on the layer outrank it.
     batches : bool, default False
         Count each layer, and the teaching, as a batch, and remove the shifts between them. That also removes a real

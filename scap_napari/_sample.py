@@ -20,7 +20,7 @@ GAP = 3  # Pixels between the circles that hold two nuclei.
 
 
 @dataclass(frozen=True)
-class Kind:
+class NucleusClass:
     name: str
     count: int
     radius: float
@@ -30,45 +30,45 @@ class Kind:
     texture: float
 
 
-KINDS = (
-    Kind("senescent", 30, radius=17.5, elongation=1.25, lobes=0.02, brightness=68, texture=0.10),
-    Kind("interphase", 150, radius=11.5, elongation=1.25, lobes=0.02, brightness=100, texture=0.10),
-    Kind("mitotic", 45, radius=8.0, elongation=2.3, lobes=0.02, brightness=175, texture=0.09),
-    Kind("apoptotic", 40, radius=7.5, elongation=1.2, lobes=0.28, brightness=135, texture=0.3),
+CLASSES = (
+    NucleusClass("senescent", 30, radius=17.5, elongation=1.25, lobes=0.02, brightness=68, texture=0.10),
+    NucleusClass("interphase", 150, radius=11.5, elongation=1.25, lobes=0.02, brightness=100, texture=0.10),
+    NucleusClass("mitotic", 45, radius=8.0, elongation=2.3, lobes=0.02, brightness=175, texture=0.09),
+    NucleusClass("apoptotic", 40, radius=7.5, elongation=1.2, lobes=0.28, brightness=135, texture=0.3),
 )
 
 
 def nuclei() -> list[LayerData]:
-    """Return an image of four kinds of nuclei, and its measured segmentation."""
-    image, labels, kinds = draw_nuclei(KINDS, np.random.default_rng(0))
+    """Return an image of four classes of nuclei, and its measured segmentation."""
+    image, labels, classes = draw_nuclei(CLASSES, np.random.default_rng(0))
     table = measure(labels, [Channels(image, None, (1, 1), (0, 0))], np.ones(2), take_census(labels, framed=False))
     table.insert(0, "index", table["label"])
-    table[TRUTH] = pd.Categorical(kinds)
+    table[TRUTH] = pd.Categorical(classes)
     return [
         (image, {"name": "DNA stain"}, "image"),
         (labels, {"name": "nuclei", "features": table}, "labels"),
     ]
 
 
-def draw_nuclei(present: Sequence[Kind], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Return an image, its segmentation, and each id's kind."""
+def draw_nuclei(present: Sequence[NucleusClass], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return an image, its segmentation, and each id's class."""
     labels = np.zeros((SIDE, SIDE), dtype=np.uint16)
     image = np.full(labels.shape, 12.0)
     grain = gaussian_filter(rng.normal(size=labels.shape), 1.3)
     grain /= grain.std()
-    kinds = [kind for kind in present for _ in range(kind.count)]
-    ids = rng.permutation(len(kinds)) + 1
+    classes = [nucleus for nucleus in present for _ in range(nucleus.count)]
+    ids = rng.permutation(len(classes)) + 1
     placed = np.empty((0, 3))
-    for label, kind in zip(ids, kinds, strict=True):
-        mask = _outline(kind, rng)
+    for label, nucleus in zip(ids, classes, strict=True):
+        mask = _outline(nucleus, rng)
         reach = len(mask) // 2
         y, x = _free_place(placed, reach, rng)
         placed = np.vstack([placed, [y, x, reach]])
         box = np.s_[y - reach : y + reach + 1, x - reach : x + reach + 1]
         labels[box][mask] = label
-        image[box][mask] = kind.brightness * rng.lognormal(0, 0.11) * (1 + kind.texture * grain[box][mask])
+        image[box][mask] = nucleus.brightness * rng.lognormal(0, 0.11) * (1 + nucleus.texture * grain[box][mask])
     image = np.clip(gaussian_filter(image, 0.7) + rng.normal(0, 3, image.shape), 0, 255).astype(np.uint8)
-    return image, labels, [kinds[row].name for row in np.argsort(ids)]
+    return image, labels, [classes[row].name for row in np.argsort(ids)]
 
 
 def spots() -> list[LayerData]:
@@ -79,29 +79,29 @@ def spots() -> list[LayerData]:
     along = rng.uniform(-1, 1, 400)
     filament = np.column_stack([20 * along, 70 * along, 115 + 15 * np.sin(3 * along)]) + rng.normal(0, 3, (400, 3))
     parts = {"shell": shell, "core": rng.normal(0, 9, (300, 3)), "filament": filament}
-    kinds = np.repeat(list(parts), [len(part) for part in parts.values()])
+    classes = np.repeat(list(parts), [len(part) for part in parts.values()])
     table = pd.DataFrame(
         {
-            "brightness": rng.lognormal(np.where(kinds == "core", 5.6, 4.8), 0.15),
-            "width": rng.normal(np.where(kinds == "filament", 2.4, 1.5), 0.15),
-            TRUTH: pd.Categorical(kinds),
+            "brightness": rng.lognormal(np.where(classes == "core", 5.6, 4.8), 0.15),
+            "width": rng.normal(np.where(classes == "filament", 2.4, 1.5), 0.15),
+            TRUTH: pd.Categorical(classes),
         }
     )
     options = {"name": "spots", "features": table, "size": 4, "border_width": 0}
     return [(np.vstack(list(parts.values())) + 100, options, "points")]
 
 
-def _outline(kind: Kind, rng: np.random.Generator) -> np.ndarray:
+def _outline(nucleus: NucleusClass, rng: np.random.Generator) -> np.ndarray:
     """Draw an ellipse with a wavy edge, in the middle of a square."""
-    radius = kind.radius * rng.lognormal(0, 0.09)
-    stretch = np.sqrt(1 + (kind.elongation - 1) * rng.lognormal(0, 0.25))
-    reach = int(np.ceil(radius * stretch * (1 + kind.lobes)))
+    radius = nucleus.radius * rng.lognormal(0, 0.09)
+    stretch = np.sqrt(1 + (nucleus.elongation - 1) * rng.lognormal(0, 0.25))
+    reach = int(np.ceil(radius * stretch * (1 + nucleus.lobes)))
     y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
     turned = (x + 1j * y) * np.exp(1j * rng.uniform(0, np.pi))
     round_again = turned.real / stretch + 1j * turned.imag * stretch
     angle, phases = np.angle(round_again), rng.uniform(0, 2 * np.pi, 2)
     wave = 0.55 * np.cos(3 * angle + phases[0]) + 0.45 * np.cos(5 * angle + phases[1])
-    return np.abs(round_again) <= radius * (1 + kind.lobes * wave)
+    return np.abs(round_again) <= radius * (1 + nucleus.lobes * wave)
 
 
 def _free_place(placed: np.ndarray, reach: int, rng: np.random.Generator) -> np.ndarray:

@@ -37,7 +37,7 @@ class Knowledge:
     def colors(self) -> dict[str, str]:
         """The first reference that has a colour for a type gives it."""
         models = reversed(self.references.values())
-        return {kind: color for model in models for kind, color in model.reference.colors.items()}
+        return {cell_type: color for model in models for cell_type, color in model.reference.colors.items()}
 
     @property
     def record(self) -> dict[str, Any]:
@@ -78,11 +78,13 @@ class Knowledge:
         for model in self._models.values():
             columns, weights = model.signatures()
             names = [genes.names[column] or genes.var_names[column] for column in columns]
-            for kind, row in zip(model.types, normalize(weights, "max") * model.weight, strict=True):
-                own = totals.setdefault(kind, {})
+            for cell_type, row in zip(model.types, normalize(weights, "max") * model.weight, strict=True):
+                own = totals.setdefault(cell_type, {})
                 for gene in np.flatnonzero(row):
                     own[names[gene]] = own.get(names[gene], 0) + float(row[gene])
-        return {kind: dict(sorted(own.items(), key=lambda item: -abs(item[1]))) for kind, own in totals.items()}
+        return {
+            cell_type: dict(sorted(own.items(), key=lambda item: -abs(item[1]))) for cell_type, own in totals.items()
+        }
 
 
 def _leaving_subtypes(source: Evidence, others: list[Evidence], parents: dict[str, str]) -> Evidence:

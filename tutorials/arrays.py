@@ -38,8 +38,8 @@ plt.show()
 
 # %%
 known = np.full(len(digit), -1)
-for kind in range(8):
-    known[rng.choice(np.flatnonzero(digit == kind), 5, replace=False)] = kind
+for number in range(8):
+    known[rng.choice(np.flatnonzero(digit == number), 5, replace=False)] = number
 result = cluster(images, known)
 for k, name in enumerate(result.cluster_names):
     counts = np.bincount(digit[result.labels == k])

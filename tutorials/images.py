@@ -1,8 +1,8 @@
 # %% [markdown]
 # # I have images
 #
-# Cluster segmented nuclei in napari, name a few, see the names spread, and discover a kind that nobody named.
-# The nuclei are simulated, so their true kinds are known and stand in for your eye.
+# Cluster segmented nuclei in napari, name a few, see the names spread, and discover a class that nobody named.
+# The nuclei are simulated, so their true classes are known and stand in for your eye.
 # Each step says what to do with the mouse, and then does the same in code.
 
 # %%
@@ -44,7 +44,7 @@ nuclei.features = pd.DataFrame()
 # ## 2. Cluster
 #
 # Press **Run**. The nuclei are measured (shape, brightness, texture and a ring around each), and the data choose the
-# number of clusters. If kinds that you can tell apart share a cluster, press **Finer level**.
+# number of clusters. If classes that you can tell apart share a cluster, press **Finer level**.
 
 # %%
 cluster_layer(nuclei, intensity_image=stain)
@@ -54,7 +54,7 @@ picture()
 # %% [markdown]
 # ## 3. Name a few
 #
-# Click a nucleus, Shift-click two more like it, type its kind and press **Assign**. Do that for three kinds, and
+# Click a nucleus, Shift-click two more like it, type its class and press **Assign**. Do that for three classes, and
 # press **Run** again. The nuclei that you named get a dot.
 # Assign writes into the column `scap_label`, as `assign` does here.
 
@@ -67,8 +67,8 @@ def assign(ids, name):
     nuclei.features = table
 
 
-for kind in ["interphase", "mitotic", "apoptotic"]:
-    assign(truth.index[truth == kind][:3], kind)
+for name in ["interphase", "mitotic", "apoptotic"]:
+    assign(truth.index[truth == name][:3], name)
 result = cluster_layer(nuclei)
 print(pd.crosstab(truth.to_numpy(), nuclei.features["scap"], rownames=["simulated"]))
 picture()
@@ -93,7 +93,7 @@ result = cluster_layer(nuclei)
 # ## 5. Settle the doubtful ones
 #
 # **Next uncertain** goes to the nucleus whose name would teach the most. Name a few of those.
-# Every kind has a name now, so tick **Only my classes**: the last run puts each nucleus in a named class.
+# Every class has a name now, so tick **Only my classes**: the last run puts each nucleus in a named class.
 # On your own images, **Estimate accuracy** says how often your names come back when each is left out.
 
 # %%

@@ -65,7 +65,7 @@ sc.pl.scap_tree(adata, key="type")
 # %% [markdown]
 # ## Look inside a type
 #
-# A name may cover several kinds of cell. The tree's finer levels show them, as `B.0`, `B.1`, and so on.
+# A name may cover several subtypes. The tree's finer levels show them, as `B.0`, `B.1`, and so on.
 # Here the B cells include plasma cells, which have MZB1 and IGJ in place of MS4A1.
 
 # %%

@@ -174,8 +174,8 @@ def blobs(seed, centres):
 
 def some_labels(seed, truth, per_class, classes):
     rng, labels = np.random.default_rng(seed), np.full(len(truth), -1)
-    for kind in classes:
-        labels[rng.choice(np.flatnonzero(truth == kind), per_class, replace=False)] = kind
+    for code in classes:
+        labels[rng.choice(np.flatnonzero(truth == code), per_class, replace=False)] = code
     return labels
 
 

@@ -106,9 +106,9 @@ def _allowed_picks(rows: Rows, members: np.ndarray) -> tuple[np.ndarray, ...]:
     found = []
     for block in rows.blocks(members):
         sizes = block.stops - block.starts
-        places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        entries = places + np.repeat(block.starts, sizes)
-        parts = np.repeat(block.rows, sizes), block.columns[entries] if len(block.columns) else places
+        offsets = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        entries = offsets + np.repeat(block.starts, sizes)
+        parts = np.repeat(block.rows, sizes), block.columns[entries] if len(block.columns) else offsets
         found.append([part[block.values[entries] > -np.inf] for part in (*parts, block.values[entries])])
     return tuple(map(np.concatenate, zip(*found, strict=True)))
 

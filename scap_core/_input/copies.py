@@ -16,7 +16,7 @@ HALF_WORD = np.uint64(32)
 
 
 def distinct_rows(table: Table, progress: Progress | None) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first row of each kind, ascending, and for every row the position of its kind among those."""
+    """Return the rows that are no copy of an earlier one, ascending, and per row the position of its own among them."""
     column_keys = np.random.default_rng(0).integers(2**64, size=table.shape[1], dtype=np.uint64) | np.uint64(1)
     hashes = stack_blocks(partial(_hash_rows, column_keys), table, progress)
     if np.diff(np.sort(hashes)).all():

@@ -10,8 +10,8 @@ from typing import Any
 
 from scap_core._runtime.warn import warn
 
-MANY_CLASSES = 20  # Up to here, any values may well be kinds.
-TOO_MANY_FRACTIONS = 50  # Nobody names this many kinds by fractions, and gives each about one point.
+MANY_CLASSES = 20  # Up to here, any values may well be classes.
+TOO_MANY_FRACTIONS = 50  # Nobody names this many classes by fractions, and gives each about one point.
 SHORTEST_WORD = 4  # In shorter words one letter makes the meaning: Pre and Pro.
 
 _NOT_DONE = (
@@ -30,7 +30,7 @@ PLACEHOLDER_SIGNS = re.compile(r"[\s?\-\u2010-\u2015\u2212\u2026\uff1f_.*/]*|#[A
 def check_slips(names: Sequence[Any], n_given: int, n_rows: int, argument: str, n_checked: int = 0) -> None:
     """`names` are the classes of `n_given` points, out of `n_rows`. The first `n_checked` are from another argument."""
     own = names[n_checked:]
-    if not _are_kinds(own, n_given, n_rows, argument):
+    if not _are_classes(own, n_given, n_rows, argument):
         return
     beside_text = any(isinstance(name, str) for name in names)
     if suspects := [name for name in own if _is_placeholder(text_of(name)) or (beside_text and name == 0)]:
@@ -49,7 +49,7 @@ def text_of(value: Any) -> str:
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
-def _are_kinds(names: Sequence[Any], n_given: int, n_rows: int, argument: str) -> bool:
+def _are_classes(names: Sequence[Any], n_given: int, n_rows: int, argument: str) -> bool:
     """Refuse what can only be measurements, and warn of what may be, or may be a name for each point."""
     if len(names) <= MANY_CLASSES:
         return True
@@ -57,7 +57,7 @@ def _are_kinds(names: Sequence[Any], n_given: int, n_rows: int, argument: str) -
     fractions = numeric and any(name % 1 for name in names)
     examples = f"such as {names[0]!r} and {names[1]!r}"
     found = f"`{argument}` has {len(names):,} different values among {n_given:,}, {examples}"
-    remedy = "Pass a column of kinds, or cut the measurements into a few named ranges."
+    remedy = "Pass a column of classes, or cut the measurements into a few named ranges."
     if fractions and len(names) > max(TOO_MANY_FRACTIONS, n_given / 2):
         raise ValueError(f"{found}. Those are measurements, and each would be a class. {remedy}")
     numbered = numeric and not fractions and min(names) <= 1 and max(names) < 2 * len(names)

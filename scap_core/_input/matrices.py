@@ -57,7 +57,7 @@ def check_graph(matrix: Any, name: str) -> sp.csr_array:
         raise ValueError(f"`{name}` has {graph.nnz:,} edges, and 2^31 is the limit. Build it with fewer neighbours.")
     weights = graph.data if 0.5 < highest < 2 else graph.data / (highest or 1)
     parts = (weights, np.float32), (graph.indices, np.int32), (graph.indptr, np.int32)
-    graph = sp.csr_array(tuple(np.require(part, kind, ["C", "W"]) for part, kind in parts), shape=graph.shape)
+    graph = sp.csr_array(tuple(np.require(part, dtype, ["C", "W"]) for part, dtype in parts), shape=graph.shape)
     return graph if _is_symmetric(graph) else sp.csr_array((graph + graph.T) * np.float32(0.5))
 
 
@@ -90,7 +90,7 @@ def _without_diagonal(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), shape=matrix.shape)
 
 
-def _refuse_entries(matrix: Any, name: str, kind: str, is_bad: Any, remedy: str) -> None:
+def _refuse_entries(matrix: Any, name: str, fault: str, is_bad: Any, remedy: str) -> None:
     if sp.issparse(matrix):
         bad = np.flatnonzero(is_bad(matrix.data))
         rows, columns = np.searchsorted(matrix.indptr, bad, side="right") - 1, matrix.indices[bad]
@@ -100,7 +100,7 @@ def _refuse_entries(matrix: Any, name: str, kind: str, is_bad: Any, remedy: str)
         rows, columns = np.nonzero(marks)
     if len(rows):
         raise ValueError(
-            f"`{name}` has {len(rows)} {kind} entries, the first in row {rows[0]}, column {columns[0]}. {remedy}"
+            f"`{name}` has {len(rows)} {fault} entries, the first in row {rows[0]}, column {columns[0]}. {remedy}"
         )
 
 

@@ -43,8 +43,8 @@ class ParamSpec:
         if getattr(value, "shape", None) == ():
             value = value.item()
         complaint = f"`{self.name}` is {value!r}, which is not valid. Pass {self._wanted()}."
-        kind: type = {int: numbers.Integral, float: numbers.Real}.get(self.type, self.type)
-        if not isinstance(value, kind) or isinstance(value, bool) != (self.type is bool):
+        value_type: type = {int: numbers.Integral, float: numbers.Real}.get(self.type, self.type)
+        if not isinstance(value, value_type) or isinstance(value, bool) != (self.type is bool):
             raise TypeError(complaint)
         value = self.type(value)
         if (self.choices and value not in self.choices) or (self.type is float and not math.isfinite(value)):
@@ -54,9 +54,9 @@ class ParamSpec:
         return value
 
 
-def _field(kind: type, default: Any, help: str, **limits: Any) -> Any:
+def _field(value_type: type, default: Any, help: str, **limits: Any) -> Any:
     return dataclasses.field(
-        default=default, metadata={"type": kind, "help": help, "optional": default is None} | limits
+        default=default, metadata={"type": value_type, "help": help, "optional": default is None} | limits
     )
 
 

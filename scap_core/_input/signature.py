@@ -31,7 +31,7 @@ def with_params_help(docstring: str | None) -> str:
     """Replace `{params}` with an entry for each field."""
     entries = []
     for spec in Params.schema():
-        kind = "{" + ", ".join(map(repr, spec.choices)) + "}" if spec.choices else spec.type.__name__
-        kind += " or None" if spec.optional else ""
-        entries.append(f"{spec.name} : {kind}, default {spec.default!r}\n    {spec.help}")
+        type_text = "{" + ", ".join(map(repr, spec.choices)) + "}" if spec.choices else spec.type.__name__
+        type_text += " or None" if spec.optional else ""
+        entries.append(f"{spec.name} : {type_text}, default {spec.default!r}\n    {spec.help}")
     return inspect.cleandoc(docstring or "").replace(PLACEHOLDER, "\n".join(entries))

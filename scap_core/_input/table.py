@@ -44,7 +44,7 @@ def as_block(rows: Any) -> Block:
 
 
 def _comes_from(X: Any, *packages: str) -> bool:
-    return any(kind.__module__.partition(".")[0] in packages for kind in type(X).__mro__)
+    return any(base.__module__.partition(".")[0] in packages for base in type(X).__mro__)
 
 
 def _read_lazy(X: Any) -> Table:

@@ -40,10 +40,10 @@ def _agreement(graph: sp.csr_array, features: Features) -> float:
     looser = (rows[:, strangers].toarray() < rows.data[edges, None]) & (points[:, None] != strangers)
     if not looser.any():
         return 1.0
-    places = features.embedding(MAX_COLUMNS, np.r_[points, rows.indices[edges], strangers]).astype(float)
-    own, near, far = np.split(places, [len(points), 2 * len(points)])
+    embedding = features.embedding(MAX_COLUMNS, np.r_[points, rows.indices[edges], strangers]).astype(float)
+    own, near, far = np.split(embedding, [len(points), 2 * len(points)])
     to_neighbor = ((own - near) ** 2).sum(axis=1)
-    to_strangers = np.column_stack([((own - place) ** 2).sum(axis=1) for place in far])
+    to_strangers = np.column_stack([((own - stranger) ** 2).sum(axis=1) for stranger in far])
     return float(1 + np.sign(to_strangers - to_neighbor[:, None])[looser].mean()) / 2
 
 

@@ -129,8 +129,8 @@ def _fold_copies(problem: Problem, features: Features, progress: Progress) -> Pr
     if problem.batches is not None:
         group = np.unique(group.astype(np.int64) * len(group) + problem.batches, return_inverse=True)[1]
     codes = np.where(known.given, known.codes, known.codes[best_of_each(group, known.given)][group])
-    kind = np.unique(group.astype(np.int64) * (known.n_classes + 1) + codes + 1, return_inverse=True)[1]
-    stand_in = best_of_each(kind, known.given)[kind]
+    labelled_group = np.unique(group.astype(np.int64) * (known.n_classes + 1) + codes + 1, return_inverse=True)[1]
+    stand_in = best_of_each(labelled_group, known.given)[labelled_group]
     rows, point_of_row = np.unique(stand_in), renumbered(stand_in)
     known = Known(known.codes[rows], known.names, tuple(_folded(hints, point_of_row) for hints in known.hints))
     problem = replace(problem, batches=None if problem.batches is None else problem.batches[rows])

@@ -134,8 +134,8 @@ def _dense_rows(block: np.ndarray, metric: str) -> np.ndarray:
     if metric == "spearman":
         order = np.argsort(rows, axis=1)
         row_starts = np.arange(0, rows.size, rows.shape[1])
-        places = _mean_places(np.take_along_axis(rows, order, axis=1).ravel(), row_starts)
-        np.put_along_axis(rows, order, places.reshape(rows.shape) - row_starts[:, None], axis=1)
+        ranks = _mean_ranks(np.take_along_axis(rows, order, axis=1).ravel(), row_starts)
+        np.put_along_axis(rows, order, ranks.reshape(rows.shape) - row_starts[:, None], axis=1)
     if metric in CENTRED_METRICS:
         rows -= rows.mean(axis=1, keepdims=True)
     if metric in ANGULAR_METRICS:
@@ -169,14 +169,14 @@ def _ranks_above_zero(matrix: sparse.csr_array) -> np.ndarray:
     """Rank each stored entry within its row, minus the rank that the row's zeros share."""
     row = _entry_rows(matrix)
     order = np.lexsort((matrix.data, row))
-    places = np.empty(matrix.nnz)
-    places[order] = _mean_places(matrix.data[order], matrix.indptr[:-1]) - matrix.indptr[row]
+    ranks = np.empty(matrix.nnz)
+    ranks[order] = _mean_ranks(matrix.data[order], matrix.indptr[:-1]) - matrix.indptr[row]
     n_zeros = (matrix.shape[1] - np.diff(matrix.indptr))[row]
     n_negative = row_sums(matrix, matrix.data < 0)[row]
-    return places + n_zeros * (matrix.data > 0) - (n_negative + (n_zeros - 1) / 2)
+    return ranks + n_zeros * (matrix.data > 0) - (n_negative + (n_zeros - 1) / 2)
 
 
-def _mean_places(values: np.ndarray, row_starts: np.ndarray) -> np.ndarray:
+def _mean_ranks(values: np.ndarray, row_starts: np.ndarray) -> np.ndarray:
     """Given sorted rows laid end to end, give each value the mean position of those that it ties with."""
     is_first = np.r_[True, values[1:] != values[:-1]]
     is_first[row_starts] = True

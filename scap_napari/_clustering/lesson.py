@@ -48,7 +48,7 @@ class Lesson:
     def check_fit(self, values: pd.DataFrame, names: np.ndarray, owner: str, shifted: bool) -> None:
         """Warn of what drift does to a layer's predicted objects: they are all new, or far from their class."""
         if (known := np.isin(names, list(self.colors))).sum() < len(names) / 2:
-            remedy = "name a few objects of each kind there" + ("" if shifted else ", or count layers as `batches`")
+            remedy = "name a few objects of each class there" + ("" if shifted else ", or count layers as `batches`")
             warn(
                 f"{(~known).sum():,} of {counted(len(names), 'object')} in {owner} fit no taught class. "
                 f"If that is down to the imaging or the stain, {remedy}."
@@ -65,5 +65,5 @@ class Lesson:
             warn(
                 f"{counted(strays.sum(), 'object')} in {owner} took a name ({listed(np.unique(rows[strays]))}) "
                 f"despite values far outside what was taught for it, most often in '{far.sum().idxmax()}'. "
-                "Look at them: they may be another kind, or imaged in another way."
+                "Look at them: they may be of another class, or imaged in another way."
             )

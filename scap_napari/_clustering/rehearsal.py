@@ -16,7 +16,7 @@ import numpy as np
 from scap_core import scan
 
 SHAPES = ((300, 13), (3000, 2))  # The core has other kernels for few columns, and for many rows.
-N_KINDS = 3
+N_CLASSES = 3
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # Leaves the other cores to the person.
 
 
@@ -44,9 +44,9 @@ def rehearsal() -> subprocess.Popen[bytes] | None:
 def _rehearse() -> None:
     rng = np.random.default_rng(0)
     for n_rows, n_columns in SHAPES:
-        kinds = np.arange(n_rows) % N_KINDS
-        rows = rng.normal(size=(n_rows, n_columns)) + 3 * kinds[:, None]
-        for labels in (None, np.where((np.arange(n_rows) < 30) & (kinds > 0), kinds, -1)):
+        classes = np.arange(n_rows) % N_CLASSES
+        rows = rng.normal(size=(n_rows, n_columns)) + 3 * classes[:, None]
+        for labels in (None, np.where((np.arange(n_rows) < 30) & (classes > 0), classes, -1)):
             found = scan(rows, labels, n_jobs=1, progress=False)
             for result in (found.result, *(plateau.result for plateau in found.plateaus)):
                 result.worth_labelling(1)

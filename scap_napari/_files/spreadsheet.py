@@ -73,8 +73,8 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
     *above, (_, header) = list(lines.items())[: start + 1]
     body = list(lines.items())[start + 1 :]
     names = [_restored(cell.strip()) for cell in header]
-    if above and len(kinds := above[-1][1]) == len(names) and all(kinds):  # CellProfiler names each column's objects.
-        names = [f"{kinds[index]}_{name}" if name in names[:index] else name for index, name in enumerate(names)]
+    if above and len(owners := above[-1][1]) == len(names) and all(owners):  # CellProfiler names each column's objects.
+        names = [f"{owners[index]}_{name}" if name in names[:index] else name for index, name in enumerate(names)]
     if not names[0] and any(row[0].strip() for _, row in body):
         names[0] = UNNAMED
     spellings = {loose: name for loose, name in spellings.items() if name not in names}

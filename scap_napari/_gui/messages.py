@@ -20,7 +20,7 @@ class Notices(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.entries: dict[str, tuple[str, str]] = {}  # Each message's kind and time.
+        self.entries: dict[str, tuple[str, str]] = {}  # Each message's severity and time.
         self.text = QPlainTextEdit()
         self.text.setReadOnly(True)
         self.text.setStyleSheet("QPlainTextEdit { border-left: 3px solid #e69f00 }")
@@ -33,10 +33,10 @@ class Notices(QWidget):
         layout.addWidget(self.clear_button, alignment=Qt.AlignmentFlag.AlignTop)
         self.hide()
 
-    def add(self, message: str, kind: str) -> None:
+    def add(self, message: str, severity: str) -> None:
         self.entries.pop(message, None)  # One that comes again moves to the top.
-        self.entries[message] = kind, time.strftime("%H:%M")
-        lines = [f"{when} {kind}: {text}" for text, (kind, when) in reversed(self.entries.items())]
+        self.entries[message] = severity, time.strftime("%H:%M")
+        lines = [f"{when} {severity}: {text}" for text, (severity, when) in reversed(self.entries.items())]
         self.text.setPlainText("\n\n".join(lines))
         self.show()
 
@@ -45,12 +45,12 @@ class Notices(QWidget):
         self.hide()
 
 
-def notify(*messages: str, kind: str = "Warning") -> None:
+def notify(*messages: str, severity: str = "Warning") -> None:
     """Put messages into the panel that the person works in. While none is on view, napari shows them."""
     panels = [one for one in QApplication.allWidgets() if isinstance(one, Notices) and one.parent().isVisible()]  # type: ignore[union-attr]
     for message in messages:
         for panel in [one for one in panels if one.isActiveWindow()] or panels:
-            panel.add(message, kind)
+            panel.add(message, severity)
         if not panels:
             show_warning(message.replace("<", "<" + _WORD_JOINER).replace("&lt;", f"&{_WORD_JOINER}lt;"))
 
@@ -64,7 +64,7 @@ def complain(error: Exception) -> None:
     else:
         logging.getLogger("scap_napari").error("Unexpected error", exc_info=error)
         message = f"SCAP stopped on an unexpected error. {type(error).__name__}: {error}"
-    notify(message, kind="Error")
+    notify(message, severity="Error")
 
 
 @contextmanager

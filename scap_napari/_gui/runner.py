@@ -173,13 +173,15 @@ class Runner(QObject):
             if not new:
                 summary += f", so all took the name '{result.cluster_names[0]}'"
             finer = "go to the finer level, or " if self.finer() else ""
-            summary += f". To split them, {finer}name a few objects of each kind"
+            summary += f". To split them, {finer}name a few objects of each class"
         elif new and run.request.lesson:
             summary += ", all new"
         if whole.n_clusters > 1 and result.n_clusters - new == 1 and result.given.any():
             name, count = result.cluster_names[0], int((result.labels == 0).sum())
             if count > max(len(result.labels) / 2, result.given.sum()) and not run.request.lesson:
-                summary += f". The only name, '{name}', spread to {count:,}. If that is too many, name other kinds too"
+                summary += (
+                    f". The only name, '{name}', spread to {count:,}. If that is too many, name other classes too"
+                )
         weak = [name is None and firmness < FIRM for name, firmness in zip(result.names, result.support, strict=True)]
         if any(weak) and result.n_clusters > 1:
             which = listed(compress(result.cluster_names, weak)) if sum(weak) <= 3 else counted(sum(weak), "cluster")

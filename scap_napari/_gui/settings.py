@@ -49,16 +49,16 @@ class Settings:
 
 def _control(spec: Any) -> Any:
     options: dict[str, Any] = {"tooltip": spec.help}
-    value, kind = spec.default, None
+    value, widget_type = spec.default, None
     if spec.choices:  # A layer holds features, never a matrix of similarities.
-        kind, options = "ComboBox", options | {"choices": [one for one in spec.choices if one != "precomputed"]}
+        widget_type, options = "ComboBox", options | {"choices": [one for one in spec.choices if one != "precomputed"]}
     elif spec.type is float or spec.optional:  # Typed, since a spin box can be neither empty nor 1e-9.
         value = "" if spec.default is None else f"{spec.default:g}"
     elif spec.type is int:
-        kind, options = "SpinBox", options | {"min": int(spec.minimum or 0), "max": LARGEST}
+        widget_type, options = "SpinBox", options | {"min": int(spec.minimum or 0), "max": LARGEST}
     elif spec.type is bool:
         options["text"] = " "  # The form has its name already.
-    control = create_widget(value, name=spec.name, widget_type=kind, options=options)
+    control = create_widget(value, name=spec.name, widget_type=widget_type, options=options)
     if spec.optional:
         control.native.setPlaceholderText("automatic")
     control.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)

@@ -46,8 +46,8 @@ def as_numbers(column: pd.Series) -> np.ndarray | None:
     """Return a column as floats, with NaN where it is empty, or None if it does not hold numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
-    kind = pd.api.types.infer_dtype(column, skipna=True)
-    if kind not in ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"):
+    inferred = pd.api.types.infer_dtype(column, skipna=True)
+    if inferred not in ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"):
         return None
     return column.to_numpy(dtype=float, na_value=np.nan)
 

@@ -59,8 +59,8 @@ def _paint_layer(layer: Layer) -> None:
     elif isinstance(layer, Shapes):  # A box that was see-through stays so.
         painted = {"edge_color": colors, "face_color": np.column_stack([colors[:, :3], layer.face_color[:, 3]])}
     else:
-        kinds = {Points: "face_color", Surface: "vertex_colors", Tracks: "track_colors"}
-        painted = {next((name for kind, name in kinds.items() if isinstance(layer, kind)), "edge_color"): colors}
+        attributes = {Points: "face_color", Surface: "vertex_colors", Tracks: "track_colors"}
+        painted = {next((name for cls, name in attributes.items() if isinstance(layer, cls)), "edge_color"): colors}
     if remembered.own_colors is None:
         own = {name: getattr(layer, name) for name in painted}
         remembered.own_colors = {

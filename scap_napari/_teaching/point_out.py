@@ -108,13 +108,13 @@ def remove_helper(viewer: ViewerModel, role: str) -> None:
             viewer.layers.selection = selection
 
 
-def _show(viewer: ViewerModel, role: str, data: np.ndarray, kind: type[Layer], **style: Any) -> Any:
+def _show(viewer: ViewerModel, role: str, data: np.ndarray, layer_type: type[Layer], **style: Any) -> Any:
     """Fill one of our layers. A new one goes on top, and leaves the user's tools with the layer that they work on."""
     if (layer := helper(viewer, role)) is not None and layer.ndim == data.shape[-1]:
         layer.data = data
         return layer
     remove_helper(viewer, role)
-    layer = kind(data, name=role, metadata={HELPER: role}, blending="translucent_no_depth", **style)
+    layer = layer_type(data, name=role, metadata={HELPER: role}, blending="translucent_no_depth", **style)
     selection = set(viewer.layers.selection)
     viewer.layers.append(layer)
     viewer.layers.selection = selection

@@ -37,20 +37,20 @@ def read_lists(markers: Any, genes: Genes) -> dict[str, list[str]]:
     else:
         raise TypeError(f"`markers` is a {type(markers).__name__}. {FORM}")
     lists: dict[str, list[str]] = {}
-    for kind, entries in pairs:
-        if pd.isna(kind) is True or kind == "":
-            raise ValueError(f"`markers` has a type called {kind!r}, which is no name. {FORM}")
-        lists.setdefault(str(kind), []).extend(_texts(entries, kind))
+    for cell_type, entries in pairs:
+        if pd.isna(cell_type) is True or cell_type == "":
+            raise ValueError(f"`markers` has a type called {cell_type!r}, which is no name. {FORM}")
+        lists.setdefault(str(cell_type), []).extend(_texts(entries, cell_type))
     if not any(lists.values()):
         raise ValueError(f"`markers` names no gene. {FORM}")
     return lists
 
 
-def _texts(entries: Any, kind: Any) -> list[str]:
+def _texts(entries: Any, cell_type: Any) -> list[str]:
     several = pd.api.types.is_list_like(entries) and not isinstance(entries, Mapping)
     given = [entry for entry in (entries if several else [entries]) if pd.isna(entry) is not True]
     if wrong := [entry for entry in given if not isinstance(entry, str)]:
-        raise TypeError(f"`markers` has {wrong[0]!r} under {kind!r}, which is no gene's name. {FORM}")
+        raise TypeError(f"`markers` has {wrong[0]!r} under {cell_type!r}, which is no gene's name. {FORM}")
     texts = [str(entry) for entry in given if entry.strip()]
     return sorted(texts) if isinstance(entries, set | frozenset) else texts
 
@@ -91,7 +91,7 @@ def _long_pairs(table: pd.DataFrame) -> Iterable[tuple[Any, Any]]:
         sc.logging.info(f"    using up to {MOST_RANKED} genes a type, those with the highest {scores.name!r} above 0")
     if (absent := _column(table, ABSENT_COLUMNS)) is not None:
         names = pd.concat([names, absent.map(_as_absent)])
-    return [*((kind, []) for kind in types.unique()), *zip(types[names.index], names, strict=True)]
+    return [*((cell_type, []) for cell_type in types.unique()), *zip(types[names.index], names, strict=True)]
 
 
 def _matrix_pairs(table: pd.DataFrame, genes: Genes) -> Iterable[tuple[Any, Any]]:
@@ -105,7 +105,7 @@ def _matrix_pairs(table: pd.DataFrame, genes: Genes) -> Iterable[tuple[Any, Any]
     in_rows, in_columns = (np.sum(genes.find(map(str, axis)) >= 0) for axis in values.axes)
     values = values.T if in_columns > in_rows else values
     names = values.index.astype(str)
-    return [(kind, [*names[column > 0], *(names[column < 0] + "-")]) for kind, column in values.items()]
+    return [(cell_type, [*names[column > 0], *(names[column < 0] + "-")]) for cell_type, column in values.items()]
 
 
 def _column_pairs(table: pd.DataFrame) -> Iterable[tuple[Any, Any]]:

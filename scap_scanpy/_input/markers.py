@@ -45,25 +45,29 @@ def read_markers(markers: Any, expression: Expression, parents: dict[str, str]) 
     """A type inherits its ancestors' markers. Where it gives one of them the other sign, its own holds."""
     lists = _looked_up(read_lists(markers, expression.genes), expression.genes)
     missing = _missing_genes(lists, expression)
-    found = {kind: signed for kind, entries in lists.items() if (signed := _signed(kind, entries))}
+    found = {cell_type: signed for cell_type, entries in lists.items() if (signed := _signed(cell_type, entries))}
     _warn_of_missing(lists, found, missing, expression.where)
 
     def inherited(lineage: list[str]) -> Signed:
-        return {column: sign for kind in reversed(lineage) for column, sign in found.get(kind, {}).items()}
+        return {column: sign for cell_type in reversed(lineage) for column, sign in found.get(cell_type, {}).items()}
 
-    whole = {kind: inherited([kind, *ancestors(kind, parents)]) for kind in found}
+    whole = {cell_type: inherited([cell_type, *ancestors(cell_type, parents)]) for cell_type in found}
     types = _without_twins(whole, parents)
-    columns = sorted({column for kind in types for column in whole[kind]})
+    columns = sorted({column for cell_type in types for column in whole[cell_type]})
 
     def table(rows: list[Signed]) -> np.ndarray:
         return np.array([[row.get(column, 0) for column in columns] for row in rows], np.float32)
 
-    signs = table([whole[kind] for kind in types])
-    from_above = table([inherited([one for one in ancestors(kind, parents) if one in types]) for kind in types])
-    lineages = np.array([np.isin(types, [kind, *ancestors(kind, parents)]) for kind in types], np.float32)
+    signs = table([whole[cell_type] for cell_type in types])
+    from_above = table(
+        [inherited([one for one in ancestors(cell_type, parents) if one in types]) for cell_type in types]
+    )
+    lineages = np.array(
+        [np.isin(types, [cell_type, *ancestors(cell_type, parents)]) for cell_type in types], np.float32
+    )
     # Where most markers were measured, a missing one was filtered out or is all zero because no cell expresses it.
     coverage = len(columns) / (len(columns) + len(missing))
-    n_silent = coverage * np.array([sum(one.column < 0 < one.sign for one in lists[kind]) for kind in types])
+    n_silent = coverage * np.array([sum(one.column < 0 < one.sign for one in lists[cell_type]) for cell_type in types])
     return Markers(types, np.array(columns), signs, signs * (signs != from_above), lineages, missing, n_silent)
 
 
@@ -90,7 +94,7 @@ def _looked_up(lists: dict[str, list[str]], genes: Genes) -> dict[str, list[_Mar
         several = [marker(word) for word in GATES.split(text.strip()) if word]
         return several if any(one.column >= 0 for one in several) else [whole]
 
-    return {kind: [one for entry in own for one in markers_in(entry)] for kind, own in lists.items()}
+    return {cell_type: [one for entry in own for one in markers_in(entry)] for cell_type, own in lists.items()}
 
 
 def _missing_genes(lists: dict[str, list[_Marker]], expression: Expression) -> list[str]:
@@ -105,25 +109,27 @@ def _missing_genes(lists: dict[str, list[_Marker]], expression: Expression) -> l
     return missing
 
 
-def _signed(kind: str, markers: list[_Marker]) -> Signed:
+def _signed(cell_type: str, markers: list[_Marker]) -> Signed:
     """Return nothing for a type that has lost all that it should show: what it lacks does not describe it."""
     signed: Signed = {}
     for marker in markers:
         if marker.column >= 0 and signed.setdefault(marker.column, marker.sign) != marker.sign:
-            raise ValueError(f"`markers` has {marker.name!r} both present and absent in {kind!r}. Keep one of the two.")
+            raise ValueError(
+                f"`markers` has {marker.name!r} both present and absent in {cell_type!r}. Keep one of the two."
+            )
     should_show = any(marker.sign > 0 for marker in markers)
     return {} if should_show and 1 not in signed.values() else signed
 
 
 def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], missing: list[str], where: str) -> None:
-    lost = [kind for kind in lists if kind not in found]
+    lost = [cell_type for cell_type in lists if cell_type not in found]
     if not found:
         raise ValueError(
             f"`markers` has no type with a gene that it should show in `{where}`, which lacks {listed(missing)}. "
             "List other genes, or pass cells that still have all their genes."
         )
-    n_missing = Counter(kind for kind in found for marker in lists[kind] if marker.column < 0)
-    weakened = sorted(n_missing, key=lambda kind: -n_missing[kind] / len(lists[kind]))
+    n_missing = Counter(cell_type for cell_type in found for marker in lists[cell_type] if marker.column < 0)
+    weakened = sorted(n_missing, key=lambda cell_type: -n_missing[cell_type] / len(lists[cell_type]))
     sentences = []
     if missing:
         n_genes = len({marker.name for own in lists.values() for marker in own})
@@ -144,11 +150,11 @@ def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], 
 def _without_twins(markers: dict[str, Signed], parents: dict[str, str]) -> list[str]:
     """Of types with the same markers, keep the broadest, or else the first."""
     first: dict[frozenset[tuple[int, int]], str] = {}
-    for kind in sorted(markers, key=lambda kind: len(ancestors(kind, parents))):
-        if (twin := first.setdefault(frozenset(markers[kind].items()), kind)) != kind:
+    for cell_type in sorted(markers, key=lambda cell_type: len(ancestors(cell_type, parents))):
+        if (twin := first.setdefault(frozenset(markers[cell_type].items()), cell_type)) != cell_type:
             warnings.warn(
-                f"`markers` cannot tell {kind!r} from {twin!r}: the same genes are found for both. Such cells are "
+                f"`markers` cannot tell {cell_type!r} from {twin!r}: the same genes are found for both. Such cells are "
                 f"named {twin!r}. Add a gene that sets them apart.",
                 stacklevel=5,
             )
-    return [kind for kind in markers if kind in first.values()]
+    return [cell_type for cell_type in markers if cell_type in first.values()]

@@ -34,9 +34,9 @@ def read_parents(parents: Any) -> dict[str, str]:
     return found
 
 
-def ancestors(kind: str, parents: dict[str, str]) -> list[str]:
+def ancestors(cell_type: str, parents: dict[str, str]) -> list[str]:
     """Return the parent of a type, then its parent, and so on."""
-    return [parents[kind], *ancestors(parents[kind], parents)] if kind in parents else []
+    return [parents[cell_type], *ancestors(parents[cell_type], parents)] if cell_type in parents else []
 
 
 def warn_of_idle_parents(parents: dict[str, str], names: Iterable[str]) -> None:

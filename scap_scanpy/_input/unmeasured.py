@@ -37,9 +37,9 @@ def padded_genes(counts: np.ndarray) -> np.ndarray:
         others = totals - own
         depth = own[others > 0].sum() / max(others[own > 0].sum(), 1)
         expected = others * depth
-        telling = expected >= LEAST_EXPECTED
-        n_absent = np.count_nonzero(telling & (own == 0))
-        n_scarce = np.count_nonzero(telling & (own > 0) & (own < SCARCE * expected))
+        informative = expected >= LEAST_EXPECTED
+        n_absent = np.count_nonzero(informative & (own == 0))
+        n_scarce = np.count_nonzero(informative & (own > 0) & (own < SCARCE * expected))
         if n_absent > PADDED * (n_scarce + 1):
             padded[sample] = (own == 0) & (others > 0)
     return padded

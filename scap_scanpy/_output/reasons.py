@@ -100,9 +100,9 @@ class Reasons:
     def _known(self) -> dict[Any, list[str]]:
         """Per present name that holds known types, those types."""
         known: dict[Any, list[str]] = {}
-        for name, kind, is_known in zip(self.run.names, self.run.types, self.run.record["known"], strict=True):
+        for name, cell_type, is_known in zip(self.run.names, self.run.types, self.run.record["known"], strict=True):
             if is_known:
-                known.setdefault(name, []).append(kind)
+                known.setdefault(name, []).append(cell_type)
         return known
 
     @cached_property
@@ -114,8 +114,8 @@ class Reasons:
         columns = self.profiles.genes.find(stored.columns)
         weights = np.zeros((len(stored), len(self.profiles.names)))
         weights[:, columns[columns >= 0]] = normalize(stored.to_numpy(), "max")[:, columns >= 0]
-        called = {kind: name for name, kinds in self._known.items() for kind in kinds}
-        table = pd.DataFrame(weights, [called.get(kind, kind) for kind in stored.index])
+        called = {cell_type: name for name, types in self._known.items() for cell_type in types}
+        table = pd.DataFrame(weights, [called.get(cell_type, cell_type) for cell_type in stored.index])
         return table[weights.any(axis=1)].groupby(level=0, sort=False).max()
 
     @cached_property
@@ -124,9 +124,9 @@ class Reasons:
         from_reference = "matched" in self.run.record.get("genes", {})
         return self._signatures if from_reference else np.sign(self._signatures)
 
-    def _against_signature(self, profiles: Profiles, cluster: int, kind: Any) -> GeneLists:
-        weights = self._signatures.loc[kind].to_numpy()
-        expectations = self._expectations.loc[kind].to_numpy()
+    def _against_signature(self, profiles: Profiles, cluster: int, cell_type: Any) -> GeneLists:
+        weights = self._signatures.loc[cell_type].to_numpy()
+        expectations = self._expectations.loc[cell_type].to_numpy()
         levels, off = profiles.levels[cluster], profiles.off[cluster]
         expected = expectations >= EXPECTED
         shortfall = self._expectations.to_numpy().max(axis=0).clip(min=0) - expectations
@@ -151,8 +151,8 @@ class Reasons:
         rivals = rivals[(rivals["improbability"] < 0) | rivals["distance"].notna()]
         order = ["improbability", "distance"]
         if name not in self._known:
-            if (kind := self._type_without_cells(cluster)) is not None:
-                return kind
+            if (cell_type := self._type_without_cells(cluster)) is not None:
+                return cell_type
             if self._known:  # A new cluster may touch no known one, so that stray cells would decide.
                 rivals, order = rivals[rivals.index.isin(list(self._known))], order[::-1]
         return rivals.sort_values(order).index[0] if len(rivals) else None
@@ -163,9 +163,9 @@ class Reasons:
             return None
         weights = self._signatures.to_numpy()
         best = np.argmax(normalize(weights) @ self.profiles.contrast(cluster))
-        kind, expected = self._signatures.index[best], weights[best] * (weights[best] >= EXPECTED)
+        cell_type, expected = self._signatures.index[best], weights[best] * (weights[best] >= EXPECTED)
         mostly_shown = expected @ self.profiles.off[cluster] <= expected.sum() / 2
-        return kind if mostly_shown and kind not in self.names else None
+        return cell_type if mostly_shown and cell_type not in self.names else None
 
 
 def gene_count(n_genes: Any) -> int:

@@ -188,8 +188,10 @@ def _draw_dots(ax: Axes, profiles: Profiles, rows: list[int], columns: np.ndarra
 
 def _draw_boxes(ax: Axes, lists: list[GeneLists], columns: np.ndarray) -> None:
     for field, style in BOXES.items():
-        places = [(x, y) for y, own in enumerate(lists) for x in np.flatnonzero(np.isin(columns, getattr(own, field)))]
-        boxes = [Rectangle((x + 0.06, y + 0.06), 0.88, 0.88) for x, y in places]
+        positions = [
+            (x, y) for y, own in enumerate(lists) for x in np.flatnonzero(np.isin(columns, getattr(own, field)))
+        ]
+        boxes = [Rectangle((x + 0.06, y + 0.06), 0.88, 0.88) for x, y in positions]
         ax.add_collection(PatchCollection(boxes, linewidth=1.1, zorder=0.5, **style))
 
 

@@ -55,7 +55,7 @@ def scap_exemplars(
         raise ValueError(f"`max_arrows` is {max_arrows!r}. Pass a whole number, 0 or more.")
     if lost := [column for column in (key, f"{key}_exemplar") if column not in adata.obs]:
         raise ValueError(f"`key` names {key!r}, but `adata.obs` no longer has {lost}. Run `sc.tl.scap` again.")
-    places = _places(adata, basis)
+    embedding = _embedding(adata, basis)
     groups, chosen = pd.Categorical(adata.obs[key]), pd.Categorical(adata.obs[f"{key}_exemplar"])
     exemplars = np.r_[rows_named(adata, chosen.categories), -1][chosen.codes]
     stars = rows_named(adata, record["representatives"])
@@ -67,9 +67,9 @@ def scap_exemplars(
     colors = to_rgba_array([*palette, "lightgray"])[groups.codes]
 
     ax = ax or plt.subplots()[1]
-    ax.scatter(*places.T, c=colors, s=min(20, 12_000 / adata.n_obs**0.95), linewidths=0, rasterized=True)
-    _draw_arrows(ax, places, exemplars, colors, max_arrows)
-    ax.scatter(*places[stars].T, c="white", marker="*", s=170, edgecolors="black", linewidths=1, zorder=3)
+    ax.scatter(*embedding.T, c=colors, s=min(20, 12_000 / adata.n_obs**0.95), linewidths=0, rasterized=True)
+    _draw_arrows(ax, embedding, exemplars, colors, max_arrows)
+    ax.scatter(*embedding[stars].T, c="white", marker="*", s=170, edgecolors="black", linewidths=1, zorder=3)
     axis = basis.removeprefix("X_").upper()
     ax.set(xticks=[], yticks=[])
     ax.set_xlabel(f"{axis}1", parse_math=False)
@@ -79,7 +79,7 @@ def scap_exemplars(
     return finish(ax, "scap_exemplars", show, save)
 
 
-def _places(adata: AnnData, basis: str) -> np.ndarray:
+def _embedding(adata: AnnData, basis: str) -> np.ndarray:
     name = f"X_{basis}" if basis not in adata.obsm and f"X_{basis}" in adata.obsm else basis
     require("basis", name, adata.obsm, "the embeddings in `adata.obsm`")
     table = adata.obsm[name]
@@ -89,13 +89,13 @@ def _places(adata: AnnData, basis: str) -> np.ndarray:
     return np.asarray(getattr(table, "iloc", table)[:, first : first + 2], float)
 
 
-def _draw_arrows(ax: Axes, places: np.ndarray, exemplars: np.ndarray, colors: np.ndarray, limit: int) -> None:
+def _draw_arrows(ax: Axes, embedding: np.ndarray, exemplars: np.ndarray, colors: np.ndarray, limit: int) -> None:
     tails = np.flatnonzero((exemplars >= 0) & (exemplars != np.arange(len(exemplars))))
     tails = np.random.default_rng(0).permutation(tails)[:limit]
     if len(tails):
         ax.quiver(
-            *places[tails].T,
-            *(places[exemplars[tails]] - places[tails]).T,
+            *embedding[tails].T,
+            *(embedding[exemplars[tails]] - embedding[tails]).T,
             color=colors[tails, :3] * 0.7,
             alpha=0.5,
             angles="xy",

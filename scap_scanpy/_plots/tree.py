@@ -100,17 +100,17 @@ def _draw_branches(ax: Axes, tree: Tree, rows: pd.Series, colors: list[str], fon
     lines, above = [], pd.Series((rows.min() + rows.max()) / 2, rows.index)
     for x, level in enumerate(level for level in tree.leaves.columns if level <= tree.default):
         node = tree.leaves[level]
-        places = (rows.groupby(node).transform("min") + rows.groupby(node).transform("max")) / 2
+        heights = (rows.groupby(node).transform("min") + rows.groupby(node).transform("max")) / 2
         sizes, first = tree.sizes.groupby(node).transform("sum"), ~node.duplicated()
-        for number, y, parent, size in zip(node[first], places[first], above[first], sizes[first], strict=True):
+        for number, y, parent, size in zip(node[first], heights[first], above[first], sizes[first], strict=True):
             lines.append([(x - 1 if x else -0.95, parent), (x - 0.9, parent), (x - 0.9, y), (x, y)])
             if level != tree.default:
                 name = tree.groups[level][number]  # A long one lists its clusters, which the rows show anyway.
                 text = f"{name}: {size:,}" if len(name) <= LONGEST_GROUP else f"{size:,}"
                 _write(ax, x - 0.85, y - 0.03, text, 0.75 * font, va="bottom", color="0.3")
         areas = font**2 * (0.15 + 1.85 * sizes[first] / sizes.max())
-        ax.scatter(np.full(first.sum(), x), places[first], areas, colors if level == tree.default else "0.5", zorder=3)
-        above = places
+        ax.scatter(np.full(first.sum(), x), heights[first], areas, colors if level == tree.default else "0.5", zorder=3)
+        above = heights
     ax.add_collection(LineCollection(lines, colors="0.55", linewidths=0.9))
 
 
