@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,7 @@ FOLDERS = {
 }
 
 
+@cache
 def nodes_of(package):
     paths = sorted((ROOT / package).rglob("*.py"))
     assert paths
@@ -58,7 +60,7 @@ def test_an_adapter_uses_only_the_public_names_of_the_core(adapter):
 @pytest.mark.parametrize("adapter", ["scap_scanpy", "scap_napari"])
 def test_an_adapter_reads_no_private_field_of_a_result(adapter):
     classes = (scap_core.Result, scap_core.Plateau)
-    private = {name for kind in classes for name in kind.__annotations__ if name.startswith("_")}
+    private = {name for cls in classes for name in cls.__annotations__ if name.startswith("_")}
     reads = [
         f"{path}: {ast.unparse(node)}"
         for path, node in nodes_of(adapter)
@@ -91,6 +93,7 @@ def test_only_the_top_of_a_package_has_underscores_and_each_folder_states_its_jo
         )
 
 
+@pytest.mark.integration
 def test_importing_the_core_loads_no_extra():
     script = "import sys, scap_core; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT)

@@ -22,6 +22,7 @@ X, TRUTH = blobs(0)
 NEW = blobs(1)[0]
 
 
+@pytest.mark.integration
 @pytest.mark.filterwarnings("ignore")
 def test_every_check_of_scikit_learn_passes(affinity):
     outcomes = check_estimator(SCAP(affinity=affinity, n_runs=2), on_fail=None)
@@ -29,6 +30,7 @@ def test_every_check_of_scikit_learn_passes(affinity):
     assert {one["check_name"]: one["exception"] for one in outcomes if one["status"] == "failed"} == {}
 
 
+@pytest.mark.slow
 def test_fitting_gives_what_cluster_gives(affinity):
     labels = some_labels(0, TRUTH, 3, [1, 2])
     model, result = SCAP(affinity=affinity).fit(X, labels), cluster(X, labels, affinity=affinity)
@@ -65,6 +67,7 @@ def test_a_grid_search_can_score_it():
 
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "cosine"])
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array, pd.DataFrame])
+@pytest.mark.many_cases
 def test_new_points_join_the_cluster_that_they_lie_in(affinity, metric, form):
     model = SCAP(affinity=affinity, metric=metric, n_clusters=3).fit(form(X))
     probabilities = model.predict_proba(form(NEW))

@@ -10,7 +10,7 @@ from scap_core import cluster
 from tests.core.engine.driving import as_sparse
 from tests.core.invariants import assert_sound, energy_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")]
 seeded = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 both = pytest.mark.parametrize("affinity", ["walk", "direct"])
 

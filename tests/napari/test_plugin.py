@@ -12,6 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 import scap_napari
 
 
+@pytest.mark.integration
 def test_npe2_accepts_the_manifest():
     manifest = Path(scap_napari.__file__).with_name("napari.yaml")
     command = [Path(sys.executable).with_name("npe2"), "validate", "--imports", manifest]

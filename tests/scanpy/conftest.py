@@ -14,10 +14,15 @@ def bare():
     return make_cells()
 
 
-@pytest.fixture
-def adata():
-    """Cells after `sc.pp.neighbors`."""
+@pytest.fixture(scope="session")
+def _connected():
     return connect(make_cells())
+
+
+@pytest.fixture
+def adata(_connected):
+    """Cells after `sc.pp.neighbors`."""
+    return _connected.copy()
 
 
 @pytest.fixture

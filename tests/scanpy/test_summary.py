@@ -291,6 +291,7 @@ def test_the_figure_takes_groups_axes_and_a_file_and_keeps_names_as_text(relativ
     assert (tmp_path / "scap_evidence.png").stat().st_size > 5000
 
 
+@pytest.mark.integration
 def test_with_forty_types_no_text_is_tiny_overlaps_or_leaves_the_figure():
     kinds = np.repeat(np.arange(40), 12)
     rates = np.where(np.arange(120) // 3 == kinds[:, None], 8, 0.1)

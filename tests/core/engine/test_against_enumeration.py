@@ -58,6 +58,7 @@ def test_on_a_tree_the_marginals_are_exact(source, temperature):
 
 
 @pytest.mark.parametrize("penalty", [0.3, 1, 3])
+@pytest.mark.slow
 def test_with_loops_most_runs_find_the_lowest_energy_and_all_report_their_own(penalty):
     excess, penalties = [], np.full(6, float(penalty))
     for rng in map(np.random.default_rng, range(40)):

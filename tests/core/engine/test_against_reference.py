@@ -71,6 +71,7 @@ def plain_sweep(plain, order):
 
 @pytest.mark.parametrize("labelled", [False, True])
 @pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.many_cases
 def test_max_sum_follows_the_equations(source, labelled, monkeypatch):
     rng = np.random.default_rng(0)
     rows, S = prepare(source, labelled, rng, monkeypatch)
@@ -92,6 +93,7 @@ def test_max_sum_follows_the_equations(source, labelled, monkeypatch):
 
 @pytest.mark.parametrize("labelled", [False, True])
 @pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.many_cases
 def test_sum_product_follows_the_equations(source, labelled, monkeypatch):
     rng = np.random.default_rng(0)
     rows, S = prepare(source, labelled, rng, monkeypatch)

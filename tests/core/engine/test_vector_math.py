@@ -19,6 +19,7 @@ def test_the_quick_logarithm_is_right_to_a_few_units_in_the_last_place():
 
 
 @pytest.mark.parametrize("length", [128, 129, 191, 1000])
+@pytest.mark.integration
 def test_values_are_found_once_wherever_they_stand(length):
     found = np.empty(100, np.int32)
     for k in range(length):

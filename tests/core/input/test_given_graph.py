@@ -30,6 +30,7 @@ def problem_of(features, graph):
 
 @pytest.mark.parametrize("kind", UNRELATED)
 @pytest.mark.parametrize("labels", [None, some_labels(0, TRUTH, 3, [0, 1])], ids=["plain", "labelled"])
+@pytest.mark.many_cases
 def test_unrelated_features_change_nothing_and_bring_a_warning(kind, labels):
     with pytest.warns(UserWarning, match="do not agree with the graph"):
         result = cluster(UNRELATED[kind], labels, graph=GRAPH)

@@ -38,6 +38,7 @@ COLUMNS = {
 
 
 @pytest.mark.parametrize("kind", COLUMNS)
+@pytest.mark.many_cases
 def test_any_column_of_labels_works_and_names_come_back_as_given(affinity, kind):
     labels, names = COLUMNS[kind]
     result = cluster(X, labels, affinity=affinity, discover=False)

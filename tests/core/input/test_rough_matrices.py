@@ -29,6 +29,7 @@ def test_a_matrix_that_is_not_square_or_is_empty_is_an_error(affinity, matrix):
 
 @pytest.mark.parametrize("form", [np.array, sp.csr_array])
 @pytest.mark.parametrize("diagonal", [np.nan, np.inf, -np.inf, -5, 1e9])
+@pytest.mark.many_cases
 def test_the_diagonal_is_ignored(affinity, form, diagonal):
     matrix = form(np.where(np.eye(120, dtype=bool), diagonal, WEIGHTS))
     result, expected = (precomputed(given, affinity=affinity, resolution=1) for given in (matrix, form(WEIGHTS)))
@@ -55,6 +56,7 @@ def test_bad_entries_off_the_diagonal_are_counted_and_located(affinity, form, ba
         lambda S: sp.csr_array(S.astype(np.uint8)),
     ],
 )
+@pytest.mark.many_cases
 def test_any_container_of_a_matrix_acts_as_floats(affinity, form):
     whole = (200 * WEIGHTS).round() + 1
     result, expected = (precomputed(given, affinity=affinity, resolution=1) for given in (form(whole), whole))
@@ -82,6 +84,7 @@ def test_minus_infinity_forbids_a_pick(temperature, never):
 
 
 @pytest.mark.parametrize("form", [np.array, sp.csr_array])
+@pytest.mark.slow
 def test_a_point_with_nobody_to_pick_is_a_cluster_of_its_own(form):
     S = -DISTANCES
     S[4] = -np.inf
@@ -133,6 +136,7 @@ def test_a_directed_graph_works_in_any_storage_and_is_left_alone(affinity, form)
     assert all(map(np.array_equal, before, (given.data, getattr(given, "indices", None))))
 
 
+@pytest.mark.slow
 def test_five_thousand_components_and_isolated_points_take_little_memory(affinity):
     graph = sp.block_diag([sp.kron(sp.eye_array(5000), 1 - np.eye(4)), sp.csr_array((50, 50))], format="csr")
     graph.eliminate_zeros()

@@ -78,6 +78,7 @@ def test_a_row_that_the_metric_cannot_compare_is_named(affinity, metric, value):
     "moved", [X * 1e-9, X * 1e9, (X * 100 + 1e7).astype(np.float32)], ids=["tiny", "huge", "offset in float32"]
 )
 @pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean"])
+@pytest.mark.many_cases
 def test_units_and_offsets_do_not_change_the_clusters(affinity, moved, metric):
     assert same_clusters(cluster(moved, affinity=affinity, metric=metric).labels, TRUTH)
 
@@ -118,6 +119,7 @@ CONTAINERS = {
 
 
 @pytest.mark.parametrize("kind", CONTAINERS)
+@pytest.mark.many_cases
 def test_any_container_of_numbers_acts_as_float_data_and_is_left_alone(affinity, kind, tmp_path):
     table = CONTAINERS[kind](tmp_path)
     floats = np.array(table, float)
@@ -137,7 +139,7 @@ def test_one_feature_works_flat_or_as_a_column(affinity, shape):
     assert same_clusters(cluster(values.reshape(shape), affinity=affinity, n_clusters=3).labels, TRUTH)
 
 
-@pytest.mark.parametrize("form", [sp.csr_matrix, sp.csc_array])
+@pytest.mark.parametrize("form", [sp.csr_matrix, pytest.param(sp.csc_array, marks=pytest.mark.slow)])
 def test_sparse_features_work_and_are_never_made_dense(affinity, form):
     truth, n_columns = np.repeat([0, 1, 2], 800), 10_000
     rng = np.random.default_rng(0)

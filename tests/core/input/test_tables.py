@@ -174,7 +174,9 @@ def test_one_wild_row_does_not_blur_the_others():
     np.testing.assert_allclose(ratios, ratios[0], rtol=1e-5)
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize(
+    "metric", [pytest.param(metric, marks=() if metric == "correlation" else pytest.mark.slow) for metric in METRICS]
+)
 def test_sparse_rows_are_never_dense_whole(metric):
     X = sparse.random_array((1000, 30_000), density=0.0005, format="csr", random_state=0)
 
@@ -192,6 +194,7 @@ def test_sparse_rows_are_never_dense_whole(metric):
     assert peak < 1000 * 30_000 * 4 / 4
 
 
+@pytest.mark.integration
 def test_plain_arrays_import_no_optional_library():
     code = (
         "import sys; sys.modules.update(dict.fromkeys(['pandas', 'dask', 'distributed', 'zarr']));"

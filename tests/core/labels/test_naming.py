@@ -99,6 +99,7 @@ def test_suggestions_start_with_the_new_clusters_and_then_favour_errors():
 
 @pytest.mark.parametrize("n_columns", [2, 5, 30])
 @pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.many_cases
 def test_a_blob_is_not_split_for_having_few_labels(n_columns, count):
     truth = np.arange(3).repeat(300)
     points = np.random.default_rng(0).normal(size=(900, n_columns)) + 9 * np.eye(n_columns)[0] * truth[:, None]
@@ -131,6 +132,7 @@ def test_a_label_that_its_surroundings_contradict_does_not_spread(slip):
     assert result.confidence[row] < 0.1
 
 
+@pytest.mark.slow
 def test_above_zero_temperature_the_probabilities_are_the_marginals():
     known = few_labels(TRUTH, range(10))
     cold, warm = (cluster(X, known, discover=False, temperature=t).confidence[known < 0] for t in (0.3, 3))

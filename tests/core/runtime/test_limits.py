@@ -48,6 +48,7 @@ def test_dense_probabilities_that_cannot_fit_point_to_the_sparse_ones(monkeypatc
 
 
 @pytest.mark.parametrize("temperature", [0, 0.5])
+@pytest.mark.slow
 def test_on_the_fly_memory_grows_with_the_points_and_not_with_the_pairs(temperature, monkeypatch):
     monkeypatch.setattr(nodes, "MOST_STORED", 0)
 

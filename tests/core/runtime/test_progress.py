@@ -13,6 +13,7 @@ X = blobs(0)[0]
 
 @pytest.mark.parametrize("scale", [{}, {"n_clusters": 4}, {"penalty": 2}])
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.many_cases
 def test_fractions_rise_to_one_on_the_callers_thread(affinity, scale, n_jobs):
     calls = []
     cluster(

@@ -25,6 +25,7 @@ def searches(monkeypatch):
 
 
 @pytest.mark.parametrize("change", [{}, {"resolution": 2.0}, {"discover": False}])
+@pytest.mark.slow
 def test_more_labels_give_the_answer_of_a_fresh_run_without_a_search(searches, change):
     cluster(X, FEW)
     again = cluster(X.copy(), MORE, **change)
@@ -37,6 +38,7 @@ def test_more_labels_give_the_answer_of_a_fresh_run_without_a_search(searches, c
 
 
 @pytest.mark.parametrize("change", [{"n_neighbors": 10}, {"metric": "cosine"}, {"random_state": 5}])
+@pytest.mark.slow
 def test_other_settings_start_afresh(searches, change):
     cluster(X)
     cluster(X, **change)

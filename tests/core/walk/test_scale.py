@@ -67,6 +67,7 @@ def test_the_levels_hold_the_families_above_the_groups():
     assert max(levels) > 9
 
 
+@pytest.mark.slow
 def test_the_count_never_leaps_with_the_resolution(digits):
     for X in (digits[0], np.random.default_rng(0).normal(size=(2000, 8)), families(12)[0]):
         levels = scan(X)
@@ -82,6 +83,7 @@ def test_there_can_be_more_kinds_than_metacells():
     assert ari(truth, found) > 0.97
 
 
+@pytest.mark.slow
 def test_the_temperature_softens_the_probabilities():
     X = families(3)[0]
     cold, warm = (cluster(X, n_clusters=9, temperature=t).confidence.mean() for t in (0.2, 3))
@@ -90,6 +92,7 @@ def test_the_temperature_softens_the_probabilities():
 
 @pytest.mark.parametrize("kind", ["normal", "uniform"])
 @pytest.mark.parametrize("shape", [(2000, 1), (300, 2), (3000, 2), (1000, 5), (2000, 30), (10_000, 50)])
+@pytest.mark.many_cases
 def test_data_without_structure_are_one_cluster(kind, shape):
     assert cluster(getattr(np.random.default_rng(0), kind)(size=shape)).n_clusters == 1
 
@@ -104,11 +107,13 @@ def test_data_without_structure_are_one_cluster(kind, shape):
     ],
     ids=["moons", "rings", "unequal blobs", "spirals"],
 )
+@pytest.mark.slow
 def test_shapes_stay_whole(data):
     assert ari(data[1], cluster(data[0]).labels) > 0.97
 
 
 @pytest.mark.parametrize("stray_edges", [0, 10])
+@pytest.mark.slow
 def test_twenty_points_among_100_000_keep_their_own_cluster(stray_edges):
     rng, n = np.random.default_rng(0), 100_000
     rows = np.r_[np.arange(n).repeat(10), np.arange(stray_edges)]
@@ -153,12 +158,14 @@ def test_higher_resolution_gives_more_clusters_and_the_scan_counts_them(digits):
     assert [levels.result_at(r).n_clusters for r in levels.resolutions[::9]] == list(levels.counts[::9])
 
 
+@pytest.mark.slow
 def test_higher_penalty_gives_fewer_clusters(digits):
     few, some, many = (cluster(digits[0], penalty=penalty).n_clusters for penalty in (1e5, 30, 0))
     assert few < some < many
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 9, 14, 100, 250])
+@pytest.mark.many_cases
 def test_any_count_is_met_exactly(count):
     assert cluster(families(12, size=100)[0], n_clusters=count).n_clusters == count
 
@@ -168,6 +175,7 @@ def test_separate_components_merge_by_distance():
     assert ari(fine // 3, cluster(X, n_clusters=3).labels) == 1
 
 
+@pytest.mark.slow
 def test_seeds_scaling_and_shuffling_hardly_matter(digits):
     X, order = digits[0], np.random.default_rng(0).permutation(len(digits[0]))
     first = cluster(X).labels

@@ -11,6 +11,7 @@ from scap_core import cluster
 from scap_core._walk.stability import share_kept
 
 
+@pytest.mark.slow
 def test_confidence_is_about_the_share_of_resampled_runs_in_which_a_point_keeps_its_cluster():
     X = load_digits().data[:900]
     whole = cluster(X)

@@ -163,6 +163,7 @@ def test_names_follow_points_that_were_detected_again(spots, grid):
 
 @pytest.mark.filterwarnings("error:.*name")
 @pytest.mark.parametrize("move", [lambda at: at + 1000, lambda at: np.where(np.arange(120)[:, None] == 14, -50, at)])
+@pytest.mark.integration
 def test_points_that_are_moved_added_or_deleted_keep_their_names(move, spots, grid):
     spots.data = move(grid)
     cluster_layer(spots, ["a"])

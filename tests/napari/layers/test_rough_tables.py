@@ -183,6 +183,7 @@ def test_copies_share_a_cluster(points, blobs):
         "unnamed",
     ],
 )
+@pytest.mark.many_cases
 def test_any_kind_of_number_gives_the_same_clusters(change, points, blobs, groups, same_partition):
     points.features = change(blobs)
     cluster_layer(points, n_clusters=3)
@@ -213,6 +214,7 @@ def partly(first, second, blank, dtype=None):
         (partly("new_0", "0", None), ("new_0", "0")),
     ],
 )
+@pytest.mark.many_cases
 def test_known_names_come_back_as_given(column, names, points, blobs):
     points.features = blobs.assign(kind=column)
     cluster_layer(points, labels="kind", n_clusters=3)

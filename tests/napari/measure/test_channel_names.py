@@ -66,6 +66,7 @@ def test_titles_drop_the_well_and_stay_distinct():
 
 
 @pytest.mark.parametrize("names", [("B02 RFP", "B02 GFP"), ("DAPI", "rfp", "gfp")])
+@pytest.mark.integration
 def test_a_teaching_finds_its_channels_and_the_columns_keep_the_layers_order(names, teaching, draw, stains):
     layer = Labels(draw())
     cluster_layer(layer, teaching=teaching, intensity_image=stains(*names))
@@ -96,6 +97,7 @@ def test_layers_share_the_numbers_of_the_first_ones_channels(draw, stains):
     assert list(second.features["scap"]) == list(KINDS)
 
 
+@pytest.mark.integration
 def test_an_export_keeps_the_channels_names(teaching, draw, stains, tmp_path):
     layer, again = Labels(draw()), Labels(draw())
     cluster_layer(layer, intensity_image=stains("RFP", "GFP"))

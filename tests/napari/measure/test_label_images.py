@@ -24,6 +24,7 @@ def colours(layer, ids):
 @pytest.mark.parametrize("background", [False, True], ids=["", "background"])
 @pytest.mark.parametrize("column", ["index", "label", None])
 @pytest.mark.parametrize("ids", IDS.values(), ids=IDS)
+@pytest.mark.many_cases
 def test_rows_are_matched_to_objects(ids, column, background, blobs, draw, groups, same_partition):
     table = blobs.assign(**{column: ids}).sample(frac=1, random_state=0) if column else blobs
     if background:
@@ -115,6 +116,7 @@ def test_oblong_pixels_and_colour_images_are_measured(draw):
 
 
 @pytest.mark.parametrize(("shape", "said"), [((2, 100, 120), True), ((2, 1, 100, 120), None)])
+@pytest.mark.integration
 def test_a_time_lapse_is_measured_frame_by_frame(shape, said, draw, stain, groups, same_partition):
     layer = Labels(np.stack([draw(), draw(sizes=groups[::-1])]).reshape(shape))
     image = np.stack([stain(), stain(groups[::-1])]).reshape(shape)

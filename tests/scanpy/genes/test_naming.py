@@ -96,6 +96,7 @@ def test_the_direct_affinity_is_refused(query, knowledge):
     assert_refused(query, "only used by affinity='walk'", affinity="direct", **knowledge)
 
 
+@pytest.mark.integration
 def test_sparse_cells_are_never_made_dense(knowledge):
     few, n_genes = study(3, size=200), 20_000
     names(few[::10].copy(), **knowledge)  # What compiling takes is not counted.

@@ -38,6 +38,7 @@ def assert_same_reference(one, other):
 
 @pytest.mark.filterwarnings("ignore:.*genes in `markers`")
 @pytest.mark.parametrize("layout", [sp.csr_matrix, np.asarray, with_stored_zeros])
+@pytest.mark.many_cases
 def test_genes_of_zeros_give_the_answer_without_them(query, knowledge, layout):
     padded, dropped = zeroed(query, layout), query[:, KEPT].copy()
     for adata in (padded, dropped):

@@ -42,6 +42,7 @@ def test_names_spread_and_the_unlabelled_kind_is_new(adata):
     ids=["text", "empty", "int", "nullable", "float", "bool", "string", "pyarrow", "unused category", "mixed"],
 )
 @pytest.mark.parametrize("as_column", [True, False])
+@pytest.mark.many_cases
 def test_names_come_back_as_given(adata, values, names, as_column):
     adata.obs["mine"] = values
     sc.tl.scap(adata, labels="mine" if as_column else values)

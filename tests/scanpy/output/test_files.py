@@ -59,6 +59,7 @@ def assert_whole(read, written, key="scap"):
     ],
     ids=["plain", "None", "all known", "hints", "no levels", "generator", "rng", "no seed", "direct", "restricted"],
 )
+@pytest.mark.many_cases
 def test_a_result_reads_back_whole_and_repeats(adata, round_trip, arguments):
     key = arguments.get("key_added", "scap")
     sc.tl.scap(adata, **arguments)

@@ -76,6 +76,7 @@ def test_parts_of_one_run_can_be_joined_again(named):
 @pytest.mark.parametrize("uns_merge", [None, "same", "first"])
 @pytest.mark.parametrize("join", ["inner", "outer"])
 @pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.many_cases
 def test_two_runs_that_were_joined_are_refused(bare, uns_merge, join, count):
     first = sc.tl.scap(bare[:110].copy(), n_clusters=2, copy=True)
     second = sc.tl.scap(bare[60:].copy(), n_clusters=count, copy=True)

@@ -99,6 +99,7 @@ def test_a_plot_is_shown_by_default(clustered, plot, monkeypatch):
 
 @every_plot
 @pytest.mark.parametrize(("save", "ending"), [(True, ".pdf"), ("_mine", "_mine.pdf"), ("_v1.2.png", "_v1.2.png")])
+@pytest.mark.many_cases
 def test_a_plot_is_saved_where_scanpy_saves(clustered, plot, save, ending, tmp_path, settings):
     settings.figdir = tmp_path / "figures"
     plot(clustered, save=save, show=False)

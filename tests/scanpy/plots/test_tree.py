@@ -82,6 +82,7 @@ def test_levels_that_make_no_tree_are_refused(named):
         rows(named)
 
 
+@pytest.mark.integration
 def test_a_hundred_long_names_stay_text_inside_the_figure_and_apart():
     names = np.repeat([f"$\\bad{{$ {'very ' * 20}long type {k}" for k in range(100)], 4)
     adata = anndata.AnnData(np.random.default_rng(0).normal(size=(400, 3)))
