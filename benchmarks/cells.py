@@ -20,9 +20,9 @@ def simulate(n_cells, n_types=24, n_components=30, seed=0):
     shares, axes = rng.lognormal(0, 0.8, n_types), 0.5 * rng.normal(size=(n_types, 4, n_components))
     types = rng.choice(n_types, n_cells, p=shares / shares.sum())
     X = rng.standard_normal((n_cells, n_components), dtype=np.float32)
-    for kind in range(n_types):
-        members = np.flatnonzero(types == kind)
-        X[members] += centres[kind] + rng.normal(size=(len(members), 4)) @ axes[kind]
+    for cell_type in range(n_types):
+        members = np.flatnonzero(types == cell_type)
+        X[members] += centres[cell_type] + rng.normal(size=(len(members), 4)) @ axes[cell_type]
     doublets = np.flatnonzero(rng.random(n_cells) < 0.02)
     X[doublets] += rng.uniform(0, 0.5, (len(doublets), 1)) * (X[rng.choice(n_cells, len(doublets))] - X[doublets])
     return X, types

@@ -52,11 +52,11 @@ def fashion(n_rows: int) -> np.ndarray:
 def cells(n_rows: int) -> np.ndarray:
     """Like single-cell components: 30 types of unequal size, 5 gradients in each, and noise in every column."""
     rng = np.random.default_rng(0)
-    kinds = rng.choice(30, n_rows, p=rng.dirichlet(np.full(30, 0.7)))
+    types = rng.choice(30, n_rows, p=rng.dirichlet(np.full(30, 0.7)))
     strength = 8 / np.sqrt(1 + np.arange(COLUMNS))
     X = rng.standard_normal((n_rows, COLUMNS), np.float32)
-    for kind in range(30):
-        members = np.flatnonzero(kinds == kind)
+    for cell_type in range(30):
+        members = np.flatnonzero(types == cell_type)
         gradients = rng.normal(size=(5, COLUMNS)) * strength / 8
         X[members] += rng.normal(size=COLUMNS) * strength + rng.normal(size=(len(members), 5)) @ gradients
     return X

@@ -44,7 +44,7 @@ def signed_z_scores(cells, gates):
     def score(gate):
         return sum(-z[name[:-1]] if name.endswith("-") else z[name] for name in gate) / len(gate) ** 0.5
 
-    return pd.DataFrame({kind: score(gate) for kind, gate in gates.items()})
+    return pd.DataFrame({cell_type: score(gate) for cell_type, gate in gates.items()})
 
 
 def macro_f1(truth, found):

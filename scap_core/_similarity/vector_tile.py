@@ -108,5 +108,7 @@ def _add_magnitude(builder: Any, difference: Any, total: Any) -> Any:
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), vectors)
+    function_type = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f32"), vectors
+    )
