@@ -12,12 +12,12 @@ import scipy.sparse as sp
 
 from scap_core._input.blocks import spans
 from scap_core._input.params import Params
+from scap_core._labels.short_rows import N_KEPT, NEGLIGIBLE, as_csr, empty_table, keep_largest, scratch_for
 from scap_core._labels.tables import add_to_sum, csr_arrays
-from scap_core._runtime.compile import ROWS_AHEAD, in_place_kernel, prefetch_row, vectorised
+from scap_core._runtime.compile import ROWS_AHEAD, in_place_kernel, prefetch, prefetch_row
 from scap_core._runtime.progress import Progress
 
-N_KEPT = 8  # Nodes a point: its likeliest. Time and memory then do not grow with the number of classes.
-NEGLIGIBLE = 1e-3  # A smaller part of a row is dropped, and a smaller change wakes no neighbour.
+SETTLED = N_KEPT * NEGLIGIBLE  # A smaller change of a row wakes no neighbour.
 
 
 def absorption_probabilities(
@@ -33,8 +33,8 @@ def absorption_probabilities(
     Rows sum to 1, but for those of the points whose picks lead to no node, which are empty.
     """
     n_points, n_nodes = node_picks.shape
-    table = np.full((n_points, N_KEPT), -1, np.int32), np.zeros((n_points, N_KEPT), np.float32)
-    scratch = np.zeros(n_nodes, np.float32), np.empty(n_nodes + 1, np.int32)
+    table = empty_table(n_points)
+    scratch = scratch_for(n_nodes)
     chain = csr_arrays(steps), csr_arrays(node_picks)
     order = order.astype(np.int32)
     step_scale = step_scale.astype(np.float32)
@@ -50,21 +50,16 @@ def absorption_probabilities(
             _sweep(order[span], chain, step_scale, awake, scratch, table)
         if not awake.any():
             break
-
-    nodes, values = table
-    kept = nodes >= 0
-    bounds = np.r_[0, np.cumsum(kept.sum(axis=1))]
-    return sp.csr_array((values[kept], nodes[kept], bounds), shape=node_picks.shape)
+    return as_csr(table, n_nodes)
 
 
 @in_place_kernel
 def _sweep(
-    points: np.ndarray, chain: tuple, step_scale: np.ndarray, awake: np.ndarray, scratch: tuple, table: tuple
+    points: np.ndarray, chain: tuple, step_scale: np.ndarray, awake: np.ndarray, scratch: tuple, table: np.ndarray
 ) -> None:
     """Update the rows of F of the points that are awake. A row that changes wakes the point's neighbours."""
     (bounds, neighbors, steps), (pick_bounds, picked, picks) = chain
     sums, seen = scratch
-    nodes, values = table
     last = len(points) - 1
     for turn, i in enumerate(points):
         soon = points[min(turn + ROWS_AHEAD, last)]
@@ -79,48 +74,15 @@ def _sweep(
             n_seen = add_to_sum(picked[entry], picks[entry], sums, seen, n_seen)
         edges = range(bounds[i], bounds[i + 1] if step_scale[i] > 0 else bounds[i])
         for edge in edges:
+            prefetch(table, np.intp(neighbors[edge]) * N_KEPT)
+        for edge in edges:
             j = np.uint32(neighbors[edge])
             step = step_scale[i] * steps[edge]
             for place in range(N_KEPT):
-                if nodes[j, place] < 0:
+                kept = table[j, place]
+                if kept["value"] == 0:
                     break
-                n_seen = add_to_sum(nodes[j, place], step * values[j, place], sums, seen, n_seen)
-        if _store(sums, seen[:n_seen], nodes[i], values[i]) > NEGLIGIBLE:
+                n_seen = add_to_sum(kept["node"], step * kept["value"], sums, seen, n_seen)
+        if keep_largest(sums, seen[:n_seen], table[i]) > SETTLED:
             for edge in edges:
                 awake[np.uint32(neighbors[edge])] = True
-
-
-@vectorised
-def _store(sums: np.ndarray, seen: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> float:
-    """Replace a row by the largest `sums`, scaled to 1, and clear them. Return the probability that has moved."""
-    total = 0.0
-    for node in seen:
-        total += sums[node]
-    if total == 0:
-        return 0.0
-    unmoved = 0.0
-    for place in range(N_KEPT):
-        if nodes[place] >= 0:
-            unmoved += min(values[place], sums[nodes[place]] / total)
-        nodes[place] = -1
-        values[place] = 0
-
-    for node in seen:  # An insertion sort, largest first.
-        value = sums[node] / total
-        sums[node] = 0
-        place = N_KEPT - 1
-        if value < NEGLIGIBLE * values[0] or value <= values[place]:
-            continue
-        while place > 0 and values[place - 1] < value:
-            nodes[place] = nodes[place - 1]
-            values[place] = values[place - 1]
-            place -= 1
-        nodes[place] = node
-        values[place] = value
-
-    kept = 0.0
-    for place in range(N_KEPT):
-        kept += values[place]
-    for place in range(N_KEPT):
-        values[place] /= kept
-    return kept - unmoved

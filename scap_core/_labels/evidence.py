@@ -15,9 +15,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._input.blocks import spans
-from scap_core._labels.absorption import N_KEPT, NEGLIGIBLE
+from scap_core._labels.short_rows import NEGLIGIBLE, as_csr, empty_table, scratch_for, share_by_softmax
 from scap_core._labels.walks import Walks
 from scap_core._runtime.progress import Progress
+from scap_core._runtime.threads import thread_map
 from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._tree.gaussians import Gaussians
 
@@ -47,15 +48,16 @@ class ClassShapes:
             log_priors += np.log(_against_highest(walks.visits(tree.metacells.sums(members))) + NEGLIGIBLE) / 2
         return cls(tree, discriminant, visits, log_priors)
 
-    def evidence(self, hints: np.ndarray | None, progress: Progress) -> sp.csr_array:
+    def evidence(self, hints: np.ndarray | None, n_jobs: int | None, progress: Progress) -> sp.csr_array:
         """Return E, points by classes. `hints` may lack the last classes, and a row of zeros in it is no hint."""
         n_points = len(self.tree.embedding)
+        n_classes = self.visits.shape[1]
+        table = empty_table(n_points)
         log_visits = np.log(_against_highest(self.visits) + 1e-12).astype(np.float32)
         # Without features, nothing speaks for any class where no walk arrives.
         informed = np.logical_or(self.visits.any(axis=1), self.discriminant is not None)
-        blocks = []
-        for span in spans(n_points, 2**18 // self.visits.shape[1]):
-            progress.report(span.start / n_points)
+
+        def work(span: slice) -> None:
             metacells = self.tree.metacells.of_point[span]
             log_likelihoods = self._log_likelihoods(span)
             logs = log_visits[metacells]
@@ -68,8 +70,10 @@ class ClassShapes:
                 squares = self._with_hints(log_posteriors, hints[span][hinted])
                 logs[hinted] = np.log(squares + 1e-30)
                 totals[hinted] = squares.sum(axis=1)
-            blocks.append(_softmax_of_highest(logs, totals))
-        return sp.vstack(blocks, "csr")
+            share_by_softmax(logs, totals, scratch_for(n_classes), table[span])
+
+        thread_map(work, spans(n_points, 2**18 // n_classes), n_jobs, progress)
+        return as_csr(table, n_classes)
 
     def _log_likelihoods(self, points: slice) -> np.ndarray:
         """Return them against each point's best class. They have a floor, since rings and arcs are not Gaussian."""
@@ -93,19 +97,3 @@ class ClassShapes:
 
 def _against_highest(rows: np.ndarray) -> np.ndarray:
     return rows / rows.max(axis=1, keepdims=True).clip(min=1e-300)
-
-
-def _softmax_of_highest(logs: np.ndarray, totals: np.ndarray) -> sp.csr_array:
-    """Share each row's total among its few highest entries."""
-    n_rows, n_columns = logs.shape
-    logs -= logs.max(axis=1, keepdims=True)
-    kept = logs > np.log(np.float32(2 * NEGLIGIBLE))
-    crowded = np.flatnonzero(kept.sum(axis=1, dtype=np.int32) > N_KEPT)
-    if len(crowded):
-        kept[crowded[:, None], np.argpartition(-logs[crowded], N_KEPT, axis=1)[:, N_KEPT:]] = False
-    entries = np.flatnonzero(kept)
-    rows, columns = np.divmod(entries, n_columns)
-    shares = np.exp(logs.ravel()[entries])
-    shares *= (totals / np.bincount(rows, shares))[rows]
-    bounds = np.searchsorted(rows, np.arange(n_rows + 1))
-    return sp.csr_array((shares, columns.astype(np.int32), bounds.astype(np.int32)), logs.shape)

@@ -49,6 +49,18 @@ class Model:
         totals = steps.sum(axis=1) + own.sum(axis=1)
         return scaled_rows(sp.csr_array(steps @ probabilities + own), 1 / totals.clip(min=1e-30))
 
+    def node_picks(self, labels: sp.csr_array, evidence: sp.csr_array) -> sp.csr_array:
+        """Return the probability of each node for a point that picks a node at once, where nodes cost nothing."""
+        weights = self._to_nodes(labels, evidence)
+        unlabelled = ~has_entries(labels)
+        return scaled_rows(weights, unlabelled / weights.sum(axis=1).clip(min=1e-30)) + labels
+
+    def _to_nodes(self, labels: sp.csr_array, evidence: sp.csr_array) -> sp.csr_array:
+        """Return e^S(i, c), to which the edges to labelled neighbours are added."""
+        labelled = np.flatnonzero(has_entries(labels))
+        to_labels = scaled_rows(sp.csr_array(self.graph[labelled].T @ labels[labelled]), self._row_scale)
+        return TRUST * evidence + to_labels
+
     def solve(
         self, labels: sp.csr_array, evidence: sp.csr_array, penalties: np.ndarray, params: Params, progress: Progress
     ) -> sp.csr_array:
@@ -57,9 +69,7 @@ class Model:
         `labels` has a 1 for each labelled point, and `penalties` is per node. A picked point costs `params.penalty`.
         """
         unlabelled = ~has_entries(labels)
-        labelled = np.flatnonzero(~unlabelled)
-        to_labels = scaled_rows(sp.csr_array(self.graph[labelled].T @ labels[labelled]), self._row_scale)
-        to_nodes = TRUST * evidence + to_labels
+        to_nodes = self._to_nodes(labels, evidence)
         if params.penalty:
             to_points = sp.csr_array(scaled_rows(self.graph, self._row_scale) * unlabelled)
         else:  # Points that cost nothing are always available, so one column can stand for all of a point's neighbours.

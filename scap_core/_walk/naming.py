@@ -14,11 +14,12 @@ import scipy.sparse as sp
 
 from scap_core._input.labels import UNKNOWN
 from scap_core._input.params import Params
-from scap_core._labels.absorption import NEGLIGIBLE
+from scap_core._labels.calibration import exponent_for, sharpened
 from scap_core._labels.evidence import ClassShapes
 from scap_core._labels.hints import Opinion, denied, subgroups
 from scap_core._labels.model import Model
 from scap_core._labels.novelty import design_effect, probability_of_new_class
+from scap_core._labels.short_rows import NEGLIGIBLE
 from scap_core._labels.tables import has_entries, one_hot, row_argmax, scaled_rows, widened
 from scap_core._labels.walks import Walks, slips
 from scap_core._problem.problem import Problem
@@ -91,9 +92,14 @@ class Naming:
         labelled = np.flatnonzero(codes != UNKNOWN)
         members = seeds + self._model.transitions(labelled).T @ seeds[labelled]
         shapes = ClassShapes.fit(self._tree, self._walks, counts, members, self._with_priors)
-        evidence = shapes.evidence(None if opinion is None else opinion.classes, progress.part(0, 0.3))
-        penalties = self._penalties(np.arange(n_classes), params)
-        probabilities = self._model.solve(one_hot(codes, n_classes), evidence, penalties, params, progress.part(0.3, 1))
+        hints = None if opinion is None else opinion.classes
+        evidence = shapes.evidence(hints, params.n_jobs, progress.part(0, 0.3))
+        labels = one_hot(codes, n_classes)
+        if opinion is None:  # Labels say which classes are present, and their walks have already followed the graph.
+            probabilities = self._model.node_picks(labels, evidence)
+        else:
+            penalties = self._penalties(np.arange(n_classes), params)
+            probabilities = self._model.solve(labels, evidence, penalties, params, progress.part(0.3, 1))
         return _FirstRun(counts, shapes, probabilities)
 
     def _tested_opinion(self, codes: np.ndarray, progress: Progress) -> Opinion:
@@ -149,7 +155,7 @@ class Naming:
                 "`label_penalty`, or let `discover` be True."
             )
         labels = self._with_least_sizes(labels, homes, probabilities.shape[1], params)
-        return Names(labels, probabilities, self._confidence(labels, probabilities, evidence))
+        return self._calibrated(labels, probabilities, evidence)
 
     def _second_run(
         self, homes: np.ndarray, n_nodes: int, params: Params, progress: Progress
@@ -167,7 +173,7 @@ class Naming:
         starts = metacells.sums(founders)
         starts[:, : self.n_classes] = self._seeds
         shapes = ClassShapes.fit(self._tree, self._walks, starts, members, self._with_priors)
-        evidence = widened(shapes.evidence(self._hints, progress.part(0, 0.3)), n_nodes + 1)
+        evidence = widened(shapes.evidence(self._hints, params.n_jobs, progress.part(0, 0.3)), n_nodes + 1)
 
         doubt_node = np.where(homes >= 0, homes, n_nodes)
         doubt = one_hot(np.where(undescribed > NEGLIGIBLE, doubt_node, -1), n_nodes + 1)
@@ -190,10 +196,13 @@ class Naming:
             least *= np.bincount(labels, minlength=n_nodes) > 0
         return keep_sizes(labels, homes, copies, least)
 
-    def _confidence(self, labels: np.ndarray, probabilities: sp.csr_array, evidence: sp.csr_array) -> np.ndarray:
-        """The probability of a point's own cluster. For a labelled point, what that would be without its label."""
+    def _calibrated(self, labels: np.ndarray, raw: sp.csr_array, evidence: sp.csr_array) -> Names:
+        """The confidence is the probability of a point's own cluster; for a labelled point, without its label."""
+        exponent = exponent_for(raw, self._labels.sum(axis=0), self._tree.embedding.shape[1])
+        probabilities = sharpened(raw, exponent)
         confidence = probabilities[np.arange(len(labels)), labels]
         if len(labelled := np.flatnonzero(has_entries(self._labels))):
-            unlabelled = self._model.one_step(labelled, widened(probabilities, evidence.shape[1]), evidence)
+            unlabelled = self._model.one_step(labelled, widened(raw, evidence.shape[1]), evidence)
+            unlabelled = sharpened(unlabelled[:, : raw.shape[1]], exponent)
             confidence[labelled] = unlabelled[np.arange(len(labelled)), labels[labelled]]
-        return confidence
+        return Names(labels, probabilities, confidence)

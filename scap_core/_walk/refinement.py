@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from scap_core._engine.clusters import membership
 from scap_core._engine.run import COLDEST
 from scap_core._input.params import Params
-from scap_core._labels.absorption import NEGLIGIBLE
+from scap_core._labels.short_rows import NEGLIGIBLE
 from scap_core._labels.tables import add_to_sum, csr_arrays, row_argmax, scaled_rows
 from scap_core._neighbors.graph import ROWS_PER_PIECE
 from scap_core._runtime.compile import in_place_kernel

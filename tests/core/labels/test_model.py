@@ -6,8 +6,9 @@ import scipy.sparse as sp
 from sklearn.neighbors import kneighbors_graph
 
 from scap_core import Params
-from scap_core._labels.absorption import N_KEPT, absorption_probabilities
+from scap_core._labels.absorption import absorption_probabilities
 from scap_core._labels.model import TRUST, Model
+from scap_core._labels.short_rows import N_KEPT
 from scap_core._labels.tables import one_hot
 from scap_core._runtime.progress import Progress
 
