@@ -77,12 +77,12 @@ def with_graph(adata):
 def macro_f1(truth, described, found):
     """All that is not among the `described` types counts as one class, new."""
     truth, found = (np.where(pd.Series(list(names)).isin(described), names, "new") for names in (truth, found))
-    kinds, sizes = np.unique(truth, return_counts=True)
-    return f1_score(truth, found, labels=kinds[sizes >= FEWEST], average="macro")
+    types, sizes = np.unique(truth, return_counts=True)
+    return f1_score(truth, found, labels=types[sizes >= FEWEST], average="macro")
 
 
 def marker_rivals(query, markers):
-    scores = pd.DataFrame({kind: sc.tl.score_genes(query, markers[kind], copy=True).obs["score"] for kind in markers})
+    scores = pd.DataFrame({name: sc.tl.score_genes(query, markers[name], copy=True).obs["score"] for name in markers})
     scores = (scores - scores.mean()) / scores.std()
     return {
         "best score": scores.idxmax(axis=1),
@@ -123,7 +123,7 @@ def annotators(atlas, query, clusters):
 
 def markers(folder):
     for name, query in studies_in(folder).items():
-        present = {kind: own for kind, genes in MARKERS.items() if (own := list(query.var_names.intersection(genes)))}
+        present = {name: own for name, genes in MARKERS.items() if (own := list(query.var_names.intersection(genes)))}
         found = {"SCAP": scap_scanpy.tl.scap(query, markers=MARKERS, out=True)} | marker_rivals(query, present)
         yield name, {method: macro_f1(query.obs["truth"], list(present), names) for method, names in found.items()}
 

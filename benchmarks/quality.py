@@ -58,11 +58,11 @@ def classes_of(result):
 def draw_labels(truth, labelling, seed):
     count, hidden, wrong = LABELLINGS[labelling]
     rng, known, n_classes = np.random.default_rng(seed), np.full(len(truth), -1), truth.max() + 1
-    for kind in rng.choice(n_classes, n_classes - round(hidden * n_classes), replace=False):
-        members = rng.permutation(np.flatnonzero(truth == kind))
-        known[members[: count(len(members), rng)]] = kind
+    for code in rng.choice(n_classes, n_classes - round(hidden * n_classes), replace=False):
+        members = rng.permutation(np.flatnonzero(truth == code))
+        known[members[: count(len(members), rng)]] = code
     slips = np.flatnonzero((known >= 0) & (rng.random(len(known)) < wrong))
-    known[slips] = [rng.choice(np.setdiff1d(range(n_classes), kind)) for kind in known[slips]]
+    known[slips] = [rng.choice(np.setdiff1d(range(n_classes), code)) for code in known[slips]]
     return known
 
 
@@ -151,7 +151,7 @@ def discovery(data):
 
     def measure(adata, truth):
         sizes, scores = np.bincount(truth), []
-        large = [kind for kind in np.random.default_rng(0).permutation(len(sizes)) if sizes[kind] >= 20]
+        large = [code for code in np.random.default_rng(0).permutation(len(sizes)) if sizes[code] >= 20]
         for seed, hidden in enumerate([*large[:4], None]):
             known = np.where(truth == hidden, -1, draw_labels(truth, "30 labels a class", seed))
             result = scap(adata, known)
@@ -220,8 +220,8 @@ def next_labels(data):
         scores = []
         for seed, way in itertools.product(SEEDS, ("suggested", "random")):
             rng, known, batch = np.random.default_rng(seed), np.full(len(truth), -1), truth.max() + 1
-            for kind in range(batch):
-                known[rng.choice(np.flatnonzero(truth == kind), 2, replace=False)] = kind
+            for code in range(batch):
+                known[rng.choice(np.flatnonzero(truth == code), 2, replace=False)] = code
             for _ in range(3):
                 unlabelled = rng.permutation(np.flatnonzero(known < 0))
                 asked = scap(adata, known).worth_labelling(batch) if way == "suggested" else unlabelled[:batch]
@@ -260,14 +260,14 @@ def rare_and_featureless(data):
         "20 points beside a blob of 100,000", ["dimensions", "distance in sigmas", "kept as their own cluster"], rows
     )
     rows = []
-    for kind, n_columns in itertools.product(("normal", "uniform"), (1, 2, 3, 10, 50)):
+    for shape, n_columns in itertools.product(("normal", "uniform"), (1, 2, 3, 10, 50)):
         samples = (
-            getattr(np.random.default_rng(s), kind)(size=(n, n_columns))
+            getattr(np.random.default_rng(s), shape)(size=(n, n_columns))
             for n in (100, 500, 2000, 10_000)
             for s in SEEDS
         )
         counts = [cluster(X).n_clusters for X in samples]
-        rows.append((kind, n_columns, f"{counts.count(1)} of {len(counts)}", max(counts)))
+        rows.append((shape, n_columns, f"{counts.count(1)} of {len(counts)}", max(counts)))
     print_table("No structure, 100 to 10,000 points", ["noise", "dimensions", "one cluster", "most clusters"], rows)
 
 

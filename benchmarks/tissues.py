@@ -94,8 +94,8 @@ def from_markers(studies, markers):
     """Yield the scores of each method, for each study that has genes of three types."""
     for query in studies:
         symbols = query.var_names.str.upper()
-        listed = {kind: symbols.isin([gene.upper() for gene in genes]) for kind, genes in markers.items()}
-        values = {kind: query.X[:, columns].toarray() for kind, columns in listed.items() if columns.any()}
+        listed = {name: symbols.isin([gene.upper() for gene in genes]) for name, genes in markers.items()}
+        values = {name: query.X[:, columns].toarray() for name, columns in listed.items() if columns.any()}
         if len(values) < 3:
             continue
         sums = pd.DataFrame(

@@ -15,10 +15,10 @@ from sklearn.preprocessing import normalize
 from scap_core import Evidence, Params, Result
 from scap_scanpy._genes.markers import MarkerModel
 from scap_scanpy._genes.panel import PanelModel
-from scap_scanpy._genes.pools import members
 from scap_scanpy._genes.reference import ReferenceModel
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
+from scap_scanpy._input.groups import members
 from scap_scanpy._input.markers import read_markers
 from scap_scanpy._input.parents import ancestors
 from scap_scanpy._output.reference import Reference, read_reference

@@ -13,11 +13,12 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy._genes.atlas import exemplars_of, informative_genes, without_batches
-from scap_scanpy._genes.pools import Pools, members
+from scap_scanpy._genes.pools import Pools
 from scap_scanpy._input.batches import read_batches
 from scap_scanpy._input.cells import choose_cells
 from scap_scanpy._input.expression import read_expression, sampled_rows
 from scap_scanpy._input.gene_names import Genes
+from scap_scanpy._input.groups import members
 from scap_scanpy._input.labels import label_names, read_labels
 from scap_scanpy._input.lazy import with_tables_in_memory
 from scap_scanpy._input.unmeasured import warn_of_padded_samples

@@ -83,8 +83,8 @@ def _following_renames(parents: dict[str, str], run: Run) -> dict[str, str]:
     """A cluster under a name that `parents` lacks stays where it stood. Merged ones go under their common ancestor."""
     broad = set(parents.values())
     common: dict[str, list[str]] = {}
-    for name, kind in zip(map(str, run.names), run.types, strict=True):
+    for name, cell_type in zip(map(str, run.names), run.types, strict=True):
         if name not in parents and name not in broad:
-            above = [kind] * (kind in broad) + ancestors(kind, parents)
+            above = [cell_type] * (cell_type in broad) + ancestors(cell_type, parents)
             common[name] = [one for one in common.get(name, above) if one in above]
     return parents | {name: above[0] for name, above in common.items() if above}

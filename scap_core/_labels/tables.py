@@ -44,8 +44,8 @@ def row_argmax(table: sp.csr_array) -> np.ndarray:
 
 def csr_arrays(table: sp.csr_array) -> tuple[np.ndarray, ...]:
     """Return the bounds, columns and values, in the one form for which the kernels are compiled."""
-    kinds = (table.indptr, np.int32), (table.indices, np.int32), (table.data, np.float32)
-    return tuple(np.require(array, kind, ["C", "W"]) for array, kind in kinds)
+    typed = (table.indptr, np.int32), (table.indices, np.int32), (table.data, np.float32)
+    return tuple(np.require(array, dtype, ["C", "W"]) for array, dtype in typed)
 
 
 @vectorised

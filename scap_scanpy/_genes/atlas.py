@@ -9,9 +9,10 @@ import scipy.sparse as sp
 from sklearn.utils.extmath import randomized_svd
 
 from scap_core import condense
-from scap_scanpy._genes.pools import Pools, members
+from scap_scanpy._genes.pools import Pools
 from scap_scanpy._genes.reference import select_genes
 from scap_scanpy._input.expression import Expression
+from scap_scanpy._input.groups import members
 
 N_GENES = 2000
 N_COMPONENTS = 30
@@ -26,8 +27,8 @@ def exemplars_of(expression: Expression, types: np.ndarray, seed: int) -> np.nda
     by_type = Pools.of(types, expression)
     components = _components(expression, informative_genes(by_type.means), seed)
     exemplars = np.empty(len(types), int)
-    for kind, size in enumerate(by_type.sizes):
-        rows = np.flatnonzero(types == kind)
+    for code, size in enumerate(by_type.sizes):
+        rows = np.flatnonzero(types == code)
         count = int(np.clip(size // CELLS_PER_EXEMPLAR, 1, MOST_EXEMPLARS))
         exemplars[rows] = rows[condense(components[rows], np.zeros(size, int), per_class=count, random_state=seed)]
     return exemplars
@@ -46,10 +47,10 @@ def without_batches(pools: Pools, expression: Expression, types: np.ndarray, bat
     # Least squares for type + batch. Each pair of them counts about once, and all that is needed are two sums.
     sums = np.zeros((n_types + n_batches, pools.means.shape[1]), np.float32)
     for batch in range(n_batches):
-        kinds, codes = np.unique(types[batches == batch], return_inverse=True)
+        present, codes = np.unique(types[batches == batch], return_inverse=True)
         means = Pools.of(codes, replace(expression, rows=expression.rows[batches == batch])).means
-        added = weights[kinds, batch, None] * np.log1p(means)
-        sums[kinds] += added
+        added = weights[present, batch, None] * np.log1p(means)
+        sums[present] += added
         sums[n_types + batch] = added.sum(axis=0)
     normal = np.block(
         [[np.diag(weights.sum(axis=1)), weights], [weights.T, np.diag(weights.sum(axis=0) + BATCH_PRIOR)]]

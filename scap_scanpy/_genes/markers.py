@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from scipy.special import expit, softmax
 
 from scap_core import Evidence
-from scap_scanpy._genes.pools import FEW_CELLS, STEEPNESS, members, sampling_error
+from scap_scanpy._genes.pools import FEW_CELLS, STEEPNESS, sampling_error
 from scap_scanpy._input.expression import Expression
+from scap_scanpy._input.groups import members
 from scap_scanpy._input.markers import Markers
 
 WEIGHT = 2.0  # Markers are chosen for the study at hand, so they prevail where the sources differ.
@@ -129,9 +130,9 @@ class MarkerModel:
         totals = np.bincount(types, described * own_scores, len(weights))
         scale = np.where(counts >= FEW_CELLS, counts / totals.clip(min=1e-6), 0)
         foreign = np.zeros(len(types))
-        for kind in np.unique(types):
-            cells = np.flatnonzero(types == kind)
-            scores = ratings[cells] @ (weights * (weights[kind] == 0)).T
+        for code in np.unique(types):
+            cells = np.flatnonzero(types == code)
+            scores = ratings[cells] @ (weights * (weights[code] == 0)).T
             foreign[cells] = (scores * scale).max(axis=1)
         return foreign
 

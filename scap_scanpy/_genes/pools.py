@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from scap_scanpy._input.expression import Expression
+from scap_scanpy._input.groups import members, spaced_cells
 
 MOST_CELLS = 250  # Of a group. More would not change its mean.
 FEW_CELLS = 10  # The mean of a smaller group is too noisy to judge other groups by.
@@ -38,20 +38,10 @@ class Pools:
 
 def sampled_means(groups: np.ndarray, expression: Expression, columns: np.ndarray | None = None) -> np.ndarray:
     """Return groups by genes, before the logarithm, from evenly spaced cells of each group."""
-    sizes = np.bincount(groups)
-    by_group = np.argsort(groups, kind="stable")
-    rank = np.arange(len(groups)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    spacing = np.repeat(sizes // MOST_CELLS + 1, sizes)
-    cells = np.sort(by_group[rank % spacing == 0])
+    cells = spaced_cells(groups, MOST_CELLS)
     return Pools.of(groups[cells], replace(expression, rows=expression.rows[cells]), columns).means
 
 
 def sampling_error(groups: np.ndarray) -> np.ndarray:
     """Return per group the benefit of the doubt that its scores get. Noise lowers the scores of a small group."""
     return 1 / np.sqrt(np.bincount(groups))
-
-
-def members(groups: np.ndarray, n_groups: int | None = None) -> sp.csr_array:
-    """Return groups by their members."""
-    shape = n_groups or groups.max() + 1, len(groups)
-    return sp.csr_array((np.ones(len(groups), np.float32), (groups, np.arange(len(groups)))), shape)

@@ -10,8 +10,9 @@ from scipy.special import expit, softmax
 from sklearn.preprocessing import normalize
 
 from scap_core import Evidence
-from scap_scanpy._genes.pools import FEW_CELLS, STEEPNESS, members, sampled_means, sampling_error
+from scap_scanpy._genes.pools import FEW_CELLS, STEEPNESS, sampled_means, sampling_error
 from scap_scanpy._input.expression import Expression
+from scap_scanpy._input.groups import members
 from scap_scanpy._output.reference import Reference, shared_genes
 
 GENES_PER_TYPE = 40  # Weaker genes tell more of the study than of the type.
