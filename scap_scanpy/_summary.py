@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scap_scanpy._input.lookup import require
+from scap_scanpy._input.batches import batch_columns
 from scap_scanpy._output.probabilities import read_run
 from scap_scanpy._output.reasons import N_LISTED, GeneLists, Reasons, gene_count
 
@@ -70,31 +70,27 @@ def summary(
     """
     n_genes = gene_count(n_genes)
     run = read_run(adata, key)
-    batch_columns = _batch_columns(adata, batch_key, run.record.get("batch_key"))
+    columns = _stored_batch_columns(adata, run.record) if batch_key is None else batch_columns(adata, batch_key)
     reasons = Reasons.of(adata, key, run, layer, use_raw, gene_symbols)
     if reasons.profiles is None:
         warnings.warn("`adata.X` is empty, so no genes are listed. Pass `layer`, if one holds them.", stacklevel=2)
     names = np.empty(0, object) if reasons.profiles is None else reasons.profiles.names
     lists = [[list(names[genes[:n_genes]]) for genes in reasons.genes(k)] for k in range(len(reasons.names))]
     parts = [reasons.table, pd.DataFrame(lists, reasons.table.index, list(GeneLists._fields))]
-    if batch_columns:
-        parts.append(_batch_table(adata.obs[batch_columns], reasons.clusters).set_index(reasons.table.index))
+    if columns:
+        parts.append(_batch_table(adata.obs[columns], reasons.clusters).set_index(reasons.table.index))
     return pd.concat(parts, axis=1)
 
 
-def _batch_columns(adata: AnnData, batch_key: Any, stored: Any) -> list[str]:
-    if batch_key is None:
-        columns = [] if stored is None else np.ravel(stored).tolist()
-        if lost := [name for name in columns if name not in adata.obs]:
-            warnings.warn(
-                f"The run's batches were in obs[{lost[0]!r}], which is gone, so they are left out. Pass `batch_key`.",
-                stacklevel=3,
-            )
-            return []
-        return list(dict.fromkeys(columns))
-    columns = list(batch_key) if pd.api.types.is_list_like(batch_key) else [batch_key]
-    for name in columns:
-        require("batch_key", name, adata.obs.columns, "the columns of `adata.obs`")
+def _stored_batch_columns(adata: AnnData, record: Mapping[str, Any]) -> list[str]:
+    stored = record.get("batch_key")
+    columns = [] if stored is None else np.ravel(stored).tolist()
+    if lost := [name for name in columns if name not in adata.obs]:
+        warnings.warn(
+            f"The run's batches were in obs[{lost[0]!r}], which is gone, so they are left out. Pass `batch_key`.",
+            stacklevel=3,
+        )
+        return []
     return list(dict.fromkeys(columns))
 
 

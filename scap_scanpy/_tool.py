@@ -13,7 +13,7 @@ import scanpy as sc
 from anndata import AnnData
 
 from scap_core import Params, Result, cluster, takes_params
-from scap_scanpy._input.batches import read_batches, warn_of_unnamed_batch
+from scap_scanpy._input.batches import naming_the_batch_column, read_batches
 from scap_scanpy._input.cells import choose_cells
 from scap_scanpy._input.hints import read_hints
 from scap_scanpy._input.labels import read_labels
@@ -193,20 +193,19 @@ def scap(
         needs_features=batches is not None,
     )
     evidence = knowledge.evidence() if knowledge else {}
-    source, result = _cluster(
-        source,
-        settings,
-        known,
-        hints=hinted,
-        evidence=list(evidence.values()) or None,
-        batches=batches,
-        unlabeled=unlabeled,
-        progress=progress,
-    )
+    with naming_the_batch_column(adata, cells):
+        source, result = _cluster(
+            source,
+            settings,
+            known,
+            hints=hinted,
+            evidence=list(evidence.values()) or None,
+            batches=batches,
+            unlabeled=unlabeled,
+            progress=progress,
+        )
     warn_of_idle_sources(evidence, result, hierarchy)
     warn_of_idle_parents(hierarchy, result.cluster_names)
-    if batches is None:
-        warn_of_unnamed_batch(adata, cells, result)
     if out is True:
         sc.logging.info("    finished", time=start)
         return cells.column(result.labels, cells.named(result.cluster_names))

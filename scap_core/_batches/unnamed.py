@@ -1,43 +1,138 @@
-"""Notice a batch that nobody named: one shift lays its new clusters on the known classes."""
+"""Notice a batch that nobody named: new clusters repeat known classes, and other classes are shifted the same way.
+
+A class's *home* is its labelled points, or without any its largest part. Every other group of points is a *copy* of a
+class, at some offset from its home. Two copies from one batch form a parallelogram with their homes.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from scap_core._batches.confounding import CONCORDANCE_OF_SHAPES, concordances, distance_ratios, is_confirmed
-from scap_core._batches.landmarks import Landmarks
-from scap_core._batches.matching import Matching
+from scap_core._batches.landmarks import squared_distances, squared_lengths
+from scap_core._batches.matching import N_STARTS, SHIFT_COST
+from scap_core._engine.clusters import best_of_each, membership
 from scap_core._input.labels import UNKNOWN
+from scap_core._problem.problem import Problem
 from scap_core._runtime.warn import warn
 
-BY_CHANCE = 1.5  # Over the number of dimensions: the concordance that chance adds. In three or fewer none is enough.
+BY_CHANCE = 2.2  # In standard errors. About one set of random classes in 200 agrees better.
 
 
-def warn_of_unnamed_batch(centres: np.ndarray, sizes: np.ndarray, n_known: int) -> None:
-    """Match the new clusters to the known ones as if they were two batches, wherever the names came from.
+def warn_of_unnamed_batch(
+    problem: Problem, embedding: np.ndarray, labels: np.ndarray, n_known: int, parts: np.ndarray
+) -> None:
+    """Warn if there is one, wherever the names came from. The arguments are those of `shifted_copies`.
 
-    `centres` is clusters by dimensions, with noise of variance 1 in each, and `sizes` is per cluster. The `n_known`
-    known clusters come first.
+    The warning's attribute `repeats` has per row the known cluster that the row is a shifted copy of, or UNKNOWN.
     """
-    n_clusters, n_dimensions = centres.shape
-    if min(n_known, n_clusters - n_known) < 2:
-        return
-    centres = centres / np.sqrt(n_dimensions)
-    no_labels = np.full(n_clusters, UNKNOWN)
-    known = Landmarks(centres[:n_known], sizes[:n_known], no_labels[:n_known])
-    new = Landmarks(centres[n_known:], sizes[n_known:], no_labels[n_known:])
-    matching = Matching(new.largest(), known.largest())
-    shift, _ = matching.shifts(np.random.default_rng(0))
-
-    closer = distance_ratios(matching, shift) < 0.5
-    n_repeated = matching.batch.sizes[closer].sum()
-    repeated_classes = np.unique(matching.distances(shift).argmin(axis=1)[closer])
-    if n_repeated <= new.sizes.sum() / 2 or len(repeated_classes) < 2:
-        return
-    # Nobody said that there are batches, so more agreement is asked for than in correcting them.
-    least_concordance = CONCORDANCE_OF_SHAPES + BY_CHANCE / n_dimensions
-    if is_confirmed(matching, shift) and max(concordances(matching, shift)) > least_concordance:
-        warn(
-            f"The new clusters look like a batch: {n_repeated:,.0f} of their points repeat known classes, all "
-            "shifted the same way. If they come from another sample or plate, pass `batches` (`batch_key` in scanpy)."
+    repeats = shifted_copies(embedding, labels, n_known, parts, problem.known.given)
+    if n_new := problem.copies[(repeats != UNKNOWN) & (labels >= n_known)].sum():
+        warning = UserWarning(
+            f"The new clusters look like a batch: {n_new:,} of their points repeat known classes, all shifted the "
+            "same way. If they come from another sample or plate, pass `batches` (`batch_key` in scanpy)."
         )
+        warning.repeats = repeats[problem.point_of_row]  # type: ignore[attr-defined]
+        warn(warning)
+
+
+def shifted_copies(
+    embedding: np.ndarray, labels: np.ndarray, n_known: int, parts: np.ndarray, labelled: np.ndarray
+) -> np.ndarray:
+    """Return per point the known cluster that it is a shifted copy of, or UNKNOWN.
+
+    `embedding` is points by dimensions, with noise of variance 1 in each. `labels` has each point's cluster, the
+    `n_known` known ones first, and `parts` its cluster when nothing is known.
+    """
+    n_points, n_dimensions = embedding.shape
+    if n_known < 2 or labels.max() < n_known or n_dimensions < 2:
+        return np.full(n_points, UNKNOWN)
+    parts = np.where(labelled | (labels >= n_known), 0, parts + 1)
+    combinations = labels.astype(np.int64) * (parts.max() + 1) + parts
+    _, first_points, groups = np.unique(combinations, return_index=True, return_inverse=True)
+    sizes = np.bincount(groups)
+    sums = membership(groups, weights=np.ones(n_points, np.float32)).T @ embedding
+    centres = sums / sizes[:, None] / np.sqrt(n_dimensions)
+
+    clusters = labels[first_points]
+    homes = best_of_each(clusters, sizes + n_points * labelled[first_points])[:n_known]
+    is_copy = ~np.isin(np.arange(len(sizes)), homes)
+    copies = Copies(centres[is_copy], sizes[is_copy], clusters[is_copy], clusters[is_copy] >= n_known, centres[homes])
+    copies = copies.matched()
+    repeats = np.full(len(sizes), UNKNOWN)
+    repeats[is_copy] = np.where(copies.shifted(), copies.classes, UNKNOWN)
+    return repeats[groups]
+
+
+@dataclass(frozen=True)
+class Copies:
+    centres: np.ndarray  # copies by dimensions
+    sizes: np.ndarray
+    classes: np.ndarray  # for a new cluster, only once it is `matched`
+    is_new: np.ndarray
+    homes: np.ndarray  # classes by dimensions
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return self.centres - self.homes[self.classes]
+
+    def matched(self) -> Copies:
+        """Give the new clusters the classes that one shift explains best. Each trial lays a large one on a home."""
+        largest = np.argsort(-self.sizes[self.is_new], kind="stable")[:N_STARTS]
+        starts = self.centres[self.is_new][largest]
+        nearest = np.argsort(squared_distances(starts, self.homes), axis=1)[:, :N_STARTS]
+        shifts = np.vstack(list(starts[:, None] - self.homes[nearest]))
+        return min(map(self._matched_after, shifts), key=Copies._cost)
+
+    def _matched_after(self, shift: np.ndarray) -> Copies:
+        classes = self.classes.copy()
+        classes[self.is_new] = squared_distances(self.centres[self.is_new] - shift, self.homes).argmin(axis=1)
+        return replace(self, classes=classes)
+
+    def _cost(self) -> float:
+        """Return the robust misfit that the mean offset leaves, plus a penalty on its length."""
+        offsets = self.offsets
+        shift = np.average(offsets, axis=0, weights=self.sizes)
+        misfit = np.average(np.log1p(squared_lengths(offsets - shift)), weights=self.sizes)
+        return float(misfit + SHIFT_COST * np.log1p(squared_lengths(shift)))
+
+    def agreements(self) -> np.ndarray:
+        """Return new clusters by copies: how far the two form a parallelogram with their homes, from 0 to 1.
+
+        It is the geometric mean of the cosine between their offsets, and of Lin's concordance between the step from
+        one to the other and that between their homes. Two copies of one class have 0.
+        """
+        new, offsets, homes = self.is_new, self.offsets, self.homes[self.classes]
+        directions = offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-12)
+        cosines = directions[new] @ directions.T
+        squared_steps = squared_distances(self.centres[new], self.centres) + squared_distances(homes[new], homes)
+        concordances = 1 - squared_distances(offsets[new], offsets) / (squared_steps + 1e-12)
+        return np.sqrt(cosines.clip(min=0) * concordances.clip(min=0)) * self._of_other_class
+
+    @property
+    def _of_other_class(self) -> np.ndarray:
+        return self.classes[self.is_new, None] != self.classes
+
+    def shifted(self) -> np.ndarray:
+        """Mark the new clusters that agree with the other classes' copies beyond chance, and those copies."""
+        agreements = self.agreements()
+        scores = self._z_scores(agreements)
+        # Of many new classes one may agree by chance, so the new points as a whole must lean that way too.
+        leaning = np.average(scores, weights=self.sizes[self.is_new]) > BY_CHANCE / 2
+        repeating = leaning & (scores > BY_CHANCE)
+        partners = agreements[repeating]
+        shifted = np.any(partners > partners.max(axis=1, keepdims=True) / 2, axis=0)
+        shifted[self.is_new] |= repeating
+        return shifted
+
+    def _z_scores(self, agreements: np.ndarray) -> np.ndarray:
+        """Return per new cluster its mean agreement as Fisher's z, in standard errors. More classes make it surer."""
+        lengths = np.linalg.norm(self.offsets, axis=1)
+        # A copy that has hardly moved says little about the direction of a shift.
+        weights = self._of_other_class * self.sizes * np.minimum(lengths[self.is_new, None], lengths)
+        weights /= weights.sum(axis=1, keepdims=True) + 1e-12
+        means = np.sum(agreements * weights, axis=1).clip(max=1 - 1e-12)
+        class_weights = weights @ membership(self.classes)
+        variances = (1 + squared_lengths(class_weights)) / (self.centres.shape[1] - 1)
+        return np.arctanh(means) / np.sqrt(variances)

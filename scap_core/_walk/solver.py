@@ -71,10 +71,10 @@ class WalkSolver:
             clusters = self._partitions.at_resolution(params.resolution or 1.0)
         labels, probabilities, confidence, classes = self._assign_points(clusters, params, progress.part(0.5, 1))
 
+        if self._problem.batches is None and self._naming:
+            parts = tree.dendrogram.default_cut[metacells.of_point]
+            warn_of_unnamed_batch(self._problem, tree.embedding, labels, len(classes), parts)
         shared = metacells.counts(labels)
-        if self._problem.batches is None and params.resolution == 1:
-            sizes = shared.sum(axis=0)
-            warn_of_unnamed_batch(shared.T @ tree.leaves.centres / sizes[:, None], sizes, len(classes))
         metacell_labels = np.ravel(shared.argmax(axis=1))
         centrality = centralities(tree, labels, metacell_labels, confidence)
         closest = self._closest_run(runs, metacell_labels)

@@ -162,6 +162,21 @@ def test_so_is_one_beside_hints():
         cluster(X, hints=np.eye(4)[truth] * (batches == 0)[:, None])
 
 
+def test_so_is_one_of_which_a_single_kind_comes_out_new():
+    """The other kinds are named, since a hint speaks for them in both batches."""
+    X, truth, batches = batched([ALL, ALL])
+    hints = np.eye(4)[truth] * ((batches == 0) | (truth > 0))[:, None]
+    with pytest.warns(UserWarning, match="look like a batch: 50 of their points"):
+        assert cluster(X, hints=hints).names.count(None) == 1
+
+
+@pytest.mark.parametrize("settings", [{"resolution": 0.5}, {"n_clusters": 8}])
+def test_so_is_one_at_another_scale(settings):
+    X, truth, batches = batched([ALL, ALL])
+    with pytest.warns(UserWarning, match="look like a batch"):
+        cluster(X, np.where(batches == 0, truth, -1), **settings)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_kinds_that_are_merely_unlabelled_are_not(seed):
     X, truth, _ = batched([range(6)], seed=seed)

@@ -7,6 +7,7 @@ from scap_core._batches.confounding import concordance, distance_ratios, is_mixt
 from scap_core._batches.landmarks import Landmarks, find_landmarks, whitening_within
 from scap_core._batches.matching import Matching, mutual_weights
 from scap_core._batches.pools import log_bayes_factor, pool_batches
+from scap_core._batches.unnamed import Copies
 from scap_core._labels.novelty import design_effect
 from scap_core._runtime.progress import Progress
 
@@ -64,6 +65,13 @@ def test_concordance_is_lins_and_the_ratios_are_of_squared_distances():
 def test_two_clusters_are_a_mixture_and_an_even_line_is_not():
     assert is_mixture(landmarks([[0], [1], [2], [10], [11], [12]]))
     assert not is_mixture(landmarks(np.arange(12)[:, None]))
+
+
+def test_agreement_is_the_geometric_mean_of_a_cosine_and_a_concordance():
+    """The offsets are (0, 2) and (2, 2), and the steps (6, 0) and (4, 0)."""
+    homes = np.array([[0.0, 0], [4, 0]])
+    copies = Copies(np.array([[0.0, 2], [6, 2]]), np.ones(2), np.arange(2), np.array([True, False]), homes)
+    assert copies.agreements()[0] == pytest.approx([0, np.sqrt(np.sqrt(0.5) * 48 / 52)])
 
 
 def test_labels_count_less_only_where_a_batch_has_none():

@@ -22,11 +22,11 @@ def shifted(bare):
 
 
 def blamed(adata, **arguments):
-    """Return the warnings that name a column as a batch."""
+    """Return the warnings of an unnamed batch."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         sc.tl.scap(adata, labels="known", **arguments)
-    return [str(one.message) for one in caught if "of obs[" in str(one.message) and one.filename == __file__]
+    return [str(one.message) for one in caught if "like a batch" in str(one.message) and one.filename == __file__]
 
 
 def test_the_result_is_that_of_the_core_with_these_batches(shifted, handed):
@@ -110,8 +110,12 @@ def test_clusterings_and_annotations_are_not_taken_for_batches(shifted):
     sc.tl.scap(shifted, key_added="earlier")
     shifted.obs["fine"] = shifted.obs["kind"].astype(str) + samples
     shifted.obs["broad"] = np.where(KINDS == "NK", "x", "y") + samples
-    shifted.obs["lineage"], shifted.obs["barcode"] = samples, shifted.obs_names
-    assert blamed(shifted) == [] and "new_1" in set(shifted.obs["scap"])
+    shifted.obs["barcode"] = shifted.obs_names
+    with pytest.warns(UserWarning, match=r"look like a batch.*pass `batches`"):
+        sc.tl.scap(shifted, labels="known")
+    shifted.obs["run"] = samples
+    (message,) = blamed(shifted)
+    assert "pass batch_key='run'" in message
 
 
 def test_types_left_unlabelled_are_no_batch_even_if_only_another_sample_has_them():
