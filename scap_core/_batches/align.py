@@ -33,14 +33,29 @@ def align(table: np.ndarray, batches: np.ndarray, codes: np.ndarray, seed: int, 
     landmarks, whitening = _whitened_landmarks(table, rows_of_pools, codes, rng, progress.part(0.3, 0.6))
     alignment = _Alignment.of(landmarks, rng, progress.part(0.6, 0.9))
 
-    unwhitening = np.linalg.inv(whitening)
     for pool, displacements in alignment.displacements.items():
-        for span in spans(len(rows_of_pools[pool]), 2**14):
-            progress.report(0.9)
-            rows = rows_of_pools[pool][span]
-            weights = softmin(squared_distances(table[rows] @ whitening, landmarks[pool].centres))
-            table[rows] += weights @ (displacements @ unwhitening)
+        centres = landmarks[pool].centres
+        _displace(table, rows_of_pools[pool], centres, displacements, whitening, progress.part(0.9, 0.9))
     return Doubts(np.isin(pools, alignment.kept_apart), np.isin(pools, alignment.matched_by_shape))
+
+
+def _displace(
+    table: np.ndarray,
+    rows: np.ndarray,
+    centres: np.ndarray,
+    displacements: np.ndarray,
+    whitening: np.ndarray,
+    progress: Progress,
+) -> None:
+    """Move these rows as the landmarks around them move. `centres` and `displacements` are whitened."""
+    middle = centres.mean(axis=0)  # Measured from here, distances are exact enough in single precision.
+    centres = (centres - middle).astype(np.float32)
+    displacements = (displacements @ np.linalg.inv(whitening)).astype(np.float32)
+    for span in spans(len(rows), 2**11):
+        progress.report(0)
+        points = (table[rows[span]] @ whitening - middle).astype(np.float32)
+        weights = softmin(squared_distances(centres, points), axis=0)
+        table[rows[span]] += weights.T @ displacements
 
 
 def _whitened_landmarks(
@@ -86,7 +101,7 @@ class _Alignment:
             progress.report(turn / len(pools))
             matching = Matching(self.landmarks[pool], self.reference)
             best, _ = matching.shifts(rng)
-            if is_confirmed(matching, best):
+            if is_confirmed(matching, best, rng):
                 self._move(pool, matching.displacements(best))
                 squared_shifts.append(float(squared_lengths(best)))
             else:
@@ -106,7 +121,7 @@ class _Alignment:
             # Two batches lie apart by the sum of their squared shifts, and the mean of n points errs by 1 / n.
             allowed = HARMLESS + 2 * usual_shift + 1 / own.sizes.sum()
             short = [shift for shift in (best, nearby) if squared_lengths(shift) < allowed]
-            if is_confirmed(matching, best):
+            if is_confirmed(matching, best, rng):
                 self._move(pool, matching.displacements(best))
             elif short and matching.share_in_reach(short[0]) > 0.5:
                 # Where no other pool shows a batch effect, a field might only pull a class onto its neighbour.

@@ -5,6 +5,8 @@ Any one cluster can be shifted onto any other, so a good fit alone does not show
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.cluster.hierarchy import to_tree, ward
 
@@ -16,16 +18,27 @@ CONCORDANCE_OF_MIXTURES = 0.4  # Blood with and without interferon, from two stu
 CONCORDANCE_OF_SHAPES = 0.6  # A cell line in two batches has about 0.7, and most unrelated types under 0.5.
 
 
-def is_confirmed(matching: Matching, shift: np.ndarray) -> bool:
-    """Whether both sides have labels of one class, or the shift lays a mixture of clusters on a like mixture."""
+def is_confirmed(matching: Matching, shift: np.ndarray, rng: np.random.Generator) -> bool:
+    """Whether both sides have labels of one class, or the shift joins two like shapes that are no plain clouds."""
     if len(matching.label_shifts):
         return True
     worse, better = concordances(matching, shift)
-    distance_left = np.exp(np.average(np.log(distance_ratios(matching, shift)), weights=matching.batch.sizes))
+    distance_left = typical_distance(matching, shift) / typical_distance(matching, np.zeros_like(shift))
     # The less the two sides agree in shape, the more of the distance between them the shift must remove.
     if worse < CONCORDANCE_OF_MIXTURES or better < distance_left:
         return False
-    return is_mixture(matching.batch) and is_mixture(matching.reference)
+    partners = replace(matching.batch, centres=_partners(matching, shift))
+    return is_mixture(matching.batch, partners) or mirror_ratio(matching, shift, rng) < worse
+
+
+def mirror_ratio(matching: Matching, shift: np.ndarray, rng: np.random.Generator) -> float:
+    """Return the distance that the shift leaves, over that which is left at best for the batch's mirror image.
+
+    A plain cloud is its own mirror image, so it has about 1. A set of classes has less, even if no gap divides them.
+    """
+    mirrored = Matching(replace(matching.batch, centres=-matching.batch.centres), matching.reference)
+    mirrored_shift, _ = mirrored.shifts(rng)
+    return typical_distance(matching, shift) / typical_distance(mirrored, mirrored_shift)
 
 
 def is_plausible(matching: Matching, shift: np.ndarray) -> bool:
@@ -37,11 +50,10 @@ def is_plausible(matching: Matching, shift: np.ndarray) -> bool:
     return is_short and concordance(matching, shift) > CONCORDANCE_OF_SHAPES and not is_mixture(matching.batch)
 
 
-def distance_ratios(matching: Matching, shift: np.ndarray) -> np.ndarray:
-    """Return per landmark of the batch its squared distance to the reference after the shift, over that before it."""
-    before = matching.distances(np.zeros_like(shift)).min(axis=1)
-    after = matching.distances(shift).min(axis=1)
-    return (after + 1e-12) / (before + 1e-12)
+def typical_distance(matching: Matching, shift: np.ndarray) -> float:
+    """Return the squared distance from a point's shifted landmark to the reference, as a geometric mean."""
+    distances = matching.distances(shift).min(axis=1)
+    return float(np.exp(np.average(np.log(distances + 1e-12), weights=matching.batch.sizes)))
 
 
 def concordances(matching: Matching, shift: np.ndarray) -> list[float]:
@@ -53,7 +65,7 @@ def concordances(matching: Matching, shift: np.ndarray) -> list[float]:
 def concordance(matching: Matching, shift: np.ndarray) -> float:
     """Return Lin's concordance between the batch's landmarks and their nearest in the reference, both centred."""
     own, sizes = matching.batch.centres, matching.batch.sizes
-    nearest = matching.reference.centres[matching.distances(shift).argmin(axis=1)]
+    nearest = _partners(matching, shift)
     own = own - np.average(own, axis=0, weights=sizes)
     nearest = nearest - np.average(nearest, axis=0, weights=sizes)
     covariance = sizes @ np.sum(own * nearest, axis=1)
@@ -61,13 +73,21 @@ def concordance(matching: Matching, shift: np.ndarray) -> float:
     return float(2 * covariance / (variances or 1))
 
 
-def is_mixture(landmarks: Landmarks) -> bool:
-    """Whether one of the main splits of Ward's tree has two separate clusters on its sides."""
+def _partners(matching: Matching, shift: np.ndarray) -> np.ndarray:
+    """Return for each landmark of the shifted batch the nearest centre of the reference."""
+    return matching.reference.centres[matching.distances(shift).argmin(axis=1)]
+
+
+def is_mixture(landmarks: Landmarks, *partners: Landmarks) -> bool:
+    """Whether one of the main splits of Ward's tree has two separate clusters on its sides.
+
+    `partners` have a centre for each landmark. The same split must then separate those too.
+    """
     if len(landmarks) < 2:
         return False
     nodes = to_tree(ward(landmarks.centres), rd=True)[1][len(landmarks) :]
     splits = [(node.left.pre_order(), node.right.pre_order()) for node in nodes if 2 * node.count >= len(landmarks)]
-    return any(_bimodality(landmarks, *sides) > LEAST_BIMODALITY for sides in splits)
+    return any(min(_bimodality(one, *sides) for one in (landmarks, *partners)) > LEAST_BIMODALITY for sides in splits)
 
 
 def _bimodality(landmarks: Landmarks, left: list[int], right: list[int]) -> float:

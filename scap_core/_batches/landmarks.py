@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scap_core._engine.clusters import membership, renumbered
+from scap_core._engine.clusters import renumbered
 from scap_core._input.labels import UNKNOWN
 from scap_core._tree.gaussians import whitening_of
 
@@ -83,7 +83,8 @@ def _n_centres(n_points: int) -> int:
 
 
 def _means(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    return membership(groups).T @ points / np.bincount(groups)[:, None]
+    sums = [np.bincount(groups, column) for column in points.T]
+    return np.column_stack(sums) / np.bincount(groups)[:, None]
 
 
 def whitening_within(landmarks: list[Landmarks], scatter: np.ndarray) -> np.ndarray:

@@ -66,6 +66,17 @@ def test_batches_in_a_plane():
     assert ari(truth, cluster(X + [30, 5] * batches[:, None], batches=batches).labels) == 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_kinds_that_no_gap_divides_are_matched_across_a_change_of_scale(seed):
+    """Three arms of unlike lengths meet in one point, as in a dimmer image of the same kinds."""
+    rng = np.random.default_rng(seed)
+    truth, batches, reach = np.arange(600) % 3, np.arange(600) // 300, rng.random(600)
+    X = rng.normal(size=(600, 8)) + np.eye(8)[truth] * (np.array([12, 16, 20])[truth] * reach)[:, None]
+    X[batches == 1] = 0.8 * X[batches == 1] - 10
+    found = named(cluster(X, np.where(batches == 0, truth, -1), batches=batches))
+    assert np.mean((found == truth)[(batches == 1) & (reach > 0.3)]) > 0.98
+
+
 def test_two_batches_of_one_kind_each_are_not_laid_on_each_other():
     X, truth, batches = batched([[0], [1]], [150, 150])
     with pytest.warns(UserWarning, match="share too little"):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scap_core._batches.confounding import concordance, distance_ratios, is_mixture
+from scap_core._batches.confounding import concordance, is_mixture, mirror_ratio, typical_distance
 from scap_core._batches.landmarks import Landmarks, find_landmarks, whitening_within
 from scap_core._batches.matching import Matching, mutual_weights
 from scap_core._batches.pools import log_bayes_factor, pool_batches
@@ -56,15 +56,27 @@ def test_the_field_moves_matched_landmarks_home_and_leaves_an_unmatched_one_far_
     assert moved == pytest.approx(np.vstack([CORNERS, [40, 40, 40]]), abs=0.1)
 
 
-def test_concordance_is_lins_and_the_ratios_are_of_squared_distances():
+def test_concordance_is_lins_and_the_typical_distance_is_a_geometric_mean_of_squares():
     matching = Matching(landmarks([[4], [6]]), landmarks([[-2], [2]]))
     assert concordance(matching, np.array([-5.0])) == pytest.approx(2 * 2 / (1 + 4))
-    assert distance_ratios(matching, np.array([-5.0])) == pytest.approx([1 / 4, 1 / 16])
+    assert typical_distance(matching, np.zeros(1)) == pytest.approx(np.sqrt(4 * 16))
 
 
 def test_two_clusters_are_a_mixture_and_an_even_line_is_not():
     assert is_mixture(landmarks([[0], [1], [2], [10], [11], [12]]))
     assert not is_mixture(landmarks(np.arange(12)[:, None]))
+
+
+def test_a_mixture_is_not_repeated_by_partners_that_have_no_gap_at_its_split():
+    assert not is_mixture(landmarks([[0], [1], [2], [10], [11], [12]]), landmarks([[0], [1], [2], [3], [4], [5]]))
+
+
+def test_an_uneven_shape_fits_better_than_its_mirror_image_and_a_symmetric_one_does_not():
+    rng = np.random.default_rng(0)
+    symmetric = np.vstack([CORNERS[1:], -CORNERS[1:]])
+    uneven = np.vstack([CORNERS, 2 * CORNERS[1:], 3 * CORNERS[1:]])
+    ratios = [mirror_ratio(Matching(landmarks(1.1 * x), landmarks(x)), np.zeros(3), rng) for x in (uneven, symmetric)]
+    assert ratios[0] < 0.5 and ratios[1] > 0.9
 
 
 def test_agreement_is_the_geometric_mean_of_a_cosine_and_a_concordance():
