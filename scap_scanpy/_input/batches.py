@@ -15,7 +15,6 @@ from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.lookup import is_record, require
 
 
-
 def read_batches(adata: AnnData, batch_key: Any, cells: Cells) -> pd.Series | None:
     """Return the batch of each of the cells, or None. With several columns, each combination of values is a batch."""
     if batch_key is None:

@@ -38,7 +38,7 @@ def test_a_teaching_is_saved_and_holds_from_well_to_well_until_it_is_dropped(use
     user.click_row(user.inputs.layer_list, "C")
     user.warnings()
     user.run()
-    assert "fit no taught class" in user.warnings()[0]
+    assert "fit no taught class" in user.warnings()[-1]
     user.press(user.inputs.batches)
     user.run()
     assert user.legend() == {"x": (50, 0), "y": (40, 0), "new_0": (30, 0)}
