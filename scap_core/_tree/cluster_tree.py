@@ -14,10 +14,11 @@ from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
 from scap_core._tree.coarsening import coarsen
 from scap_core._tree.dendrogram import Dendrogram
+from scap_core._tree.density import weighted_by_density
 from scap_core._tree.diffusion import PENALTY_PER_POINT, Diffusion, consensus_matrix, run_at_lengths
 from scap_core._tree.embedding import whitened_embedding
 from scap_core._tree.metacells import Metacells
-from scap_core._tree.null_model import FLAT_OVERLAP, Groups, NullModel
+from scap_core._tree.null_model import FLAT_DIMENSIONS, FLAT_OVERLAP, Groups, NullModel
 from scap_core._tree.splits import build_dendrogram
 
 FEWEST_METACELLS = 300  # From 250 to 800 score alike, and the runs cost the square of it.
@@ -43,6 +44,8 @@ class ClusterTree:
         plain = thinned(neighbor_graph)
         graph, overlap = sharpen(plain, problem.params.n_jobs, progress.part(0, 0.25, "weighing the graph"))
         embedding = whitened_embedding(problem.features, plain, progress.part(0.25, 0.3, "whitening the features"))
+        if 0 < embedding.shape[1] <= FLAT_DIMENSIONS:
+            graph = weighted_by_density(graph, embedding)
         tree = cls._on(problem, embedding, plain, graph, overlap, progress.part(0.3, 1))
         if tree.null_model.flat and overlap > FLAT_OVERLAP and not len(tree._standing_splits):
             # Thin curves may run closer together than a neighbourhood is wide. Look again, at the closest neighbours.

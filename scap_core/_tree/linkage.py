@@ -20,7 +20,6 @@ class Merges(NamedTuple):
     links: np.ndarray  # the two metacells, one of each group, that tie the groups most closely
     valleys: np.ndarray
     contrasts: np.ndarray
-    doubts: np.ndarray
     inner_conductances: np.ndarray  # of the union
 
 
@@ -69,10 +68,9 @@ class Agglomeration:
         while len(pairs := self._next_pairs()):
             a, b = pairs.T
             links += [self._closest_members(*pair) for pair in pairs.tolist()]
-            doubts = self._null_model.doubt(self._groups.take(a), self._groups.take(b))
             self._merge(a, b)
             inner = self._groups.inner_conductances[a]
-            measures.append(np.array([self._valleys[a, b], self._contrasts[a, b], doubts, inner]))
+            measures.append(np.array([self._valleys[a, b], self._contrasts[a, b], inner]))
 
             rows, neighbors = np.nonzero(self._cuts[a])
             self._update_pairs(np.minimum(a[rows], neighbors), np.maximum(a[rows], neighbors))

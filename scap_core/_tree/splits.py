@@ -12,6 +12,7 @@ from scap_core._tree.linkage import Agglomeration, Merges, bridge_components
 from scap_core._tree.metacells import Metacells
 from scap_core._tree.null_model import Groups, NullModel
 
+DEEP = 1.5  # Outside flat data, only a deeper valley proves a mixture. Those in noise reach 1.4.
 MARGIN = 1.2  # A split that does not stand is made from this resolution on, at the earliest.
 
 Sides = tuple[list[int], list[int]]
@@ -66,7 +67,7 @@ def _separations(
         return accumulate_upwards(np.maximum, children, np.zeros(n_leaves), per_link)
 
     own = null_model.separation(merges.valleys, merges.contrasts)
-    has_valley = greatest_below(merges.valleys / merges.doubts) > 1
+    has_valley = greatest_below(merges.valleys) > (1 if null_model.flat else DEEP)
     if embedding.shape[1] and not null_model.flat:
         clouds = _clouds(children, greatest_below(own) > 1, has_valley, metacells, embedding)
         in_cloud = greatest_above(children, clouds)

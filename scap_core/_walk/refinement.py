@@ -2,8 +2,8 @@
 
     S(i, c) = ln(s^2 / (s + r)) + ln N(i | c)
 
-s is the share of the edges of i and its metacell that lead into c, and r the share that c draws by its size alone. So
-the first term is about ln(s - r), but stays finite. N is a Gaussian with a covariance that all clusters share.
+s is the share of the edges of i that lead into c, and r the share that c draws by its size alone. So the first
+term is about ln(s - r), but stays finite. N is a Gaussian with a covariance that all clusters share.
 The clusters cost nothing, so a point's marginals are the softmax of its similarities.
 """
 
@@ -16,7 +16,7 @@ from scap_core._engine.clusters import membership
 from scap_core._engine.run import COLDEST
 from scap_core._input.params import Params
 from scap_core._labels.short_rows import NEGLIGIBLE
-from scap_core._labels.tables import add_to_sum, csr_arrays, row_argmax, scaled_rows
+from scap_core._labels.tables import add_to_sum, csr_arrays, row_argmax
 from scap_core._neighbors.graph import ROWS_PER_PIECE
 from scap_core._runtime.compile import in_place_kernel
 from scap_core._runtime.progress import Progress
@@ -24,8 +24,6 @@ from scap_core._runtime.threads import thread_map
 from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._tree.gaussians import Gaussians
 from scap_core._tree.metacells import Metacells
-
-SURROUNDINGS = 0.25  # The weight of the edges of a point's metacell, against 1 for its own.
 
 
 def refine(
@@ -36,24 +34,22 @@ def refine(
     All points move at once, so neither their order nor the threads matter. No cluster falls below the least size.
     """
     homes = clusters.astype(np.int32)[tree.metacells.of_point]
-    surroundings = _surroundings(tree.metacells, clusters)
     crowding = _crowding(tree.metacells, clusters).astype(np.float32)
     discriminant = _discriminant(tree, homes)
     graph = csr_arrays(tree.plain_graph)
     temperature = max(float(params.temperature or 1), COLDEST)
 
     def work(points: slice) -> sp.csr_array:
-        around = surroundings[tree.metacells.of_point[points]]
-        room = graph[0][points.stop] - graph[0][points.start] + around.nnz
-        bounds = np.zeros(around.shape[0] + 1, np.int32)
+        n_points = points.stop - points.start
+        room = graph[0][points.stop] - graph[0][points.start] + n_points
+        bounds = np.zeros(n_points + 1, np.int32)
         columns = np.empty(room + 1, np.int32)
         values = np.empty(room, np.float32)
         sums = np.zeros(len(crowding), np.float32)
-        _similarities(
-            points.start, graph, homes, csr_arrays(around), crowding, discriminant, sums, bounds, columns, values
-        )
+        _similarities(points.start, graph, homes, crowding, discriminant, sums, bounds, columns, values)
         _softmax(bounds, columns, values, temperature, np.log(NEGLIGIBLE))
-        return sp.csr_array((values[: bounds[-1]].copy(), columns[: bounds[-1]].copy(), bounds), around.shape)
+        used = slice(bounds[-1])
+        return sp.csr_array((values[used].copy(), columns[used].copy(), bounds), (n_points, len(crowding)))
 
     pieces = [slice(start, min(start + ROWS_PER_PIECE, len(homes))) for start in range(0, len(homes), ROWS_PER_PIECE)]
     probabilities = sp.vstack(thread_map(work, pieces, params.n_jobs, progress), "csr")
@@ -70,13 +66,6 @@ def keep_sizes(wishes: np.ndarray, homes: np.ndarray, copies: np.ndarray, least_
     return labels
 
 
-def _surroundings(metacells: Metacells, clusters: np.ndarray) -> sp.csr_array:
-    """Return metacells by clusters: the share of a metacell's edges that lead into each. Its own always has some."""
-    inner = (metacells.volumes - metacells.graph.sum(axis=1)).clip(min=0)
-    weights = (metacells.graph + sp.diags_array(inner + 1e-12)) @ membership(clusters)
-    return scaled_rows(sp.csr_array(weights, dtype=np.float32), 1 / weights.sum(axis=1))
-
-
 def _discriminant(tree: ClusterTree, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the embedding, and each cluster's slopes and offset. Rings and arcs are not Gaussian, so they get none."""
     if tree.null_model.flat or not tree.embedding.shape[1]:
@@ -91,7 +80,6 @@ def _similarities(
     first: int,
     graph: tuple,
     labels: np.ndarray,
-    surroundings: tuple,
     crowding: np.ndarray,
     discriminant: tuple,
     sums: np.ndarray,
@@ -99,9 +87,8 @@ def _similarities(
     out_clusters: np.ndarray,
     out_values: np.ndarray,
 ) -> None:
-    """Write S as CSR rows, for the points from `first` on. `surroundings` has a row for each of them."""
+    """Write S as CSR rows, for the points from `first` on. A point with no edge stays in its cluster."""
     bounds, neighbors, weights = graph
-    around_bounds, around_clusters, around_shares = surroundings
     embedding, slopes, offsets = discriminant
     used = 0
     for row in range(len(out_bounds) - 1):
@@ -110,9 +97,8 @@ def _similarities(
         for edge in range(bounds[i], bounds[i + 1]):
             used = add_to_sum(labels[np.uint32(neighbors[edge])], weights[edge], sums, out_clusters, used)
             total += weights[edge]
-        for entry in range(around_bounds[row], around_bounds[row + 1]):
-            weight = np.float32(SURROUNDINGS) * around_shares[entry] * total
-            used = add_to_sum(around_clusters[entry], weight, sums, out_clusters, used)
+        if used == out_bounds[row]:
+            used = add_to_sum(labels[i], total, sums, out_clusters, used)
         out_bounds[row + 1] = used
 
         for entry in range(out_bounds[row], used):

@@ -25,6 +25,7 @@ from scap_core._tree import null_model
 from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._tree.coarsening import coarsen
 from scap_core._tree.dendrogram import accumulate_upwards, children_of
+from scap_core._tree.density import weighted_by_density
 from scap_core._tree.diffusion import Diffusion
 from scap_core._tree.gaussians import Gaussians
 from scap_core._tree.homogeneity import Halves, is_symmetric, stand_apart
@@ -33,7 +34,7 @@ from scap_core._tree.null_model import Groups, NullModel
 from scap_core._walk import refinement
 from scap_core._walk.resolution import GROWTH, HEADROOM, schedule
 
-NULL_MODEL = NullModel(n_points=200, overlap_odds=1, degree=6, strength=3, leak=1e3, flat=False, network=False)
+NULL_MODEL = NullModel(n_points=200, overlap_odds=1, degree=6, leak=1e3, flat=False, network=False)
 
 
 @pytest.fixture
@@ -134,18 +135,18 @@ LARGE = Groups(*np.array([[42.0], [120.0], [0.1]]), centres=np.array([[3.0, 4.0,
 
 def test_a_valley_is_the_inner_conductance_over_that_of_the_cut_beyond_chance():
     model = replace(NULL_MODEL, leak=0.5)
-    inner = 0.4 ** (1 - null_model.WEAKER_SIDE) * 0.1**null_model.WEAKER_SIDE
-    conductance = (1.5 + 0.5) / 40
-    by_chance = 2 + null_model.CLUMP * 6 / 21
-    in_flat_data = replace(model, flat=True).valley(SMALL, LARGE, np.array([1.5]))
-    assert in_flat_data == pytest.approx(inner / conductance / by_chance)
-    assert model.valley(LARGE, SMALL, np.array([1.5])) == pytest.approx(in_flat_data / null_model.DEEP)
+    expected = np.sqrt(0.4 * 0.1) / (1.5 / 40 + 0.5 / 21) / (2 + null_model.CLUMP * 6 / 21)
+    assert model.valley(SMALL, LARGE, np.array([1.5])) == pytest.approx(expected)
+    assert model.valley(LARGE, SMALL, np.array([1.5])) == pytest.approx(expected)
 
 
-def test_a_valley_beside_a_thin_group_must_be_deeper():
-    widths = np.array([1e-3, 1, 1e3]) * null_model.THIN
-    groups = Groups(np.full(3, 20.0), np.full(3, 60.0), widths * NULL_MODEL.strength / 30, np.zeros((3, 0)))
-    assert NULL_MODEL.doubt(groups, groups) == pytest.approx(1 + null_model.THIN_DOUBT * np.array([1, 0.5, 0]), 1e-4)
+@pytest.mark.parametrize("n_dimensions", [1, 2, 3])
+def test_an_edge_is_weighted_by_the_density_at_its_sparser_end(graph, n_dimensions):
+    X = np.random.default_rng(0).normal(size=(200, n_dimensions)).astype(np.float32)
+    weights = graph.toarray()
+    radii = np.sqrt(np.mean(squareform(pdist(X)) ** 2, axis=1, where=weights > 0))
+    expected = weights * (np.maximum(radii, radii[:, None]) / np.median(radii)) ** -n_dimensions
+    np.testing.assert_allclose(weighted_by_density(graph, X).toarray(), expected, rtol=1e-3)
 
 
 def test_a_contrast_is_the_explained_variance_over_the_conductance():
@@ -173,8 +174,6 @@ def test_a_point_picks_by_its_share_of_edges_and_the_discriminant():
     tree = ClusterTree.of(problem, problem.matrix, Progress())
     members = np.eye(3, dtype=np.float32)[truth]
     shares = tree.plain_graph @ members / tree.plain_graph.sum(axis=1)[:, None]
-    # Among so few points, each is a metacell of its own.
-    shares += refinement.SURROUNDINGS * (tree.graph @ members) / tree.graph.sum(axis=1)[:, None]
     shares *= shares / (shares + refinement._crowding(tree.metacells, truth))
     slopes, offsets = Gaussians.fit(tree.embedding, members).linear
     weights = shares * softmax(tree.embedding @ slopes.T + offsets, axis=1)

@@ -8,7 +8,10 @@ import scipy.sparse as sp
 from sklearn.datasets import load_digits, make_blobs, make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score as ari
 
-from scap_core import cluster, scan
+from scap_core import Params, cluster, scan
+from scap_core._neighbors.graph import neighbor_graph
+from scap_core._runtime.progress import Progress
+from scap_core._similarity.features import check_features
 from tests.core.samples import blobs
 
 
@@ -110,6 +113,23 @@ def test_data_without_structure_are_one_cluster(kind, shape):
 @pytest.mark.slow
 def test_shapes_stay_whole(data):
     assert ari(data[1], cluster(data[0]).labels) > 0.97
+
+
+def test_groups_that_touch_in_the_plane_are_parted_where_the_density_dips():
+    X, truth = make_blobs(900, centers=4.5 * np.indices((3, 3)).reshape(2, -1).T, random_state=0)
+    assert ari(truth, cluster(X).labels) > 0.85
+
+
+def test_a_rare_group_in_the_sparse_tail_of_a_flat_cloud_keeps_its_cluster():
+    X = np.random.default_rng(22).normal(size=(3000, 2))
+    X[:20] = X[:20] / 2 + [5, 0]
+    assert ari(np.arange(3000) < 20, cluster(X).labels) > 0.9
+
+
+def test_a_chance_valley_does_not_split_the_bare_graph_of_noise():
+    X = np.random.default_rng([77, 2, 3000, 10]).uniform(size=(3000, 10))
+    graph = neighbor_graph(check_features(X, "euclidean"), Params(), Progress())
+    assert cluster(None, graph=graph).n_clusters == 1
 
 
 @pytest.mark.parametrize("stray_edges", [0, 10])
