@@ -27,8 +27,13 @@ def is_confirmed(matching: Matching, shift: np.ndarray, rng: np.random.Generator
     # The less the two sides agree in shape, the more of the distance between them the shift must remove.
     if worse < CONCORDANCE_OF_MIXTURES or better < distance_left:
         return False
+    return repeats_mixture(matching, shift) or mirror_ratio(matching, shift, rng) < worse
+
+
+def repeats_mixture(matching: Matching, shift: np.ndarray) -> bool:
+    """Whether a gap in the batch also accounts for most of the variance among its landmarks' partners."""
     partners = replace(matching.batch, centres=_partners(matching, shift))
-    return is_mixture(matching.batch, partners) or mirror_ratio(matching, shift, rng) < worse
+    return any(_bimodality(partners, *sides) > 0.5 for sides in gaps(matching.batch))
 
 
 def mirror_ratio(matching: Matching, shift: np.ndarray, rng: np.random.Generator) -> float:
@@ -47,7 +52,7 @@ def is_plausible(matching: Matching, shift: np.ndarray) -> bool:
     A mixture could have confirmed its shift, so it is not given this benefit of the doubt.
     """
     is_short = float(squared_lengths(shift)) < matching.reference.variance
-    return is_short and concordance(matching, shift) > CONCORDANCE_OF_SHAPES and not is_mixture(matching.batch)
+    return is_short and concordance(matching, shift) > CONCORDANCE_OF_SHAPES and not gaps(matching.batch)
 
 
 def typical_distance(matching: Matching, shift: np.ndarray) -> float:
@@ -78,16 +83,13 @@ def _partners(matching: Matching, shift: np.ndarray) -> np.ndarray:
     return matching.reference.centres[matching.distances(shift).argmin(axis=1)]
 
 
-def is_mixture(landmarks: Landmarks, *partners: Landmarks) -> bool:
-    """Whether one of the main splits of Ward's tree has two separate clusters on its sides.
-
-    `partners` have a centre for each landmark. The same split must then separate those too.
-    """
+def gaps(landmarks: Landmarks) -> list[tuple[list[int], list[int]]]:
+    """Return the main splits of Ward's tree that have separate clusters on their sides. A *mixture* has some."""
     if len(landmarks) < 2:
-        return False
+        return []
     nodes = to_tree(ward(landmarks.centres), rd=True)[1][len(landmarks) :]
     splits = [(node.left.pre_order(), node.right.pre_order()) for node in nodes if 2 * node.count >= len(landmarks)]
-    return any(min(_bimodality(one, *sides) for one in (landmarks, *partners)) > LEAST_BIMODALITY for sides in splits)
+    return [sides for sides in splits if _bimodality(landmarks, *sides) > LEAST_BIMODALITY]
 
 
 def _bimodality(landmarks: Landmarks, left: list[int], right: list[int]) -> float:

@@ -92,7 +92,7 @@ class Matching:
         in_reach = self._robust_weights(shift)  # Judged before the field is applied, or the field would feed itself.
         displacements = shift
         for _ in range(N_ITERATIONS):
-            weights = in_reach * mutual_weights(self.distances(displacements))
+            weights = _without_weak_rows(in_reach * mutual_weights(self.distances(displacements)))
             totals = weights.sum(axis=1, keepdims=True)
             residuals = weights @ self.reference.centres - totals * (own + shift)
             coefficients = np.linalg.solve(totals * kernel + RIDGE * np.eye(len(own)), residuals)
@@ -104,6 +104,15 @@ class Matching:
         distances = self.distances(shift)
         typical = _weighted_median(distances.min(axis=1), mutual_weights(distances).sum(axis=1))
         return np.exp(-np.square(distances / (OUTLYING * typical or 1)))
+
+
+def _without_weak_rows(weights: np.ndarray) -> np.ndarray:
+    """Fade the landmarks that match less than the median one does.
+
+    Soft matching leaves some weight on a class that only the batch has, and that would draw it onto its neighbour.
+    """
+    totals = weights.sum(axis=1, keepdims=True)
+    return weights * np.square((totals / (np.median(totals) or 1)).clip(max=1))
 
 
 def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:

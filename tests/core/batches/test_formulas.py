@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scap_core._batches.confounding import concordance, is_mixture, mirror_ratio, typical_distance
+from scap_core._batches.confounding import concordance, gaps, mirror_ratio, repeats_mixture, typical_distance
 from scap_core._batches.landmarks import Landmarks, find_landmarks, whitening_within
 from scap_core._batches.matching import Matching, mutual_weights
 from scap_core._batches.pools import log_bayes_factor, pool_batches
@@ -63,12 +63,21 @@ def test_concordance_is_lins_and_the_typical_distance_is_a_geometric_mean_of_squ
 
 
 def test_two_clusters_are_a_mixture_and_an_even_line_is_not():
-    assert is_mixture(landmarks([[0], [1], [2], [10], [11], [12]]))
-    assert not is_mixture(landmarks(np.arange(12)[:, None]))
+    assert gaps(landmarks([[0], [1], [2], [10], [11], [12]]))
+    assert not gaps(landmarks(np.arange(12)[:, None]))
 
 
-def test_a_mixture_is_not_repeated_by_partners_that_have_no_gap_at_its_split():
-    assert not is_mixture(landmarks([[0], [1], [2], [10], [11], [12]]), landmarks([[0], [1], [2], [3], [4], [5]]))
+def test_a_mixture_is_not_repeated_by_a_reference_that_lies_across_its_gap():
+    mixture = landmarks([[x, y] for x in (0, 10) for y in (-1, 0, 1)])
+    assert repeats_mixture(Matching(mixture, mixture), np.zeros(2))
+    assert not repeats_mixture(Matching(mixture, landmarks([[5, -1], [5, 0], [5, 1]])), np.zeros(2))
+
+
+def test_the_field_leaves_a_class_beside_its_matched_neighbour():
+    beside = np.array([[1.5, 0, 0]])
+    batch = landmarks(np.vstack([CORNERS + np.array([0, 0, 0.5]), beside]))
+    moves = Matching(batch, landmarks(CORNERS)).displacements(np.zeros(3))
+    assert abs(moves[-1, 0]) < 0.1
 
 
 def test_an_uneven_shape_fits_better_than_its_mirror_image_and_a_symmetric_one_does_not():
