@@ -19,9 +19,9 @@ GENES_PER_TYPE = 40  # Weaker genes tell more of the study than of the type.
 SHARPNESS = 3.0  # The log odds that one standard deviation among a cell's correlations is worth.
 VARIETY = 3.0  # How far to discount the directions in which a type varies within the atlas.
 BEST_MATCH = 8  # The power of its similarity with which a group counts towards its type's best match.
-LEAST_MATCH = 0.22  # A group is as likely of its type as not at this match, or half the query's usual...
-MATCH_STEEPNESS = 4.0  # ...which is a blunt test, since a targeted panel or a treatment lowers every match.
-LEAST_RELATIVE = 0.8  # The same for its similarity, against that of the type's best group.
+PERFECT_PRIOR = 0.03  # The weight of a perfect match among those of the other types. One that matches by 0.5 has 0.25.
+MATCH_STEEPNESS = 4.0  # The test of the match is blunt, since a treatment may change one type more than the rest.
+LEAST_RELATIVE = 0.8  # A group is as likely of its type as not at this share of the best group's similarity.
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,14 @@ class ReferenceModel:
         logs = np.log1p(sampled_means(groups, self.expression, self.here))
         observed = logs - centre
         expected = self._profiles[types] - centre
-        trust, differences = self._study_differences(observed, expected, types, sizes)
+        raw_similarities = self._similarities(observed, expected)
+        best_groups, enough_cells = _best_groups(raw_similarities, types, sizes)
+        differences = best_groups @ (observed - expected)
+        trust = enough_cells * (best_groups @ raw_similarities / raw_similarities.max()) ** 2
 
         # A type's own match would forgive whatever sets the group apart from it, so only the other types' count.
-        others = trust * (types[:, None] != np.arange(len(trust)))
-        corrected = observed - _shrunken_mean(differences, others)
+        is_other = types[:, None] != np.arange(len(trust))
+        corrected = observed - _shrunken_mean(differences, trust * is_other)
         overlap = _cosines(corrected.clip(0, logs) ** 2, expected.clip(min=0) ** 2)
         match = np.sqrt(overlap * self._similarities(corrected, expected))
 
@@ -97,22 +100,10 @@ class ReferenceModel:
         relative = similarities / np.maximum(best[types], similarities)
 
         error = sampling_error(groups)
-        least_match = max(LEAST_MATCH, np.average(match, weights=sizes * match**2) / 2)
+        least_match = _usual_match(best_groups @ match, enough_cells * is_other) / 2
         by_match = MATCH_STEEPNESS * (np.log(match / least_match) + error)
         by_relative = STEEPNESS * (np.log(relative / LEAST_RELATIVE) + error)
         return expit(np.minimum(by_match, by_relative))[groups]
-
-    def _study_differences(
-        self, observed: np.ndarray, expected: np.ndarray, types: np.ndarray, sizes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return per type how far its best match in the query can be trusted, and how their genes differ."""
-        similarities = self._similarities(observed, expected)
-        of_type = members(types).toarray()
-        matches = of_type * sizes * similarities.astype(float) ** BEST_MATCH
-        matches /= matches.sum(axis=1, keepdims=True).clip(min=1e-300)
-        n_cells = of_type @ sizes
-        quality = matches @ similarities / similarities.max()
-        return n_cells / (n_cells + FEW_CELLS) * quality**2, matches @ (observed - expected)
 
     def _similarities(self, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The cosine on the selected genes, once the ways in which a type varies in the atlas are whitened away."""
@@ -137,6 +128,24 @@ def select_genes(profiles: np.ndarray, per_type: int) -> np.ndarray:
     """Return the genes with each type's highest fold changes against the median type. `profiles` are logarithms."""
     fold_changes = profiles - np.median(profiles, axis=0)
     return np.unique(np.argsort(-fold_changes, axis=1, kind="stable")[:, :per_type])
+
+
+def _best_groups(similarities: np.ndarray, types: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return types by groups: weights that favour a type's best groups. And per type, from 0 to 1, if it has cells."""
+    of_type = members(types).toarray()
+    weights = of_type * sizes * similarities.astype(float) ** BEST_MATCH
+    n_cells = of_type @ sizes
+    return weights / weights.sum(axis=1, keepdims=True).clip(min=1e-300), n_cells / (n_cells + FEW_CELLS)
+
+
+def _usual_match(matches: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
+    """Return per group the match that it may be expected to reach. `witnesses` is groups by the types of `matches`.
+
+    A panel or a treatment lowers every match, but other types must show that it does. A lineage that is alone in the
+    query has no such excuse.
+    """
+    weights = witnesses * matches**2
+    return (weights @ matches + PERFECT_PRIOR) / (weights.sum(axis=1) + PERFECT_PRIOR)
 
 
 def _shrunken_mean(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
