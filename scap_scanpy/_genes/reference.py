@@ -18,6 +18,7 @@ from scap_scanpy._output.reference import Reference, shared_genes
 GENES_PER_TYPE = 40  # Weaker genes tell more of the study than of the type.
 SHARPNESS = 3.0  # The log odds that one standard deviation among a cell's correlations is worth.
 VARIETY = 3.0  # How far to discount the directions in which a type varies within the atlas.
+LEAST_SPREAD = 0.5  # Of an atlas's types, over their mean. Whole tissues have 0.5 to 1.2, and one lineage 0.15 to 0.45.
 BEST_MATCH = 8  # The power of its similarity with which a group counts towards its type's best match.
 PERFECT_PRIOR = 0.03  # The weight of a perfect match among those of the other types. One that matches by 0.5 has 0.25.
 MATCH_STEEPNESS = 4.0  # The test of the match is blunt, since a treatment may change one type more than the rest.
@@ -50,6 +51,18 @@ class ReferenceModel:
     def _selected(self) -> np.ndarray:
         return select_genes(self._profiles, GENES_PER_TYPE)
 
+    @cached_property
+    def _background(self) -> np.ndarray:
+        """Per shared gene, the logarithm against which fold changes are taken: that of the atlas's mean type.
+
+        The types of a single lineage differ less than two studies do. There the background is lowered, so that what
+        the types have in common counts as evidence too.
+        """
+        mean = self._profiles.mean(axis=0)
+        variances = self._profiles[:, self._selected].var(axis=0)
+        spread = np.sqrt(variances.sum() / (np.sum(mean[self._selected] ** 2) + 1e-30))
+        return mean * (1 - max(0, LEAST_SPREAD - spread))
+
     def evidence(self) -> Evidence:
         correlations = self._correlations()
         spread = correlations.std(axis=1).mean() + 1e-6
@@ -73,16 +86,15 @@ class ReferenceModel:
         return np.vstack(blocks)
 
     def _fit(self, groups: np.ndarray, types: np.ndarray) -> np.ndarray:
-        """A group must pass two tests, both on log fold changes against the atlas's mean type.
+        """A group must pass two tests, both on log fold changes against the background.
 
         The genes that it raises must be those that its type raises, which tells another lineage. And no other group
         may be clearly more like that type, which tells a close relative.
         """
         sizes = np.bincount(groups)
-        centre = self._profiles.mean(axis=0)
         logs = np.log1p(sampled_means(groups, self.expression, self.here))
-        observed = logs - centre
-        expected = self._profiles[types] - centre
+        observed = logs - self._background
+        expected = self._profiles[types] - self._background
         raw_similarities = self._similarities(observed, expected)
         best_groups, enough_cells = _best_groups(raw_similarities, types, sizes)
         differences = best_groups @ (observed - expected)
