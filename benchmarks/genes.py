@@ -1,6 +1,6 @@
 """Naming cells from marker genes and from a reference, beside the rivals.
 
-usage: python benchmarks/genes.py DATA [markers] [reference] [size] [speed]
+usage: python benchmarks/genes.py DATA [markers] [reference] [lineages] [size] [speed]
 
 DATA has the folder genes, of log-normalised blood cells as h5ad, with the published types in obs["truth"].
 It needs harmonypy, celltypist, singler and scranpy.
@@ -50,6 +50,7 @@ ASIDE_TYPES = {
     "CD56+": "NK",
     "Dendritic": "dendritic",
 }
+LINEAGES = [["B"], ["CD4 T", "CD8 T", "NK"], ["CD14 monocyte", "CD16 monocyte", "dendritic"]]
 FEWEST = 10  # Cells that a type needs to be scored.
 
 
@@ -123,7 +124,7 @@ def annotators(atlas, query, clusters):
 
 def markers(folder):
     for name, query in studies_in(folder).items():
-        present = {name: own for name, genes in MARKERS.items() if (own := list(query.var_names.intersection(genes)))}
+        present = {key: own for key, genes in MARKERS.items() if (own := list(query.var_names.intersection(genes)))}
         found = {"SCAP": scap_scanpy.tl.scap(query, markers=MARKERS, out=True)} | marker_rivals(query, present)
         yield name, {method: macro_f1(query.obs["truth"], list(present), names) for method, names in found.items()}
 
@@ -141,6 +142,31 @@ def print_scores(task, folder):
     aside = table.index.str.contains(ASIDE)
     table.loc["mean"], table.loc["mean, kept aside"] = table[~aside].mean(), table[aside].mean()
     print_table(f"{task.__name__}: macro F1", ["cells", *table.columns], table.itertuples())
+
+
+def print_lineages(folder):
+    """The query, the atlas or both hold a single lineage. Only that lineage's cells are scored."""
+    studies = {name: adata for name, adata in studies_in(folder).items() if name != ASIDE}
+    rows = []
+    for (atlas, query), lineage in itertools.product(itertools.permutations(studies.values(), 2), LINEAGES):
+        inside = atlas.obs["truth"].isin(lineage)
+        alone = with_graph(query[query.obs["truth"].isin(lineage)].copy())
+        cases = {
+            "a query of one lineage, which the atlas lacks": (alone, atlas[~inside]),
+            "a query of one lineage, which the atlas has": (alone, atlas),
+            "an atlas of one lineage's subtypes": (query, atlas[inside]),
+        }
+        for case, (cells, part) in cases.items():
+            described = set(part.obs["truth"])
+            if len(described) > 1:
+                scap_scanpy.tl.scap(cells, reference=scap_scanpy.make_reference(part, "truth"))
+                obs = cells.obs[cells.obs["truth"].isin(lineage)]
+                named = obs["scap"].isin(described)
+                right = np.where(obs["truth"].isin(described), obs["scap"].astype(str) == obs["truth"], ~named)
+                surely_wrong = named & ~right & (obs["scap_confidence"] >= 0.9)
+                rows.append((case, right.mean(), 1 - named.mean(), surely_wrong.mean()))
+    table = pd.DataFrame(rows, columns=["case", "right", "called new", "wrong at 0.9 or more"])
+    print_table("Single lineages", list(table.columns), table.groupby("case", sort=False).mean().itertuples())
 
 
 def simulated(seed, n_cells=100_000, n_genes=20_000, n_types=30):
@@ -206,19 +232,23 @@ def print_speeds():
 
 
 def main():
-    scored, timed = {"markers": markers, "reference": reference}, {"size": print_sizes, "speed": print_speeds}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("tasks", nargs="*", default=[*scored, *timed])
+    parser.add_argument("tasks", nargs="*", default=[])
     arguments = parser.parse_args()
-    if unknown := set(arguments.tasks) - {*scored, *timed}:
+    folder = arguments.data / "genes"
+    tasks = {
+        "markers": lambda: print_scores(markers, folder),
+        "reference": lambda: print_scores(reference, folder),
+        "lineages": lambda: print_lineages(folder),
+        "size": print_sizes,
+        "speed": print_speeds,
+    }
+    if unknown := set(arguments.tasks) - set(tasks):
         parser.error(f"there is no task {min(unknown)!r}")
     warnings.simplefilter("ignore")
-    for name in arguments.tasks:
-        if name in timed:
-            timed[name]()
-        else:
-            print_scores(scored[name], arguments.data / "genes")
+    for name in arguments.tasks or tasks:
+        tasks[name]()
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ VARIETY = 3.0  # How far to discount the directions in which a type varies withi
 LEAST_SPREAD = 0.5  # Of an atlas's types, over their mean. Whole tissues have 0.5 to 1.2, and one lineage 0.15 to 0.45.
 BEST_MATCH = 8  # The power of its similarity with which a group counts towards its type's best match.
 PERFECT_PRIOR = 0.03  # The weight of a perfect match among those of the other types. One that matches by 0.5 has 0.25.
-MATCH_STEEPNESS = 4.0  # The test of the match is blunt, since a treatment may change one type more than the rest.
+MATCH_STEEPNESS = 5.0  # The test of the match is blunt, since a treatment may change one type more than the rest.
 LEAST_RELATIVE = 0.8  # A group is as likely of its type as not at this share of the best group's similarity.
 
 
@@ -88,8 +88,8 @@ class ReferenceModel:
     def _fit(self, groups: np.ndarray, types: np.ndarray) -> np.ndarray:
         """A group must pass two tests, both on log fold changes against the background.
 
-        The genes that it raises must be those that its type raises, which tells another lineage. And no other group
-        may be clearly more like that type, which tells a close relative.
+        It must match its type: raise the genes that the type raises and no others, which tells another lineage. And
+        no other group may be clearly more like that type, which tells a close relative.
         """
         sizes = np.bincount(groups)
         logs = np.log1p(sampled_means(groups, self.expression, self.here))
@@ -103,8 +103,9 @@ class ReferenceModel:
         # A type's own match would forgive whatever sets the group apart from it, so only the other types' count.
         is_other = types[:, None] != np.arange(len(trust))
         corrected = observed - _shrunken_mean(differences, trust * is_other)
-        overlap = _cosines(corrected.clip(0, logs) ** 2, expected.clip(min=0) ** 2)
-        match = np.sqrt(overlap * self._similarities(corrected, expected))
+        own = self._profiles[types]
+        overlap = _cosines(_marker_strengths(corrected, logs), _marker_strengths(expected, own))
+        match = np.cbrt(self._similarities(corrected, expected) * overlap * self._markers_shown(logs, own))
 
         similarities = self._similarities(observed - _shrunken_mean(differences, trust), expected)
         best = np.zeros(len(trust))
@@ -116,6 +117,16 @@ class ReferenceModel:
         by_match = MATCH_STEEPNESS * (np.log(match / least_match) + error)
         by_relative = STEEPNESS * (np.log(relative / LEAST_RELATIVE) + error)
         return expit(np.minimum(by_match, by_relative))[groups]
+
+    def _markers_shown(self, logs: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Return per group how fully it expresses the genes that set its type above every other, from 0 to 1.
+
+        `logs` and `own` are groups by genes: the group's values, and its type's.
+        """
+        second_highest = np.partition(self._profiles, -2, axis=0)[-2]
+        weights = _marker_strengths(own - second_highest, own) ** 2 + 1e-12
+        shown = (logs / (own + 1e-6)).clip(max=1)
+        return np.average(shown, axis=1, weights=weights).clip(min=1e-6)
 
     def _similarities(self, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The cosine on the selected genes, once the ways in which a type varies in the atlas are whitened away."""
@@ -140,6 +151,14 @@ def select_genes(profiles: np.ndarray, per_type: int) -> np.ndarray:
     """Return the genes with each type's highest fold changes against the median type. `profiles` are logarithms."""
     fold_changes = profiles - np.median(profiles, axis=0)
     return np.unique(np.argsort(-fold_changes, axis=1, kind="stable")[:, :per_type])
+
+
+def _marker_strengths(fold_changes: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """Return each positive log fold change, times its share of the gene's value.
+
+    So a gene that is switched on counts for more than one that is high everywhere, as ribosomal genes are.
+    """
+    return fold_changes.clip(0, logs) ** 2 / (logs + 1e-6)
 
 
 def _best_groups(similarities: np.ndarray, types: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
