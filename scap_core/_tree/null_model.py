@@ -17,9 +17,7 @@ import scipy.sparse as sp
 # three make the bar for a valley follow the deepest that are seen in Gaussian and uniform noise.
 CLUMP = 4.0  # Neighbourhoods in a chance clump.
 MOST_OVERLAP = 0.9  # Points on a line have 0.87. A clique has 1, and so infinite odds.
-LEAK = (
-    0.6  # Of one point's edges, times the overlap's odds: added to a cut, since a few edges can be missing by chance.
-)
+LEAK = 0.6  # Of one point's edges, times the overlap's odds. It is added to a cut, where chance may omit a few.
 
 FAINT = 0.01  # Of the leak, where no features can show a contrast, so that faint valleys must count.
 FLAT_DIMENSIONS = 3
