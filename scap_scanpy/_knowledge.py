@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from sklearn.preprocessing import normalize
 
@@ -154,9 +155,10 @@ def read_knowledge(
     model = PanelModel if expression.is_panel else MarkerModel
     marker_model = None if markers is None else model.of(read_markers(markers, expression, parents), expression)
     references = {}
+    batch_codes = None if batches is None else pd.factorize(batches)[0]
     for name, one in stored.items():
         with _blaming(name):
-            references[name] = ReferenceModel.of(one, expression)
+            references[name] = ReferenceModel.of(one, expression, batch_codes)
     return Knowledge(expression, marker_model, references, parents)
 
 

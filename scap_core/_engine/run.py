@@ -78,14 +78,6 @@ def marginals(similarities: sp.csr_array, penalties: np.ndarray, params: Params,
     return sp.csr_array((np.exp(logs, out=logs), similarities.indices, similarities.indptr), similarities.shape)
 
 
-def pick_freely(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """Return the choices at zero penalty, and their similarities. One sweep settles them, in any order."""
-    engine = MaxSum(rows, np.zeros(rows.shape[1]))
-    for block in rows.blocks(np.arange(rows.shape[0])):
-        engine.update(block)
-    return engine.choices, engine.gains
-
-
 def _likeliest(engine: MaxSum | SumProduct, rows: Rows, count: int, progress: Progress) -> Ranking:
     ranking, record = Ranking(rows.shape, count), np.empty(0, np.float32)
     for block in rows.blocks(np.arange(rows.shape[0])):

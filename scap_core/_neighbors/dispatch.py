@@ -29,13 +29,13 @@ class Part(NamedTuple):
 
     block: Block
     start: int
-    homes: np.ndarray | None  # The cell of each row, once that is known.
+    homes: np.ndarray | None  # The region of each row, once that is known.
     n_jobs: int | None
     progress: Progress
 
 
 class Queries(NamedTuple):
-    """Rows to search for, and the cells that each visits if those were chosen ahead."""
+    """Rows to search for, and the regions that each visits if those were chosen ahead."""
 
     block: Block
     visits: np.ndarray | None = None

@@ -42,7 +42,7 @@ def nearest_neighbors(
 
     for span in parts.query_spans(asking, features.n_columns + plan.n_visits):
         stretch = progress.part(span.start / asking.n_rows, span.stop / asking.n_rows)
-        keys = parts.search(partial(search, plan), asking, span, plan.visits if plan.cells else None, stretch)
+        keys = parts.search(partial(search, plan), asking, span, plan.visits if plan.regions else None, stretch)
         for batch in spans(len(keys), BLOCK_ENTRIES // k):
             found = _without_own(keys[batch], span.start + batch.start) if n_own else keys[batch]
             indices[span][batch], distances[span][batch] = key_rows(found), key_distances(found)

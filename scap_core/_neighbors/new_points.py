@@ -44,7 +44,7 @@ def weights_from_matrix(X: Any, n_fitted: int, params: Params) -> sp.csr_array:
     values = matrix.data if sp.issparse(matrix) else matrix
     if not np.all((values >= lowest) & (values < np.inf)):
         raise ValueError(
-            f"`X` has entries that are NaN, +inf or below {lowest}. Give it values of the kind that were fitted."
+            f"`X` has entries that are NaN, +inf or below {lowest}. Give it values like those that were fitted."
         )
     return sp.csr_array(matrix) if params.affinity == "walk" else _by_rank(matrix, params.n_neighbors - 1)
 

@@ -1,4 +1,4 @@
-"""Decide how to search: compare everything, or measure how many cells a row must visit to find its neighbours."""
+"""Decide how to search: compare everything, or measure how many regions a row must visit to find its neighbours."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from scap_core._input.blocks import read_rows, spans, spread_rows
 from scap_core._neighbors.dispatch import LocalParts, Part, Queries, WorkerParts
-from scap_core._neighbors.regions import LLOYD_STEPS, Cells, cell_count, fit_cells, sample_size
+from scap_core._neighbors.regions import LLOYD_STEPS, Regions, fit_regions, region_count, sample_size
 from scap_core._neighbors.search import TREE_COLUMNS, Plan, search_part
 from scap_core._neighbors.sort_keys import key_rows, merge_keys
 from scap_core._runtime.limits import machine_memory
@@ -19,7 +19,7 @@ from scap_core._similarity.features import Features
 RECALL = 0.97  # Asked of the trial rows. It leaves room for their sampling error above the promised 0.95.
 TRIAL_ROWS = 512  # Searched exactly, to measure recall to about 0.005.
 EXACT_PRODUCTS = 2e10  # Pairs times columns: under a second, so that nothing is gained by skipping.
-EXACT_ROWS = 4096  # With so few rows or queries, making cells costs as much as comparing everything.
+EXACT_ROWS = 4096  # With so few rows or queries, making regions costs as much as comparing everything.
 
 PRODUCTS_PER_SECOND = 3e10  # Of the dense kernel on one thread. This and the next two only feed estimates.
 SHARED_ENTRY_PRODUCTS = 40  # A column that two sparse rows share costs as much as this many dense ones...
@@ -42,7 +42,7 @@ def plan_sparse_search(parts: Parts, queries: Features, k: int) -> Plan:
 def plan_search(
     parts: Parts, queries: Features | None, k: int, seed: int, n_jobs: int | None, progress: Progress
 ) -> Plan:
-    """Return a plan that depends on the values and the seed alone. If it uses cells, the parts learn their rows'."""
+    """Return a plan that depends on the values and the seed alone. If it uses regions, the parts learn their rows'."""
     features, asking = parts.features, queries or parts.features
     frame, n_rows, n_columns = features.frame, features.n_rows, features.n_columns
     all_products = asking.n_rows * n_rows * n_columns
@@ -52,27 +52,29 @@ def plan_search(
         _refuse_if_slow(parts, all_products)
         return Plan(frame, k)
     n_placed = n_rows + asking.n_rows + LLOYD_STEPS * sample_size(n_rows)
-    _refuse_if_slow(parts, (n_placed * cell_count(n_rows) + asking.n_rows * n_rows / cell_count(n_rows)) * n_columns)
+    _refuse_if_slow(
+        parts, (n_placed * region_count(n_rows) + asking.n_rows * n_rows / region_count(n_rows)) * n_columns
+    )
 
     sample = frame.prepare(
         read_rows(features.table, spread_rows(n_rows, sample_size(n_rows), seed), progress.part(0, 0.1))
     )
-    cells = fit_cells(sample, cell_count(n_rows), frame.manhattan, seed, n_jobs, progress.part(0.1, 0.4))
+    regions = fit_regions(sample, region_count(n_rows), frame.manhattan, seed, n_jobs, progress.part(0.1, 0.4))
     trial = read_rows(asking.table, spread_rows(asking.n_rows, TRIAL_ROWS, seed + 1), progress.part(0.4, 0.5))
-    surveys = parts.map(partial(_survey, Plan(frame, k), cells), Queries(trial), progress.part(0.5, 1))
+    surveys = parts.map(partial(_survey, Plan(frame, k), regions), Queries(trial), progress.part(0.5, 1))
     parts.keep_homes([homes for homes, _ in surveys])
     homes = np.concatenate([homes for homes, _ in surveys])
     neighbors = key_rows(merge_keys(*(keys for _, keys in surveys)))
     if queries is None and k > 1:
         neighbors = neighbors[:, 1:]  # That a row finds itself says nothing about recall.
 
-    sizes = np.bincount(homes, minlength=len(cells))
-    needed = cells.visits_to_reach(frame.prepare(trial), homes[neighbors])
-    enough_for_k = np.searchsorted(np.cumsum(np.sort(sizes)), k) + 1  # Even if a row visits only the smallest cells.
+    sizes = np.bincount(homes, minlength=len(regions))
+    needed = regions.visits_to_reach(frame.prepare(trial), homes[neighbors])
+    enough_for_k = np.searchsorted(np.cumsum(np.sort(sizes)), k) + 1  # Even if a row visits only the smallest regions.
     n_visits = int(max(np.quantile(needed, RECALL, method="higher"), enough_for_k))
-    share = sizes[cells.nearest(frame.prepare(trial), n_visits)].sum(axis=1).mean() / n_rows
+    share = sizes[regions.nearest(frame.prepare(trial), n_visits)].sum(axis=1).mean() / n_rows
     _refuse_if_slow(parts, share * all_products)
-    return Plan(frame, k, cells, n_visits, share)
+    return Plan(frame, k, regions, n_visits, share)
 
 
 def refuse_if_too_large(features: Features, n_queries: int, k: int) -> None:
@@ -105,11 +107,11 @@ def _sparse_pair_products(features: Features) -> float:
     return SHARED_ENTRY_PRODUCTS * float((density**2).sum()) + SPARSE_PAIR_PRODUCTS
 
 
-def _survey(exact: Plan, cells: Cells, trial: Queries, part: Part) -> tuple[np.ndarray, np.ndarray]:
-    """Return the cell of each row of the part, and the trial rows' exact neighbours in it."""
+def _survey(exact: Plan, regions: Regions, trial: Queries, part: Part) -> tuple[np.ndarray, np.ndarray]:
+    """Return the region of each row of the part, and the trial rows' exact neighbours in it."""
     homes = thread_map(
-        lambda span: cells.nearest(exact.frame.prepare(part.block[span]), 1)[:, 0],
-        spans(part.block.shape[0], cells.batch_rows),
+        lambda span: regions.nearest(exact.frame.prepare(part.block[span]), 1)[:, 0],
+        spans(part.block.shape[0], regions.batch_rows),
         part.n_jobs,
         part.progress.part(0, 0.7),
     )

@@ -18,30 +18,30 @@ CACHE_LINE = 64  # Bytes. A vector that straddles two lines costs two loads.
 
 
 class Panels(NamedTuple):
-    """Rows in groups of `LANES`, each group transposed. Every cell starts a new panel; gaps hold infinity."""
+    """Rows in groups of `LANES`, each group transposed. Every region starts a new panel; gaps hold infinity."""
 
     values: np.ndarray  # float32 (panels, columns, LANES)
     numbers: np.ndarray  # int32 (panels, LANES): which row stands there
-    cell_starts: np.ndarray  # intp (cells + 1): the first panel of each cell
+    region_starts: np.ndarray  # intp (regions + 1): the first panel of each region
 
 
 def pack(
     rows: Block,
-    cells: np.ndarray | None = None,
-    n_cells: int = 1,
+    regions: np.ndarray | None = None,
+    n_regions: int = 1,
     first_number: int = 0,
     prepare: Callable[[Block], np.ndarray] = np.asarray,
     progress: Progress | None = None,
 ) -> Panels:
-    """Prepare rows and lay them out cell by cell. With no cells, they keep their order."""
+    """Prepare rows and lay them out region by region. With no regions, they keep their order."""
     n_rows, n_columns = rows.shape
-    if cells is None:
-        cells = np.zeros(n_rows, np.uint8)
-    sizes = np.bincount(cells, minlength=n_cells)
+    if regions is None:
+        regions = np.zeros(n_rows, np.uint8)
+    sizes = np.bincount(regions, minlength=n_regions)
     gaps = -sizes % LANES
-    cell_starts = np.r_[0, np.cumsum(sizes + gaps) // LANES].astype(np.intp)
-    numbers = np.full((cell_starts[-1], LANES), -1, np.int32)
-    numbers.ravel()[np.arange(n_rows) + np.repeat(np.cumsum(gaps) - gaps, sizes)] = np.argsort(cells, kind="stable")
+    region_starts = np.r_[0, np.cumsum(sizes + gaps) // LANES].astype(np.intp)
+    numbers = np.full((region_starts[-1], LANES), -1, np.int32)
+    numbers.ravel()[np.arange(n_rows) + np.repeat(np.cumsum(gaps) - gaps, sizes)] = np.argsort(regions, kind="stable")
     values = _aligned(numbers.size * n_columns).reshape(len(numbers), n_columns, LANES)
     for span in spans(len(numbers), BLOCK_ENTRIES // (n_columns * LANES)):
         if progress:
@@ -49,7 +49,7 @@ def pack(
         groups = prepare(rows[numbers[span].ravel()]).reshape(-1, LANES, n_columns)
         groups[numbers[span] < 0] = np.inf
         values[span] = groups.transpose(0, 2, 1)
-    return Panels(values, numbers + np.int32(first_number), cell_starts)
+    return Panels(values, numbers + np.int32(first_number), region_starts)
 
 
 def distance_table(rows: np.ndarray, panels: Panels, manhattan: bool, out: np.ndarray) -> np.ndarray:
@@ -58,12 +58,12 @@ def distance_table(rows: np.ndarray, panels: Panels, manhattan: bool, out: np.nd
     return out
 
 
-def scan_cells(
+def scan_regions(
     rows: np.ndarray, visit_starts: np.ndarray, visitors: np.ndarray, panels: Panels, manhattan: bool, best: np.ndarray
 ) -> None:
-    """Improve `best`, each row's sorted list of keys, from the cells that it visits.
+    """Improve `best`, each row's sorted list of keys, from the regions that it visits.
 
-    The rows `visitors[visit_starts[c]:visit_starts[c + 1]]` visit cell c.
+    The rows `visitors[visit_starts[c]:visit_starts[c + 1]]` visit region c.
     """
     visit_starts, visitors = visit_starts.astype(np.intp), visitors.astype(np.intp)
     _scan(rows, visit_starts, visitors, *panels, manhattan, _run_length(panels), *_scratch(np.int32), best)
@@ -116,7 +116,7 @@ def _scan(
     visitors: np.ndarray,
     values: np.ndarray,
     numbers: np.ndarray,
-    cell_starts: np.ndarray,
+    region_starts: np.ndarray,
     manhattan: bool,
     run: int,
     picks: np.ndarray,
@@ -124,13 +124,13 @@ def _scan(
     best: np.ndarray,
 ) -> None:
     last = best.shape[1] - 1
-    for cell in range(len(cell_starts) - 1):
-        for run_start in range(cell_starts[cell], cell_starts[cell + 1], run):
-            for first in range(visit_starts[cell], visit_starts[cell + 1], TILE_ROWS):
-                count = min(TILE_ROWS, visit_starts[cell + 1] - first)
+    for region in range(len(region_starts) - 1):
+        for run_start in range(region_starts[region], region_starts[region + 1], run):
+            for first in range(visit_starts[region], visit_starts[region + 1], TILE_ROWS):
+                count = min(TILE_ROWS, visit_starts[region + 1] - first)
                 for r in range(TILE_ROWS):
                     picks[r] = visitors[first + min(r, count - 1)]
-                for panel in range(run_start, min(run_start + run, cell_starts[cell + 1])):
+                for panel in range(run_start, min(run_start + run, region_starts[region + 1])):
                     fill_tile(rows, picks, values, panel, manhattan, tile)
                     for r in range(count):
                         row = picks[r]

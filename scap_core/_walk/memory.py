@@ -17,13 +17,13 @@ from scap_core._runtime.warn import warn
 from scap_core._tree.cluster_tree import ClusterTree
 
 FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. More would hold on to too much memory.
-SMALL_KINDS = 6  # Neighbourhoods leave room for this many kinds, of this many points. Wider ones would tie them.
+SMALL_CLUSTERS = 6  # Neighbourhoods leave room for this many clusters, of this many points. Wider ones would tie them.
 
 _last: dict[Hashable, ClusterTree] = {}
 
 
 def tree_of(problem: Problem, progress: Progress) -> ClusterTree:
-    params = _with_room_for_small_kinds(problem)
+    params = _with_room_for_small_clusters(problem)
     key = _fingerprint(problem)
     if (tree := _last.get(key)) is not None:
         return tree
@@ -44,10 +44,10 @@ def forget() -> None:
     _last.clear()
 
 
-def _with_room_for_small_kinds(problem: Problem) -> Params:
+def _with_room_for_small_clusters(problem: Problem) -> Params:
     """Return the parameters with which to build a graph. A count of neighbours other than the default was chosen."""
     wanted = problem.params.n_neighbors
-    most = min(problem.n_points, max(SMALL_KINDS, problem.n_points // SMALL_KINDS))
+    most = min(problem.n_points, max(SMALL_CLUSTERS, problem.n_points // SMALL_CLUSTERS))
     if problem.matrix is None and wanted > most and wanted != Params().n_neighbors:
         warn(
             f"`n_neighbors` is {wanted}, but {most} are used: among {problem.n_points:,} distinct points, wider "

@@ -198,7 +198,9 @@ class Naming:
 
     def _calibrated(self, labels: np.ndarray, raw: sp.csr_array, evidence: sp.csr_array) -> Names:
         """The confidence is the probability of a point's own cluster; for a labelled point, without its label."""
-        exponent = exponent_for(raw, self._labels.sum(axis=0), self._tree.embedding.shape[1])
+        # In flat data classes are seldom Gaussian, so more labels do not make the discriminant right.
+        n_dimensions = 0 if self._tree.null_model.flat else self._tree.embedding.shape[1]
+        exponent = exponent_for(raw, self._labels.sum(axis=0), n_dimensions)
         probabilities = sharpened(raw, exponent)
         confidence = probabilities[np.arange(len(labels)), labels]
         if len(labelled := np.flatnonzero(has_entries(self._labels))):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,7 @@ class ReferenceModel:
     expression: Expression  # of the query, at the reference's total
     here: np.ndarray  # the columns of the shared genes in the query...
     there: np.ndarray  # ...and in the reference
+    batches: np.ndarray | None = None  # a code per cell
     weight: float = 1.0
 
     @property
@@ -38,9 +39,9 @@ class ReferenceModel:
         return list(self.reference.types.categories)
 
     @classmethod
-    def of(cls, reference: Reference, expression: Expression) -> ReferenceModel:
+    def of(cls, reference: Reference, expression: Expression, batches: np.ndarray | None) -> ReferenceModel:
         here, there = shared_genes(reference, expression)
-        return cls(reference, expression.with_total(reference.levels[there].sum(), here), here, there)
+        return cls(reference, expression.with_total(reference.levels[there].sum(), here), here, there, batches)
 
     @cached_property
     def _profiles(self) -> np.ndarray:
@@ -86,13 +87,34 @@ class ReferenceModel:
         return np.vstack(blocks)
 
     def _fit(self, groups: np.ndarray, types: np.ndarray) -> np.ndarray:
+        """Return per cell the probability that its group is of its type. `types` is per group.
+
+        Each batch differs from the atlas in its own way. So a group that fails, and that one batch fills, is tested
+        again among that batch's cells. The batch must show other types to compare with, which a sorted one does not.
+        """
+        described = self._test_groups(groups, types, self.expression)
+        if self.batches is None:
+            return described[groups]
+        counts = (members(self.batches) @ members(groups).T).toarray()  # batches by groups
+        fails = described < 0.5
+        retried = fails & (counts > counts.sum(axis=0) / 2)
+        n_types_shown = np.sum((counts * ~fails) @ members(types).T >= FEW_CELLS, axis=1)
+        for batch in np.flatnonzero(retried.any(axis=1) & (n_types_shown > 1)):
+            cells = self.batches == batch
+            present, own_groups = np.unique(groups[cells], return_inverse=True)
+            own_expression = replace(self.expression, rows=self.expression.rows[cells])
+            within = self._test_groups(own_groups, types[present], own_expression)
+            described[retried[batch]] = within[retried[batch, present]]
+        return described[groups]
+
+    def _test_groups(self, groups: np.ndarray, types: np.ndarray, expression: Expression) -> np.ndarray:
         """A group must pass two tests, both on log fold changes against the background.
 
         It must match its type: raise the genes that the type raises and no others, which tells another lineage. And
         no other group may be clearly more like that type, which tells a close relative.
         """
         sizes = np.bincount(groups)
-        logs = np.log1p(sampled_means(groups, self.expression, self.here))
+        logs = np.log1p(sampled_means(groups, expression, self.here))
         observed = logs - self._background
         expected = self._profiles[types] - self._background
         raw_similarities = self._similarities(observed, expected)
@@ -116,7 +138,7 @@ class ReferenceModel:
         least_match = _usual_match(best_groups @ match, enough_cells * is_other) / 2
         by_match = MATCH_STEEPNESS * (np.log(match / least_match) + error)
         by_relative = STEEPNESS * (np.log(relative / LEAST_RELATIVE) + error)
-        return expit(np.minimum(by_match, by_relative))[groups]
+        return expit(np.minimum(by_match, by_relative))
 
     def _markers_shown(self, logs: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Return per group how fully it expresses the genes that set its type above every other, from 0 to 1.

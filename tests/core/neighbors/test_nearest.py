@@ -35,7 +35,7 @@ def recall(found, distances):
 
 
 @pytest.fixture
-def cells_early(monkeypatch):
+def regions_early(monkeypatch):
     """Use the approximate search at sizes that a test can afford."""
     monkeypatch.setattr(planning, "EXACT_PRODUCTS", 0)
     monkeypatch.setattr(planning, "EXACT_ROWS", 100)
@@ -73,7 +73,7 @@ def test_neighbours_are_capped_at_the_other_rows(n_rows, n_columns, form):
 
 @pytest.mark.parametrize("n_columns", [2, 20])
 @pytest.mark.parametrize("n_copies", [500, 1000])
-def test_a_row_with_many_copies_never_picks_itself(n_columns, n_copies, cells_early):
+def test_a_row_with_many_copies_never_picks_itself(n_columns, n_copies, regions_early):
     X = blobs(1000, n_columns)
     X[:n_copies] = X[0]
     indices, distances = search(X)
@@ -99,14 +99,14 @@ def test_large_data_is_searched_in_part_at_high_recall():
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, lambda X: da.from_array(X, chunks=(700, -1))])
 @pytest.mark.parametrize(("metric", "name"), [("manhattan", "cityblock"), ("correlation", "correlation")])
-def test_new_rows_find_their_neighbours_among_the_old(metric, name, form, cells_early):
+def test_new_rows_find_their_neighbours_among_the_old(metric, name, form, regions_early):
     X, new = blobs(3000), blobs(600, seed=1)
     assert recall(search(form(X), 10, metric, new=new)[0], cdist(new, X, name)) >= 0.95
     assert recall(search(X, 10, metric, new=form(new))[0], cdist(new, X, name)) >= 0.95
     assert search(form(X), 10, metric, new=X[5:6])[0][0, 0] == 5
 
 
-def test_a_long_list_is_filled_even_from_small_cells(cells_early):
+def test_a_long_list_is_filled_even_from_small_regions(regions_early):
     X = blobs(2000)
     X[:20] *= 30
     indices, distances = search(X, 300)
@@ -114,7 +114,7 @@ def test_a_long_list_is_filled_even_from_small_cells(cells_early):
     assert distances.max() < 1e3
 
 
-def test_threads_change_nothing(cells_early):
+def test_threads_change_nothing(regions_early):
     X = blobs(6000)
     with ThreadPoolExecutor(3) as pool:
         first, *others = pool.map(lambda n_jobs: search(X, n_jobs=n_jobs), [1, 2, 5])
@@ -123,7 +123,7 @@ def test_threads_change_nothing(cells_early):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_forked_child_can_search_after_its_parent(cells_early):
+def test_a_forked_child_can_search_after_its_parent(regions_early):
     X = blobs(5000)
     expected = search(X, n_jobs=2)
     with multiprocessing.get_context("fork").Pool(1) as pool:
@@ -131,7 +131,7 @@ def test_a_forked_child_can_search_after_its_parent(cells_early):
 
 
 @pytest.mark.parametrize("stop_at", [0.01, 0.3])
-def test_the_callback_stops_a_search(stop_at, cells_early):
+def test_the_callback_stops_a_search(stop_at, regions_early):
     seen = []
     with pytest.raises(Cancelled), reporting(lambda done, _: seen.append(done) or done < stop_at) as progress:
         search(blobs(9000), progress=progress)

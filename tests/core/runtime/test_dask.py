@@ -66,7 +66,7 @@ def scheduler(request):
 
 
 @pytest.fixture
-def cells_early(monkeypatch):
+def regions_early(monkeypatch):
     """Use the approximate search at sizes that a test can afford."""
     monkeypatch.setattr(planning, "EXACT_PRODUCTS", 0)
 
@@ -144,7 +144,7 @@ def test_work_can_itself_read_lazy_features(scheduler):
     np.testing.assert_array_equal(np.vstack(found), similarity_block(check_features(X, "euclidean"), [0, 1, 2]))
 
 
-def test_a_zarr_array_gets_the_same_neighbours_as_in_memory(scheduler, tmp_path, cells_early):
+def test_a_zarr_array_gets_the_same_neighbours_as_in_memory(scheduler, tmp_path, regions_early):
     X, _ = blobs(6000)
     np.testing.assert_array_equal(search(stored(X, tmp_path, (1100, 8))), search(X))
 
@@ -155,7 +155,7 @@ def test_a_persisted_array_of_unknown_length_gets_the_same_neighbours(client):
     np.testing.assert_array_equal(search(lazy[lazy[:, 0] > 0]), search(X[X[:, 0] > 0]))
 
 
-def test_neighbours_survive_a_worker_killed_halfway(client, tmp_path, cells_early):
+def test_neighbours_survive_a_worker_killed_halfway(client, tmp_path, regions_early):
     X, _ = blobs(6000)
     victim = next(iter(client.run(os.getpid).values()))
     with reporting(killer(victim)) as progress:

@@ -8,7 +8,9 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy import make_reference
-from scap_scanpy._genes.reference import PERFECT_PRIOR, _marker_strengths, _usual_match
+from scap_scanpy._genes.reference import PERFECT_PRIOR, ReferenceModel, _marker_strengths, _usual_match
+from scap_scanpy._input.expression import read_expression
+from scap_scanpy._output.reference import read_reference
 from tests.scanpy.genes.tissue import GENES, N_GENES, names, truth, with_components
 
 LYMPHOID, MYELOID, T_CELL = np.r_[0:20], np.r_[20:60], np.r_[60:90]
@@ -21,7 +23,7 @@ RAISED = {
 }
 
 
-def study(seed, types, bias=0.3):
+def study(seed, types, bias=0.3, treated=False):
     """Relatives share raised genes. `bias` is the deviation of the log of how well the study detects each gene."""
     rng = np.random.default_rng(seed)
     cells = np.repeat(types, 80)
@@ -30,6 +32,10 @@ def study(seed, types, bias=0.3):
     )
     for name in types:
         rates[np.ix_(cells == name, RAISED[name])] = 3
+    if treated:  # All cells respond, and CD4 cells with more genes than the rest.
+        rates[:, 170:200] += 5
+        rates[cells == "CD4", 200:230] += 5
+        rates[np.ix_(cells == "CD4", T_CELL[:20])] = 0.05
     counts = rng.poisson(rates * rng.lognormal(0, bias, N_GENES))
     obs = pd.DataFrame({"kind": cells}, np.arange(len(cells)).astype(str))
     adata = AnnData(sp.csr_matrix(counts, dtype=np.float32), obs, pd.DataFrame(index=GENES))
@@ -53,6 +59,22 @@ def test_an_atlas_of_subtypes_names_them_in_a_study_that_differs_more_than_they_
     query = study(2, ["CD4", "CD8", *others], bias=0.7)
     found = names(query, reference=make_reference(study(1, ["CD4", "CD8"], bias=0.7), "kind"))
     assert np.mean(np.array(found) == truth(query, Mono="new_0")) > 0.9
+
+
+def test_a_type_is_judged_within_its_batch_unless_the_batch_has_nothing_else():
+    """The second batch is treated, and its CD4 cells form a group of their own."""
+    reference = read_reference(make_reference(study(1, list(RAISED)), "kind"))
+    query = sc.concat([study(2, ["CD4", "B", "Mono"]), study(3, ["CD4", "B", "Mono"], treated=True)], index_unique="-")
+    expression = read_expression(query, np.arange(query.n_obs), "reference", None, None, None)
+    groups = np.repeat([0, 1, 2, 3, 1, 2], 80)
+    types = reference.types.categories.get_indexer(["CD4", "B", "Mono", "CD4"])
+
+    def fit_of_second_cd4(batches):
+        return ReferenceModel.of(reference, expression, batches).evidence().fit(groups, types)[groups == 3].mean()
+
+    assert fit_of_second_cd4(None) < 0.5
+    assert fit_of_second_cd4(np.repeat([0, 1], 240)) > 0.5
+    assert fit_of_second_cd4((groups == 3).astype(int)) < 0.5
 
 
 def test_only_other_types_lower_the_match_that_is_expected():
