@@ -11,13 +11,12 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core._labels.tables import row_argmax, scaled_rows
+from scap_core._labels.tables import scaled_rows
 
 
-def exponent_for(probabilities: sp.csr_array, n_labels: np.ndarray, n_dimensions: int) -> float:
-    """`probabilities` is points by nodes, and `n_labels` is per class. The classes are the first nodes."""
-    nodes = row_argmax(probabilities)
-    classes = nodes[(nodes >= 0) & (nodes < len(n_labels))]
+def exponent_for(nodes: np.ndarray, n_labels: np.ndarray, n_dimensions: int) -> float:
+    """`nodes` has the node that each point gets, and `n_labels` is per class. The classes are the first nodes."""
+    classes = nodes[nodes < len(n_labels)]
     if not (n_dimensions and len(classes) and n_labels.any()):
         return 1.0
     error = np.mean(n_dimensions / n_labels[classes].clip(min=1))

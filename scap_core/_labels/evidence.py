@@ -14,9 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from scap_core._engine.vector_math import larger
 from scap_core._input.blocks import spans
 from scap_core._labels.short_rows import NEGLIGIBLE, as_csr, empty_table, scratch_for, share_by_softmax
 from scap_core._labels.walks import Walks
+from scap_core._runtime.compile import in_place_kernel
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.threads import thread_map
 from scap_core._tree.cluster_tree import ClusterTree
@@ -81,10 +83,9 @@ class ClassShapes:
         if self.discriminant is None:
             return np.zeros((len(embedding), self.visits.shape[1]), np.float32)
         slopes, offsets = self.discriminant.linear
-        scores = embedding @ slopes.T
-        scores += offsets
-        scores -= scores.max(axis=1, keepdims=True)
-        return scores.clip(min=np.log(np.float32(NEGLIGIBLE)), out=scores)
+        scores = np.ascontiguousarray(embedding @ slopes.T, np.float32)
+        _against_best(scores, offsets)
+        return scores
 
     def _with_hints(self, log_likelihoods: np.ndarray, hints: np.ndarray) -> np.ndarray:
         sums = np.zeros_like(log_likelihoods)
@@ -93,6 +94,20 @@ class ClassShapes:
             sums /= sums.sum(axis=1, keepdims=True)
         sums[:, : hints.shape[1]] += hints
         return sums**2
+
+
+@in_place_kernel
+def _against_best(scores: np.ndarray, offsets: np.ndarray) -> None:
+    """Add the offsets to each row, subtract its highest score, and apply the floor."""
+    floor = np.float32(np.log(NEGLIGIBLE))
+    for i in range(len(scores)):
+        row = scores[i]
+        best = row[0] + offsets[0]
+        for column in range(len(row)):
+            row[column] += offsets[column]
+            best = larger(best, row[column])
+        for column in range(len(row)):
+            row[column] = larger(row[column] - best, floor)
 
 
 def _against_highest(rows: np.ndarray) -> np.ndarray:

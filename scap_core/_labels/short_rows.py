@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from scap_core._engine.vector_math import larger
 from scap_core._runtime.compile import in_place_kernel, vectorised
 
 N_KEPT = 8  # Nodes a point. Time and memory then do not grow with the number of classes.
@@ -47,7 +48,7 @@ def share_by_softmax(logs: np.ndarray, totals: np.ndarray, scratch: tuple, table
     for i in range(len(logs)):
         highest = logs[i, 0]
         for node in range(len(sums)):
-            highest = max(highest, logs[i, node])
+            highest = larger(highest, logs[i, node])
         least = highest + np.float32(np.log(2 * NEGLIGIBLE))
         n_seen = 0
         for node in range(len(sums)):

@@ -200,7 +200,7 @@ class Naming:
         """The confidence is the probability of a point's own cluster; for a labelled point, without its label."""
         # In flat data classes are seldom Gaussian, so more labels do not make the discriminant right.
         n_dimensions = 0 if self._tree.null_model.flat else self._tree.embedding.shape[1]
-        exponent = exponent_for(raw, self._labels.sum(axis=0), n_dimensions)
+        exponent = exponent_for(labels, self._labels.sum(axis=0), n_dimensions)
         probabilities = sharpened(raw, exponent)
         confidence = probabilities[np.arange(len(labels)), labels]
         if len(labelled := np.flatnonzero(has_entries(self._labels))):

@@ -7,9 +7,8 @@ from sklearn.datasets import load_digits
 
 from scap_core import cluster
 from scap_core._labels.calibration import exponent_for, sharpened
-from scap_core._labels.tables import one_hot
 
-NAMED = one_hot(np.array([0, 0, 0, 1, 2, -1]), 3)  # The last node is a new cluster, and the last point has none.
+NAMED = np.array([0, 0, 0, 1, 2])  # The last node is a new cluster.
 
 
 @pytest.mark.parametrize(
