@@ -29,11 +29,6 @@ class Landmarks:
         mean = np.average(self.centres, axis=0, weights=self.sizes)
         return 1 + float(np.average(squared_lengths(self.centres - mean), weights=self.sizes))
 
-    def largest(self) -> Landmarks:
-        """Return no more landmarks than `find_landmarks` would, which bounds the time of matching them."""
-        kept = np.argsort(-self.sizes, kind="stable")[: _n_centres(SAMPLE)]
-        return Landmarks(self.centres[kept], self.sizes[kept], self.classes[kept])
-
     def moved(self, displacements: np.ndarray) -> Landmarks:
         return replace(self, centres=self.centres + displacements)
 

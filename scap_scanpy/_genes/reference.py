@@ -116,7 +116,8 @@ class ReferenceModel:
         sizes = np.bincount(groups)
         logs = np.log1p(sampled_means(groups, expression, self.here))
         observed = logs - self._background
-        expected = self._profiles[types] - self._background
+        own = self._profiles[types]
+        expected = own - self._background
         raw_similarities = self._similarities(observed, expected)
         best_groups, enough_cells = _best_groups(raw_similarities, types, sizes)
         differences = best_groups @ (observed - expected)
@@ -125,7 +126,6 @@ class ReferenceModel:
         # A type's own match would forgive whatever sets the group apart from it, so only the other types' count.
         is_other = types[:, None] != np.arange(len(trust))
         corrected = observed - _shrunken_mean(differences, trust * is_other)
-        own = self._profiles[types]
         overlap = _cosines(_marker_strengths(corrected, logs), _marker_strengths(expected, own))
         match = np.cbrt(self._similarities(corrected, expected) * overlap * self._markers_shown(logs, own))
 

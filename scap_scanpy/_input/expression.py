@@ -40,11 +40,6 @@ class Expression:
         sums = self.sample[:, columns].expm1().sum(axis=1)
         return float(np.median(sums[sums > 0])) if sums.any() else 1.0
 
-    def one_count(self) -> float:
-        """The least value in a usual cell, before the logarithm."""
-        cells = np.split(self.sample.data, self.sample.indptr[1:-1])
-        return float(np.expm1(np.median([cell[cell > 0].min() for cell in cells if cell.any()])) * self.gain)
-
     def with_total(self, total: float, columns: Any = slice(None)) -> Expression:
         """Read the values as if the cells had been normalised to this `total`."""
         return replace(self, gain=total / self.total(columns))
