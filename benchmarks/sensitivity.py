@@ -1,4 +1,4 @@
-"""Halve and double each tuned number of the tree and its cuts in turn, and see what moves.
+"""Halve and double each tuned number of the tree, its cuts and the batches in turn, and see what moves.
 
 usage: python benchmarks/sensitivity.py DATA [NAME ...]
 
@@ -18,12 +18,14 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import scanpy as sc
 from quality import data_sets, kept, scap
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score as ari
 from tables import print_table
 
 from scap_core import Params, cluster, scan
+from scap_core._batches import confounding, joint, landmarks, matching, unnamed
 from scap_core._neighbors.graph import neighbor_graph
 from scap_core._runtime.progress import Progress
 from scap_core._similarity.features import check_features
@@ -31,6 +33,7 @@ from scap_core._tree import cluster_tree, coarsening, diffusion, embedding, homo
 from scap_core._walk import levels, memory, partitions, resolution, stability
 
 FACTORS = 0.5, 2
+FOLDERS = "scap_core._tree", "scap_core._walk", "scap_core._batches"
 OF_THE_DEFAULT = {
     cluster_tree: ["FEWEST_METACELLS", "CLEAR"],
     coarsening: ["JITTER", "LEAST_PROGRESS"],
@@ -46,10 +49,17 @@ OF_THE_DEFAULT = {
 OF_OTHER_OUTPUTS = {
     cluster_tree: ["METACELLS_PER_CLUSTER"],
     levels: ["LEAST_STEP"],
-    memory: ["SMALL_KINDS"],
+    memory: ["SMALL_CLUSTERS"],
     partitions: ["WALK_AT_A_PENALTY"],
     resolution: ["STEPS_PER_OCTAVE", "OCTAVES_BELOW", "OCTAVES_ABOVE", "GROWTH", "HEADROOM"],
     stability: ["SUBSET", "NOISE", "N_DRAWS"],
+}
+OF_BATCHES = {
+    confounding: ["LEAST_BIMODALITY", "CONCORDANCE_OF_MIXTURES", "CONCORDANCE_OF_SHAPES"],
+    joint: ["WELL_MIXED"],
+    landmarks: ["N_ITERATIONS"],
+    matching: ["N_STARTS", "SHIFT_COST", "OUTLYING", "RIDGE"],
+    unnamed: ["BY_CHANCE"],
 }
 RUNS = {}
 
@@ -69,7 +79,7 @@ def scaled(module, name, factor):
     edited = {"__name__": module.__name__}
     exec(source, edited)
     constants = {key: value for key, value in vars(module).items() if key.isupper()}
-    users = [one for path, one in sys.modules.items() if path.startswith(("scap_core._tree", "scap_core._walk"))]
+    users = [one for path, one in sys.modules.items() if path.startswith(FOLDERS)]
     stack = ExitStack()
     for user, (key, value) in itertools.product(users, constants.items()):
         if getattr(user, key, None) is value:
@@ -94,6 +104,40 @@ def scores(data):
 
     n_split = sum(cluster(X, graph=graph).n_clusters > 1 for X, graph in noise())
     return f"{mean('labelled', kept):.3f}", f"{mean('shapes', ari):.2f}", f"{mean('networks', ari):.2f}", str(n_split)
+
+
+@cache
+def studies(data):
+    """Up to 2,000 cells of each set with batches, with their graph, types and batches."""
+    found = []
+    for path in sorted([*data.glob("batches/*.h5ad"), *data.glob("donors/*.h5ad")]):
+        adata = sc.read_h5ad(path)
+        adata = adata[np.random.default_rng(0).permutation(adata.n_obs)[:2000]].copy()
+        graph = neighbor_graph(check_features(adata.X, "euclidean"), Params(), Progress())
+        truth = adata.obs["truth"].cat.codes.to_numpy()
+        found.append((adata.X, graph, truth, np.unique(adata.obs["batch"], return_inverse=True)[1]))
+    return found
+
+
+def batch_scores(data):
+    """With no labels; with one batch labelled; for that batch's types as samples; and if no batch is given."""
+    rows = []
+    for X, graph, truth, batches in studies(data):
+        first = batches == np.bincount(batches).argmax()
+        known = np.where(first, truth, -1)
+        named = cluster(X, known, batches=batches)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            cluster(X, known, graph=graph)
+        rows.append(
+            (
+                ari(truth, cluster(X, graph=graph, batches=batches).labels),
+                np.mean((np.array(named.names)[named.labels] == truth)[~first]),
+                kept(truth[first], cluster(X[first], batches=truth[first]).labels),
+                any("look like a batch" in str(one.message) for one in caught),
+            )
+        )
+    return [f"{mean:.2f}" for mean in np.mean(rows, axis=0)]
 
 
 def outputs():
@@ -122,22 +166,31 @@ def trials(numbers, wanted, measure):
                 yield f"`{name}`", f"{getattr(module, name):g}", results
 
 
+def print_moves(numbers, wanted, measure, columns):
+    if wanted and not set(wanted).intersection(itertools.chain(*numbers.values())):
+        return
+    usual = measure()
+    rows = [("none", "", *usual)]
+    for name, value, (halved, doubled) in trials(numbers, wanted, measure):
+        cells = ["" if a == b == same else f"{a} / {b}" for same, a, b in zip(usual, halved, doubled, strict=True)]
+        rows.append((name, value, *cells))
+    print_table("Halved / doubled. An empty cell did not move.", ["number", "value", *columns], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("names", nargs="*")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names).difference(*OF_THE_DEFAULT.values(), *OF_OTHER_OUTPUTS.values()):
+    numbers = [*OF_THE_DEFAULT.values(), *OF_OTHER_OUTPUTS.values(), *OF_BATCHES.values()]
+    if unknown := set(arguments.names).difference(*numbers):
         parser.error(f"no such number: {', '.join(unknown)}")
     warnings.simplefilter("ignore")
 
-    usual = scores(arguments.data)
-    rows = [("none", "", *usual)]
-    for name, value, (halved, doubled) in trials(OF_THE_DEFAULT, arguments.names, lambda: scores(arguments.data)):
-        cells = ["" if a == b == same else f"{a} / {b}" for same, a, b in zip(usual, halved, doubled, strict=True)]
-        rows.append((name, value, *cells))
-    header = ["number", "value", "types kept", "shapes", "networks", f"noise split, of {len(noise())}"]
-    print_table("Halved / doubled. An empty cell did not move.", header, rows)
+    columns = ["types kept", "shapes", "networks", f"noise split, of {len(noise())}"]
+    print_moves(OF_THE_DEFAULT, arguments.names, lambda: scores(arguments.data), columns)
+    columns = ["no labels", "named rightly", "sorted samples", "warned"]
+    print_moves(OF_BATCHES, arguments.names, lambda: batch_scores(arguments.data), columns)
 
     before = outputs()
     rows = []
