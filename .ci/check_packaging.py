@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,15 @@ ROOT = Path(__file__).resolve().parent.parent
 EXTRAS = ("scanpy", "napari", "dask")
 UV = [sys.executable, "-m", "uv", "--no-progress"]
 SETTINGS = {"UV_PYTHON_DOWNLOADS": "never", "UV_HTTP_TIMEOUT": "300", "OMP_NUM_THREADS": "1"}
-ENVIRON = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | SETTINGS
+LEFT_OUT = ("PYTHONPATH", "NUMBA_CACHE_DIR")
+ENVIRON = {name: value for name, value in os.environ.items() if name not in LEFT_OUT} | SETTINGS
+NAME_POINTS = """
+import hashlib, numpy as np, scap_core
+classes = np.arange(600) % 3
+X = np.random.default_rng(0).normal(size=(600, 8)) + classes[:, None]
+result = scap_core.cluster(X, np.where(np.arange(600) < 15, classes, -1))
+print(hashlib.sha256(result.probabilities.tobytes()).hexdigest())
+"""
 
 
 class Suite(NamedTuple):
@@ -47,6 +56,11 @@ class Sandbox:
         self.log += f"$ {' '.join(words)}\n{done.stdout}"
         done.check_returncode()
         return done.stdout
+
+    def expect(self, holds: bool, claim: str) -> None:
+        if not holds:
+            self.log += f"FAILED: {claim}\n"
+            raise AssertionError(claim)
 
     def create(self, python: object = sys.executable) -> None:
         self.run(*UV, "venv", "--no-project", "--clear", "--python", python, "env")
@@ -79,6 +93,39 @@ def alone(box: Sandbox, extra: str) -> str:
         box.install(f"{name} @ {origin}")
         box.run(box.python, "try_installed.py", extra)
     return "from a git URL and from the wheel"
+
+
+def upgrade(box: Sandbox) -> str:
+    """Upgrade to a wheel in which a constant that kernels inline has changed, and then damage numba's cache."""
+
+    def answer(compiles: bool) -> str:
+        lines = box.run(box.python, "-c", NAME_POINTS).splitlines()
+        box.expect(compiles == any("compiling" in line for line in lines), f"compiling should be {compiles}")
+        return lines[-1]
+
+    def pip_install(wheel: Path) -> None:  # Unlike uv, pip leaves the cache behind.
+        box.run(sys.executable, "-m", "pip", "--python", box.python, "install", "--no-deps", "--force-reinstall", wheel)
+
+    changed = box.folder / box.wheel.name
+    with zipfile.ZipFile(box.wheel) as old, zipfile.ZipFile(changed, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"\nNEGLIGIBLE = 1e-3", b"\nNEGLIGIBLE = 3e-2"))
+    box.create()
+    box.install(box.wheel)
+    before = answer(compiles=True)
+    pip_install(changed)
+    cache = sorted(box.folder.glob("env/lib/*/site-packages/scap_core/**/*.nb[ic]"))
+    box.expect(len(cache) > 0, "the cache should outlive an upgrade")
+    upgraded = answer(compiles=True)
+    box.expect(upgraded != before, "the constant should change the answer")
+
+    # Each kernel loses its index or its data, so the next answer is that of a fresh install.
+    for turn, index in enumerate(file for file in cache if file.suffix == ".nbi"):
+        for file in [index] if turn % 2 else index.parent.glob(f"{index.stem}.*.nbc"):
+            file.write_bytes([b"", file.read_bytes()[:100], bytes(range(256))][turn % 3])
+    box.expect(answer(compiles=True) == upgraded, "the upgrade should have run none of the old code")
+    box.expect(answer(compiles=False) == upgraded, "the cache should be mended")
+    return "no old code ran, and the damaged cache was rebuilt"
 
 
 def newest(box: Sandbox) -> str:
@@ -126,6 +173,7 @@ CHECKS = {
     "oldest": partial(oldest, suite=CORE_AND_SCANPY),
     "newest": newest,
     "oldest-napari": partial(oldest, suite=NAPARI),
+    "upgrade": upgrade,
 } | {extra: partial(alone, extra=extra) for extra in ("core", *EXTRAS)}
 
 
@@ -133,7 +181,7 @@ def check(name: str, scratch: Path, wheel: Path) -> bool:
     box, start = Sandbox(scratch / name, wheel), time.monotonic()
     try:
         report, passed = CHECKS[name](box), True
-    except subprocess.CalledProcessError:
+    except (subprocess.CalledProcessError, AssertionError):
         report, passed = f"\n{box.log}", False
     print(f"== {name}: {'ok' if passed else 'FAILED'} in {time.monotonic() - start:.0f} s: {report}", flush=True)
     return passed

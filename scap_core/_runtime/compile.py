@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
+
+from scap_core._runtime.kernel_cache import KernelCache
 
 _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered, so that loops vectorise. "ninf" is left out: minus infinity marks a forbidden pick. Code that
@@ -85,7 +88,7 @@ def prefetch_row(matrix: tuple, row: int) -> None:
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Numba caches beside the source, or else in the user's cache folder. With neither, each process compiles."""
-    try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, **options)(function)
+    dispatcher: Any = numba.njit(nogil=True, **options)(function)
+    with suppress(RuntimeError):
+        dispatcher._cache = KernelCache(dispatcher)
+    return dispatcher

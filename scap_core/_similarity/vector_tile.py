@@ -3,8 +3,6 @@
 It sums differences, where a matrix product would subtract large squares, so near rows keep their digits however
 far from the centre they lie. Each distance is summed in column order, so it is the same bits in any block and on
 any thread. Numba cannot keep a tile in registers by itself, so the loop is written with LLVM's portable vectors.
-
-Numba's cache watches only a kernel's own file: after a change here, touch `dense_distances.py`.
 """
 
 from __future__ import annotations
