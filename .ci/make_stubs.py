@@ -24,7 +24,6 @@ class Source(str):
 def stub_for(path: str) -> str:
     module = importlib.import_module(path.removesuffix(".py").removesuffix("/__init__").replace("/", "."))
     imports, definitions = [], []
-    # A class's own `__module__` is the public one, for pickle's sake.
     lines = [node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.ImportFrom)]
     homes = {alias.name: node.module for node in lines for alias in node.names}
     for name in module.__all__:

@@ -9,13 +9,16 @@ from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
 from scap_core._pickles import publish as _publish
 from scap_core._result import Result
+from scap_core._runtime.findings import Finding
 from scap_core._runtime.progress import Cancelled
 from scap_core._scan import Plateau, Scan
+from scap_core._similarity.features import why_unusable
 
 __all__ = [
     "SCAP",
     "Cancelled",
     "Evidence",
+    "Finding",
     "Params",
     "Plateau",
     "Result",
@@ -26,6 +29,7 @@ __all__ = [
     "encode_labels",
     "scan",
     "takes_params",
+    "why_unusable",
 ]
 
-_publish(SCAP, Params, Result)
+_publish(SCAP, Finding, Params, Result)

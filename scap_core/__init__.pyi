@@ -11,13 +11,16 @@ from scap_core._input.labels import encode_labels
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
 from scap_core._result import Result
+from scap_core._runtime.findings import Finding
 from scap_core._runtime.progress import Callback, Cancelled
 from scap_core._scan import Plateau, Scan
+from scap_core._similarity.features import why_unusable
 
 __all__ = [
     "SCAP",
     "Cancelled",
     "Evidence",
+    "Finding",
     "Params",
     "Plateau",
     "Result",
@@ -28,6 +31,7 @@ __all__ = [
     "encode_labels",
     "scan",
     "takes_params",
+    "why_unusable",
 ]
 
 class SCAP(_SCAP):
@@ -103,6 +107,7 @@ def cluster(
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
+    warn: bool = True,
     affinity: str = "walk",
     metric: str = "euclidean",
     n_clusters: int | None = None,
@@ -142,6 +147,8 @@ def cluster(
     progress : function of (fraction, message), or bool, optional
         The function is called now and then; if it returns False, the call raises `Cancelled`. By default a long call
         shows a bar in a terminal or notebook. True always shows it, and False never.
+    warn : bool, default True
+        Warn of each finding. They are in `Result.findings` either way.
     affinity : {'walk', 'direct'}, default 'walk'
         'walk' compares points by random walks on a neighbour graph; 'direct' by minus their distance.
     metric : {'euclidean', 'sqeuclidean', 'manhattan', 'cosine', 'correlation', 'spearman', 'precomputed'}, default 'euclidean'
@@ -188,6 +195,7 @@ def scan(
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
+    warn: bool = True,
     affinity: str = "walk",
     metric: str = "euclidean",
     n_clusters: int | None = None,
@@ -227,6 +235,8 @@ def scan(
     progress : function of (fraction, message), or bool, optional
         The function is called now and then; if it returns False, the call raises `Cancelled`. By default a long call
         shows a bar in a terminal or notebook. True always shows it, and False never.
+    warn : bool, default True
+        Warn of each finding. They are in `Result.findings` either way.
     affinity : {'walk', 'direct'}, default 'walk'
         'walk' compares points by random walks on a neighbour graph; 'direct' by minus their distance.
     metric : {'euclidean', 'sqeuclidean', 'manhattan', 'cosine', 'correlation', 'spearman', 'precomputed'}, default 'euclidean'

@@ -32,7 +32,9 @@ unlabeled : value or list of values, optional
     More values of `labels` and `hints` that mean unknown.
 progress : function of (fraction, message), or bool, optional
     The function is called now and then; if it returns False, the call raises `Cancelled`. By default a long call
-    shows a bar in a terminal or notebook. True always shows it, and False never."""
+    shows a bar in a terminal or notebook. True always shows it, and False never.
+warn : bool, default True
+    Warn of each finding. They are in `Result.findings` either way."""
 
 
 def _takes_data(function: Any) -> Any:
@@ -52,6 +54,7 @@ def cluster(
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
+    warn: bool = True,
     **params: Any,
 ) -> Result:
     """Cluster points by soft-constraint affinity propagation, from as many known labels as there are.
@@ -68,12 +71,12 @@ def cluster(
     settings = Params.from_dict(params)
     with reporting(progress) as whole:
         checking = whole.part(0, 0.02, "checking the input")
-        problem = check_problem(X, graph, labels, hints, evidence, batches, unlabeled, settings, checking)
+        problem = check_problem(X, graph, labels, hints, evidence, batches, unlabeled, settings, checking, warn)
         scans = settings.affinity == "walk" or all(getattr(settings, name) is None for name in SCALE_FIELDS)
         solver, rest = _prepare(problem, scans, whole)
         if scans:
             return Scan(problem, solver, rest).result
-        return make_result(problem, solver.solve(problem.params, rest), None)
+        return make_result(problem, solver.solve(problem.params, problem.findings, rest), None)
 
 
 @_takes_data
@@ -88,6 +91,7 @@ def scan(
     batches: Any = None,
     unlabeled: Any = None,
     progress: Callback | bool | None = None,
+    warn: bool = True,
     **params: Any,
 ) -> Scan:
     """Count the clusters at every scale, and find the plateaus where they hold still.
@@ -104,7 +108,7 @@ def scan(
     settings = Params.from_dict(params)
     with reporting(progress) as whole:
         checking = whole.part(0, 0.02, "checking the input")
-        problem = check_problem(X, graph, labels, hints, evidence, batches, unlabeled, settings, checking)
+        problem = check_problem(X, graph, labels, hints, evidence, batches, unlabeled, settings, checking, warn)
         return Scan(problem, *_prepare(problem, True, whole))
 
 

@@ -12,6 +12,7 @@ from scap_core._input.labels import check_labels
 from scap_core._input.matrices import check_graph
 from scap_core._input.params import Params
 from scap_core._neighbors.graph import neighbor_graph, sharpen, thinned
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
 from scap_core._similarity.features import MAX_COLUMNS, Features, check_features
 from scap_core._tree.coarsening import coarsen
@@ -43,11 +44,11 @@ def condense(
     if X is None and graph is None:
         raise TypeError("`X` is None. Pass a table of features, or a neighbour graph as `graph`.")
     features = None if X is None else check_features(X, "euclidean")
-    graph = None if graph is None else check_graph(graph, "graph")
+    graph = None if graph is None else check_graph(graph, "graph", Findings())
     n_rows = features.n_rows if features else graph.shape[0]
     if graph is not None and graph.shape[0] != n_rows:
         raise ValueError(f"`graph` has {graph.shape[0]} rows and `X` has {n_rows}. Pass the graph of `X`.")
-    known = check_labels(labels, unlabeled, n_rows)
+    known = check_labels(labels, unlabeled, n_rows, Findings())
     exemplars = np.where(known.given, np.arange(n_rows), -1)
     for code in range(known.n_classes):
         if len(rows := np.flatnonzero(known.codes == code)) > per_class:

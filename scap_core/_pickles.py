@@ -1,12 +1,13 @@
-"""Keep pickles free of private names, and open those of format version 1, which were not."""
+"""Keep pickles free of private modules, and open those of format version 1, which were not."""
 
 from __future__ import annotations
 
+import copyreg
 import sys
 from types import ModuleType
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def stamped(state: dict[str, Any]) -> dict[str, Any]:
@@ -30,10 +31,17 @@ class _Stored:
         self.arguments = arguments
 
 
+def _blank(name: str) -> Any:
+    """Return an empty instance of a public class. Pickles call this as `scap_core._blank`, so that name must stay."""
+    return object.__new__(getattr(sys.modules["scap_core"], name))
+
+
 def publish(*classes: type) -> None:
     """Let pickle know these classes by their public names, and by the modules that version 1 had them in."""
+    _blank.__module__ = "scap_core"
+    vars(sys.modules["scap_core"])["_blank"] = _blank
     for cls in classes:
-        cls.__module__ = "scap_core"
+        copyreg.pickle(cls, lambda one: (_blank, (type(one).__name__,), one.__getstate__()))
     public = {cls.__name__: cls for cls in classes}
     former: dict[str, dict[str, type]] = {
         "_params": {"Params": public["Params"]},

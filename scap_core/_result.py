@@ -16,8 +16,8 @@ from scap_core._pickles import stamped, unstamped
 from scap_core._problem.answer import Answer
 from scap_core._problem.problem import Problem
 from scap_core._problem.suggest import rank_for_labelling
+from scap_core._runtime.findings import Finding
 from scap_core._runtime.limits import refuse_if_too_large
-from scap_core._runtime.warn import warn
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,7 +50,9 @@ class Result:
     given
         Per point, whether it came with a label.
     energy, converged, n_iter, penalty
-        Of the run that agrees best with the vote. Under "direct", `energy` is that of `exemplars` at `penalty`.
+        Of the one run of message passing that agrees best with `labels`. Under "walk" that is a run among the
+        metacells, which knows no labels: they say nothing of how the points were named. Under "direct" it is a run of
+        the vote, and `energy` is that of `exemplars` at `penalty`.
     params
         As resolved, so that they repeat the run.
     picks, pick_probabilities
@@ -58,6 +60,8 @@ class Result:
         probabilities. Otherwise None.
     scan
         The scan behind the result, as `Scan.to_dict` gives it, or None if it needed none.
+    findings
+        What the call noticed, as a tuple of `Finding`s: one for each warning.
     """
 
     labels: np.ndarray
@@ -77,6 +81,7 @@ class Result:
     picks: np.ndarray | None
     pick_probabilities: np.ndarray | None
     scan: dict[str, Any] | None
+    findings: tuple[Finding, ...] = ()
     _patches: np.ndarray = field(repr=False)
 
     @property
@@ -108,7 +113,7 @@ class Result:
         if version == 1:  # It has no tree.
             stored |= {"levels": stored["labels"][:, None].astype(np.int32)}
             stored |= {"support": np.full(len(stored["names"]), np.nan)}
-        vars(self).update(stored)
+        vars(self).update({"findings": ()} | stored)  # Before version 3 there were none.
 
     def __repr__(self) -> str:
         n_known = sum(name is not None for name in self.names)
@@ -136,7 +141,8 @@ def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -
     if support is None:
         support = np.bincount(answer.labels, answer.confidence.clip(0, 1) * problem.copies) / sizes
     if (wanted := answer.params.n_clusters) not in (None, len(order)):
-        warn(f"`n_clusters` is {wanted}, but the nearest count is {len(order)}: {_why_not(problem, len(order))}")
+        outcome = f"the nearest count is {len(order)}: {_why_not(problem, len(order))}"
+        problem.findings.add("n_clusters", f"`n_clusters` is {wanted}, but {outcome}", wanted=wanted, outcome=outcome)
     return Result(
         labels=labels,
         names=[*names, *[None] * (len(order) - n_known)],
@@ -155,6 +161,7 @@ def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -
         picks=None if answer.picks is None else np.where(answer.picks < 0, -1, rows[answer.picks])[points],
         pick_probabilities=None if answer.pick_probabilities is None else answer.pick_probabilities[points],
         scan=scan,
+        findings=problem.findings.found,
         _patches=answer.patches[points],
     )
 
@@ -196,13 +203,13 @@ def _exemplar_rows(problem: Problem, exemplars: np.ndarray) -> np.ndarray:
 def _why_not(problem: Problem, found: int) -> str:
     wanted, n_known = problem.params.n_clusters or 0, problem.known.n_classes
     if wanted < n_known:
-        return f"each of the {n_known} known classes is a cluster."
+        return f"each of the {n_known} known names is a cluster."
     if not problem.params.discover:
-        return "discover=False allows the known classes only."
+        return "discover=False allows the known names only."
     if wanted < found:
-        return "the points fall into separate groups with no link between them."
+        return "the data fall into separate groups with no link between them."
     return (
-        f"{problem.n_points} distinct points do not split further. Every point picks another, so a new cluster needs "
+        f"{problem.n_points} distinct rows do not split further. Each picks another, so a new cluster needs "
         "at least two, and `min_cluster_size`; with labels it also needs a region that has none."
     )
 

@@ -12,6 +12,7 @@ from scap_core._problem.answer import Answer, Level
 from scap_core._problem.plateaus import Stretch
 from scap_core._problem.problem import Problem
 from scap_core._result import Result, make_result
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
 
 
@@ -21,7 +22,7 @@ class Solver(Protocol):
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
         """Return the levels by rising resolution, and their plateaus: the default one, then by falling stability."""
 
-    def solve(self, params: Params, progress: Progress) -> Answer:
+    def solve(self, params: Params, findings: Findings, progress: Progress) -> Answer:
         """Cluster at the scale that `params` sets, or that the data choose."""
 
 
@@ -97,7 +98,9 @@ class Scan:
         return {"resolutions": self.resolutions.copy(), "counts": self.counts.copy(), "plateaus": plateaus}
 
     def _solve(self, params: Params, progress: Progress) -> Result:
-        return make_result(replace(self._problem, params=params), self._solver.solve(params, progress), self.to_dict())
+        findings = replace(self._problem.findings)  # A copy, since what one scale adds does not hold for another.
+        answer = self._solver.solve(params, findings, progress)
+        return make_result(replace(self._problem, params=params, findings=findings), answer, self.to_dict())
 
     def __repr__(self) -> str:
         return f"<Scan: plateaus at {[p.n_clusters for p in self.plateaus]} clusters, the default first>"

@@ -105,7 +105,8 @@ def cluster_layer(
     run = Run(snapshots, request)
     rest = run.prepare(report)
     shown = rest if callable(progress) else progress
-    result = cluster(run.matrix, run.known, batches=run.batches, progress=shown, **params)
+    result = cluster(run.matrix, run.known, progress=shown, **run.arguments)
+    run.warn_of(result)
     run.check_fit(result)
     return run.write(result)
 

@@ -53,7 +53,9 @@ def save_teaching(
     run = Run([Snapshot(one, intensity=AS_BEFORE) for one in layers], request)
     run.prepare(silent)
     require_teachable(run)
-    lesson = lesson_of(run, cluster(run.matrix, run.known, batches=run.batches, **request.params.to_dict()))
+    result = cluster(run.matrix, run.known, **run.arguments)
+    run.warn_of(result)
+    lesson = lesson_of(run, result)
     shown = {name for one in layers for name in memory(one).classes & set(text_column(one.features, CLUSTER))}
     if lost := sorted(shown - set(lesson.colors)):
         warn(

@@ -12,15 +12,16 @@ import pandas as pd
 import scanpy as sc
 from anndata import AnnData
 
-from scap_core import Params, Result, cluster, takes_params
-from scap_scanpy._input.batches import naming_the_batch_column, read_batches
+from scap_core import Params, cluster, takes_params
+from scap_scanpy._findings import findings_record, warn_of, worded
+from scap_scanpy._input.batches import read_batches, require_correctable
 from scap_scanpy._input.cells import choose_cells
 from scap_scanpy._input.hints import read_hints
 from scap_scanpy._input.labels import read_labels
 from scap_scanpy._input.leiden import graph_key, result_key, without_unused
 from scap_scanpy._input.lookup import is_mudata
 from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
-from scap_scanpy._input.source import Source, choose_source
+from scap_scanpy._input.source import choose_source
 from scap_scanpy._knowledge import read_knowledge, warn_of_idle_sources
 from scap_scanpy._output.knowledge import parents_record, signatures_record
 from scap_scanpy._output.levels import written_levels
@@ -154,7 +155,8 @@ def scap(
         Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
         `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
-        The parameters, the energy and convergence, each cluster's support and representative, and the scan.
+        The parameters, each cluster's support and representative, the scan, and the `findings` that were warned of.
+        `energy` and `converged` describe the one run that agrees best with the clusters, as in `scap_core.Result`.
         `scap_scanpy.summary` and `sc.pl.scap_evidence` show the genes behind each name.
     """
     if not (isinstance(adata, AnnData) or is_mudata(adata)):
@@ -168,6 +170,8 @@ def scap(
     if not isinstance(levels, bool | np.bool_):
         raise TypeError(f"`levels` is {levels!r}. Pass True or False: the data choose how many there are.")
     batches = read_batches(adata, batch_key, cells)
+    if batches is not None:
+        require_correctable(batches, settings.affinity)
     known = cells.rows_of(read_labels(adata, labels))
     hinted = cells.rows_of(read_hints(adata, with_names(adata, hints)))
     hierarchy = read_parents(parents)
@@ -193,17 +197,21 @@ def scap(
         needs_features=batches is not None,
     )
     evidence = knowledge.evidence() if knowledge else {}
-    with naming_the_batch_column(adata, cells):
-        source, result = _cluster(
-            source,
-            settings,
-            known,
-            hints=hinted,
-            evidence=list(evidence.values()) or None,
-            batches=batches,
-            unlabeled=unlabeled,
-            progress=progress,
-        )
+    sc.logging.info(f"    using {source.description}")
+    result = cluster(
+        source.X,
+        known,
+        graph=source.graph,
+        hints=hinted,
+        evidence=list(evidence.values()) or None,
+        batches=batches,
+        unlabeled=unlabeled,
+        progress=progress,
+        warn=False,
+        **replace(settings, metric=source.metric).to_dict(),
+    )
+    findings = [worded(finding, adata, cells) for finding in result.findings]
+    warn_of(findings)
     warn_of_idle_sources(evidence, result, hierarchy)
     warn_of_idle_parents(hierarchy, result.cluster_names)
     if out is True:
@@ -212,6 +220,7 @@ def scap(
 
     adata = adata.copy() if copy else adata
     store(adata, key, result, cells, source.description, inputs, bool(levels), knowledge.colors if knowledge else {})
+    adata.uns[key]["findings"] = findings_record(findings)
     if hierarchy:
         adata.uns[key]["parents"] = parents_record(hierarchy)
     if knowledge:
@@ -228,24 +237,6 @@ def scap(
         f"    {key!r}, the parameters, representatives and scan (adata.uns)",
     )
     return adata if copy else None
-
-
-def _cluster(source: Source, settings: Params, known: Any, **arguments: Any) -> tuple[Source, Result]:
-    """What the adapter only inferred must not stop a run. The core refuses features before any long work."""
-    sc.logging.info(f"    using {source.description}")
-    arguments |= replace(settings, metric=source.metric).to_dict()
-    try:
-        return source, cluster(source.X, known, graph=source.graph, **arguments)
-    except (TypeError, ValueError) as error:
-        if source.fallback is None or getattr(error, "argument", None) != "X":
-            error.args = tuple(_in_our_terms(part) for part in error.args)
-            raise
-        sc.logging.warning(f"using {source.fallback.description} with metric={source.fallback.metric!r}: {error}")
-    return _cluster(source.fallback, settings, known, **arguments)
-
-
-def _in_our_terms(message: Any) -> Any:
-    return message.replace("`batches`", "`batch_key`") if isinstance(message, str) else message
 
 
 def _settings(resolution: float | None, rng: Any, params: dict[str, Any]) -> Params:

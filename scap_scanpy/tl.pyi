@@ -177,6 +177,7 @@ def scap(
         Cells by `uns["scap"]["clusters"]`. A sparse matrix if a dense one would take over 100 MB.
         `scap_scanpy.probabilities` returns it with the clusters' names.
     `uns["scap"]`
-        The parameters, the energy and convergence, each cluster's support and representative, and the scan.
+        The parameters, each cluster's support and representative, the scan, and the `findings` that were warned of.
+        `energy` and `converged` describe the one run that agrees best with the clusters, as in `scap_core.Result`.
         `scap_scanpy.summary` and `sc.pl.scap_evidence` show the genes behind each name.
     """

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from scap_core._batches.align import Doubts, align
 from scap_core._input.blocks import spread_rows
 from scap_core._problem.problem import Problem
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.limits import refuse_if_too_large
 from scap_core._runtime.progress import Progress
-from scap_core._runtime.warn import warn
 from scap_core._similarity.features import MAX_COLUMNS, check_features
 
 WELL_MIXED = 0.8  # The `mixing` from which a given graph counts as integrated.
@@ -28,16 +28,17 @@ def without_batches(problem: Problem, progress: Progress) -> Problem:
     mixed = 0.0 if problem.matrix is None else mixing(problem.matrix, batches)
     if not features:
         if mixed < 1 - WELL_MIXED:
-            warn(
+            problem.findings.add(
+                "uncorrected_batches",
                 "`batches` cannot be corrected, because there are no features, and the graph keeps the batches apart. "
-                "Pass the features too, or a graph that joins the batches."
+                "Pass the features too, or a graph that joins the batches.",
             )
         return problem
     size = np.dtype(float).itemsize * features.n_rows * min(features.n_columns, MAX_COLUMNS)
     refuse_if_too_large("batches", size, "Correcting them holds the features in memory. Pass fewer columns.")
     table = features.embedding(MAX_COLUMNS)
     doubts = align(table, batches, problem.known.codes, problem.params.random_state or 0, progress)
-    _warn_of_confounding(doubts, batches, problem.rows)
+    _note_confounding(doubts, batches[problem.point_of_row], problem.findings)
     features = check_features(table, "manhattan" if features.frame.manhattan else "euclidean")
     return replace(problem, features=features, matrix=problem.matrix if mixed >= WELL_MIXED else None)
 
@@ -53,22 +54,24 @@ def mixing(graph: sp.csr_array, batches: np.ndarray) -> float:
     return float(observed / expected)
 
 
-def _warn_of_confounding(doubts: Doubts, batches: np.ndarray, rows: np.ndarray) -> None:
-    """`batches` and `rows` give each point its batch, and its row in the user's data."""
+def _note_confounding(doubts: Doubts, batches: np.ndarray, findings: Findings) -> None:
+    """`batches` has the batch of each of the user's rows."""
 
-    def describe(mask: np.ndarray) -> str:
-        first_row = rows[mask[batches]].min()
-        return f"Class and batch are confounded in {mask.sum():,} of the {len(mask):,} batches (as at row {first_row})"
+    def note(kind: str, doubted: np.ndarray, outcome: str) -> None:
+        if doubted.any():
+            share = f"{doubted.sum():,} of the {len(doubted):,}"
+            cause = f"Class and batch are confounded in {share} batches (as at row {doubted[batches].argmax()})."
+            findings.add(kind, f"{cause} {outcome}", doubted[batches], share=share)
 
-    if doubts.kept_apart.any():
-        warn(
-            f"{describe(doubts.kept_apart)}. They share too little with the others to be matched, as when samples "
-            "are sorted by type, so they are kept apart. If they do hold the same classes, label a few points on both "
-            "sides."
-        )
-    if doubts.matched_by_shape.any():
-        warn(
-            f"{describe(doubts.matched_by_shape)}. Each was merged with the part of the others that has its shape. If "
-            "they hold classes of their own, as when samples are sorted by type, leave out `batches` (`batch_key` in "
-            "scanpy)."
-        )
+    note(
+        "batches_kept_apart",
+        doubts.kept_apart,
+        "They share too little with the others to be matched, as when samples are sorted by type, so they are kept "
+        "apart. If they do hold the same classes, label a few points on both sides.",
+    )
+    note(
+        "batches_merged",
+        doubts.matched_by_shape,
+        "Each was merged with the part of the others that has its shape. If they hold classes of their own, as when "
+        "samples are sorted by type, leave out `batches`.",
+    )

@@ -15,26 +15,23 @@ from scap_core._batches.matching import N_STARTS, SHIFT_COST
 from scap_core._engine.clusters import best_of_each, membership
 from scap_core._input.labels import UNKNOWN
 from scap_core._problem.problem import Problem
-from scap_core._runtime.warn import warn
+from scap_core._runtime.findings import Findings
 
 BY_CHANCE = 2.2  # In standard errors. About one set of random classes in 200 agrees better.
 
 
-def warn_of_unnamed_batch(
-    problem: Problem, embedding: np.ndarray, labels: np.ndarray, n_known: int, parts: np.ndarray
+def note_unnamed_batch(
+    problem: Problem, embedding: np.ndarray, labels: np.ndarray, n_known: int, parts: np.ndarray, findings: Findings
 ) -> None:
-    """Warn if there is one, wherever the names came from. The arguments are those of `shifted_copies`.
-
-    The warning's attribute `repeats` has per row the known cluster that the row is a shifted copy of, or UNKNOWN.
-    """
-    repeats = shifted_copies(embedding, labels, n_known, parts, problem.known.given)
-    if n_new := problem.copies[(repeats != UNKNOWN) & (labels >= n_known)].sum():
-        warning = UserWarning(
+    """Note one, wherever the names came from. The arguments are those of `shifted_copies`."""
+    repeats = shifted_copies(embedding, labels, n_known, parts, problem.known.given)[problem.point_of_row]
+    shifted = repeats != UNKNOWN
+    if n_new := np.count_nonzero(shifted & (labels >= n_known)[problem.point_of_row]):
+        message = (
             f"The new clusters look like a batch: {n_new:,} of their points repeat known classes, all shifted the "
-            "same way. If they come from another sample or plate, pass `batches` (`batch_key` in scanpy)."
+            "same way. If they come from another sample or plate, pass `batches`."
         )
-        warning.repeats = repeats[problem.point_of_row]  # type: ignore[attr-defined]
-        warn(warning)
+        findings.add("unnamed_batch", message, shifted, n_new=n_new, repeats=repeats[shifted])
 
 
 def shifted_copies(

@@ -14,23 +14,25 @@ from scap_core._engine.ranking import Ranking
 from scap_core._input.labels import UNKNOWN, Known
 from scap_core._input.params import Params
 from scap_core._problem.answer import N_RANKED, Answer
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
-from scap_core._runtime.warn import warn
 
 N_WITNESSES = 30  # The nearest points, whose clusters say how sure a point can be. 7 or 15 spot fewer mistakes.
 BALLOT_SHARE = 0.25  # Runs tend to make the same mistakes, so their tally says less than the witnesses do.
 
 
-def make_answer(nodes: Nodes, vote: Vote, params: Params, progress: Progress) -> Answer:
+def make_answer(nodes: Nodes, vote: Vote, params: Params, findings: Findings, progress: Progress) -> Answer:
     problem, (n_rows, n_nodes), known = nodes.problem, nodes.shape, nodes.problem.known
     clusters = _known_first(vote.clusters, n_rows)
     stranded = (clusters >= known.n_classes) & (not params.discover)
     if stranded.any():
         clusters[stranded] = np.bincount(known.codes[known.given]).argmax()
-        warn(
-            f"{stranded.sum():,} points can reach no labelled point by allowed picks, so their class is a guess with "
+        rows = stranded[nodes.of_point][problem.point_of_row]
+        message = (
+            f"{rows.sum():,} points can reach no labelled point by allowed picks, so their class is a guess with "
             "confidence 0. Label some of them, or let `discover` be True."
         )
+        findings.add("stranded", message, rows)
     labels, everyone, chosen = clusters[nodes.of_point], np.arange(problem.n_points), nodes.exemplars(vote.choices)
     exemplars = everyone.copy()
     exemplars[nodes.free[chosen >= 0]] = chosen[chosen >= 0]

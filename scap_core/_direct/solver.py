@@ -13,6 +13,7 @@ from scap_core._input.params import Params
 from scap_core._problem.answer import Answer, Level
 from scap_core._problem.plateaus import Stretch
 from scap_core._problem.problem import Problem
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
 
 
@@ -25,14 +26,14 @@ class DirectSolver:
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
         return self._ladder(progress).survey(progress)
 
-    def solve(self, params: Params, progress: Progress) -> Answer:
+    def solve(self, params: Params, findings: Findings, progress: Progress) -> Answer:
         ladder = self._ladder(progress)
         if params.n_clusters is not None:
             found = with_count(ladder, params.n_clusters if params.discover else 0, progress)
         else:
             found = ladder.vote(self._penalty(params, progress), progress)
             params = replace(params, resolution=None, penalty=found.penalty)
-        return make_answer(ladder.nodes, found, params, progress.part(1, 1))
+        return make_answer(ladder.nodes, found, params, findings, progress.part(1, 1))
 
     def _penalty(self, params: Params, progress: Progress) -> float:
         """With no scale given: that of the default plateau, or with no plateau, the coarsest level's."""

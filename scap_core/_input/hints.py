@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from scap_core._input.label_slips import check_slips
 from scap_core._input.labels import UNKNOWN, Hints, Known, classes_of, named_by, read_column
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.limits import refuse_if_too_large
-from scap_core._runtime.warn import warn
 
 ROUNDING = 1e-3  # Probabilities may pass 0 or 1 by this much.
 PERCENT = 100
@@ -46,20 +46,20 @@ class Evidence:
     noisy: bool = False
 
 
-def with_hints(known: Known, hints: Any, no_labels: list[Any]) -> Known:
+def with_hints(known: Known, hints: Any, no_labels: list[Any], findings: Findings) -> Known:
     """Add the hinted classes after those that are known. A class that both name is one class."""
     table, names = _read_table(hints) if _is_table(hints) else _read_guesses(hints, no_labels)
     _check_length(table, known, "hints")
     dropped = named_by(no_labels, names)
     kept = [column for column in range(len(names)) if column not in dropped]
     if not (table[:, kept] > 0).any():
-        warn("`hints` gives no class to any point, so the points are clustered as if there were none.")
+        findings.add("no_hints", "`hints` gives no class to any point, so it is not used.")
         return known
     if len(kept) > 1 and not np.nanmax(np.ptp(table[:, kept], axis=1), initial=0):
-        warn("`hints` rates all classes alike for every point, so the points are clustered as if there were none.")
+        findings.add("even_hints", "`hints` rates all classes alike for every point, so it is not used.")
         return known
     numbers, joined = classes_of([*known.names, *(names[column] for column in kept)])
-    check_slips(joined, len(table), len(table), "hints", known.n_classes)
+    check_slips(joined, len(table), len(table), "hints", findings, known.n_classes)
     classes = np.full(len(names), UNKNOWN)
     classes[kept] = numbers[known.n_classes :]
     return Known(known.codes, joined, (*known.hints, Hints(table, classes)))

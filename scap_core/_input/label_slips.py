@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from scap_core._runtime.warn import warn
+from scap_core._runtime.findings import Findings
 
 MANY_CLASSES = 20  # Up to here, any values may well be classes.
 TOO_MANY_FRACTIONS = 50  # Nobody names this many classes by fractions, and gives each about one point.
@@ -27,29 +27,29 @@ PLACEHOLDER_WORDS = re.compile(
 PLACEHOLDER_SIGNS = re.compile(r"[\s?\-\u2010-\u2015\u2212\u2026\uff1f_.*/]*|#[A-Z/0]+[!?]|-(1|99+)(\.0+)?|-?inf")
 
 
-def check_slips(names: Sequence[Any], n_given: int, n_rows: int, argument: str, n_checked: int = 0) -> None:
+def check_slips(
+    names: Sequence[Any], n_given: int, n_rows: int, argument: str, findings: Findings, n_checked: int = 0
+) -> None:
     """`names` are the classes of `n_given` points, out of `n_rows`. The first `n_checked` are from another argument."""
     own = names[n_checked:]
-    if not _are_classes(own, n_given, n_rows, argument):
+    if not _are_classes(own, n_given, n_rows, argument, findings):
         return
     beside_text = any(isinstance(name, str) for name in names)
     if suspects := [name for name in own if _is_placeholder(text_of(name)) or (beside_text and name == 0)]:
         remedy = f"If they mean no label, pass unlabeled={suspects}."
-        warn(f"`{argument}` has {suspects}, taken as known classes. {remedy}")
+        findings.add("placeholder", f"`{argument}` has {suspects}, taken as known labels. {remedy}")
     for group in _nearly_equal([text_of(name) for name in names if isinstance(name, str | bytes)]):
         if group[-1] in map(text_of, own):
-            warn(
-                f"{'`labels` and `hints` have' if n_checked else f'`{argument}` has'} {group}, which differ only in "
-                "case or spaces, or by a small slip. They are kept apart as different classes. If they are one class, "
-                "spell them alike."
-            )
+            subject = "`labels` and `hints` have" if n_checked else f"`{argument}` has"
+            cause = f"{subject} {group}, which differ only in case or spaces, or by a small slip."
+            findings.add("spelling", f"{cause} They are kept apart. If they mean the same, spell them alike.")
 
 
 def text_of(value: Any) -> str:
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
-def _are_classes(names: Sequence[Any], n_given: int, n_rows: int, argument: str) -> bool:
+def _are_classes(names: Sequence[Any], n_given: int, n_rows: int, argument: str, findings: Findings) -> bool:
     """Refuse what can only be measurements, and warn of what may be, or may be a name for each point."""
     if len(names) <= MANY_CLASSES:
         return True
@@ -57,12 +57,13 @@ def _are_classes(names: Sequence[Any], n_given: int, n_rows: int, argument: str)
     fractions = numeric and any(name % 1 for name in names)
     examples = f"such as {names[0]!r} and {names[1]!r}"
     found = f"`{argument}` has {len(names):,} different values among {n_given:,}, {examples}"
-    remedy = "Pass a column of classes, or cut the measurements into a few named ranges."
+    remedy = "Pass a column of names, or cut the measurements into a few named ranges."
     if fractions and len(names) > max(TOO_MANY_FRACTIONS, n_given / 2):
         raise ValueError(f"{found}. Those are measurements, and each would be a class. {remedy}")
     numbered = numeric and not fractions and min(names) <= 1 and max(names) < 2 * len(names)
     if len(names) > n_rows / 2 or (numeric and not numbered):
-        warn(f"{found}. Each is taken as a class, but they look like measurements or identifiers. {remedy}")
+        doubt = "Each is taken as a label, but they look like measurements or identifiers."
+        findings.add("measurements", f"{found}. {doubt} {remedy}")
         return False
     return True
 

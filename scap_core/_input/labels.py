@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._input.label_slips import check_slips, text_of
-from scap_core._runtime.warn import warn
+from scap_core._runtime.findings import Findings
 
 UNKNOWN = -1
 
@@ -60,17 +60,18 @@ def encode_labels(labels: Any, *, unlabeled: Any = None) -> tuple[np.ndarray, li
     """
     no_labels = listed(unlabeled)
     codes, names, values = read_column(labels, no_labels, "labels")
-    _warn_of_absent(no_labels, values)
-    check_slips(names, int(np.sum(codes != UNKNOWN)), len(codes), "labels")
+    _note_absent(no_labels, values, Findings())
+    check_slips(names, int(np.sum(codes != UNKNOWN)), len(codes), "labels", Findings())
     return codes, list(names)
 
 
-def check_labels(labels: Any, unlabeled: Any, n_rows: int, hinted: bool = False) -> Known:
+def check_labels(labels: Any, unlabeled: Any, n_rows: int, findings: Findings, hinted: bool = False) -> Known:
     """If there are hints too, `labels` may be empty, and `unlabeled` may name values of theirs."""
     no_labels = listed(unlabeled)
     if labels is None:
         if no_labels and not hinted:
-            warn(f"`unlabeled` is {unlabeled!r}, but there are no `labels`. Pass them, or leave `unlabeled` out.")
+            remedy = "Pass them, or leave `unlabeled` out."
+            findings.add("idle_unlabeled", f"`unlabeled` is {unlabeled!r}, but there are no `labels`. {remedy}")
         return Known(np.full(n_rows, UNKNOWN), ())
     codes, names, values = read_column(labels, no_labels, "labels")
     if len(codes) != n_rows:
@@ -79,11 +80,11 @@ def check_labels(labels: Any, unlabeled: Any, n_rows: int, hinted: bool = False)
             "Give one per point, with None where the label is unknown."
         )
     if not hinted:
-        _warn_of_absent(no_labels, values)
+        _note_absent(no_labels, values, findings)
         if not names:
-            warn("`labels` has no known label, so the points are clustered as if none were given.")
+            findings.add("no_labels", "`labels` has no known label, so the data are clustered as if none were given.")
     known = Known(codes, names)
-    check_slips(names, int(known.given.sum()), n_rows, "labels")
+    check_slips(names, int(known.given.sum()), n_rows, "labels", findings)
     return known
 
 
@@ -129,13 +130,14 @@ def named_by(no_labels: list[Any], values: list[Any]) -> set[int]:
     return {k for wanted, texts in spelled for k, value in enumerate(values) if _same(value, wanted, texts)}
 
 
-def _warn_of_absent(no_labels: list[Any], values: list[Any]) -> None:
+def _note_absent(no_labels: list[Any], values: list[Any], findings: Findings) -> None:
     for wanted in no_labels:
         if not named_by([wanted], values) and not _is_missing(wanted):
             present = {text_of(value).casefold(): value for value in values if not _is_missing(value)}
             close = difflib.get_close_matches(text_of(wanted).casefold(), present, n=1)
             guess = "".join(f" Did you mean {present[text]!r}?" for text in close)
-            warn(f"`unlabeled` names {wanted!r}, which is not among the values of `labels`, so it does nothing.{guess}")
+            message = f"`unlabeled` names {wanted!r}, which is not among the values of `labels`, so it does nothing."
+            findings.add("idle_unlabeled", message + guess)
 
 
 def _same(value: Any, wanted: Any, texts: set[str]) -> bool:

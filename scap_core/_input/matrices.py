@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.limits import refuse_if_too_large
-from scap_core._runtime.warn import warn
 
 SAMPLE_ROWS = 60  # A matrix that is no distance fails the triangle inequality among far fewer.
 UNIT_RANGE = (1e-30, 1e25)  # Of the step from a row's best similarity to its next: the engines sum them in float32.
 
 
-def check_similarities(matrix: Any) -> np.ndarray | sp.csr_array:
+def check_similarities(matrix: Any, findings: Findings) -> np.ndarray | sp.csr_array:
     """Return a matrix whose entries off the diagonal are finite or minus infinity. A dense one is not copied."""
     matrix = read_matrix(matrix, "X")
     if sp.issparse(matrix):
@@ -26,11 +26,12 @@ def check_similarities(matrix: Any) -> np.ndarray | sp.csr_array:
         _refuse_entries(matrix, "X", "NaN or +inf", lambda values: ~(values < np.inf), remedy)
     _refuse_extreme_units(matrix)
     if not sp.issparse(matrix) and _looks_like_distances(matrix):
-        warn("`X` looks like distances, but is read as similarities, where larger means closer. Negate it: pass -X.")
+        cause = "`X` looks like distances, but is read as similarities, where larger means closer."
+        findings.add("distances", f"{cause} Negate it: pass -X.")
     return matrix
 
 
-def check_graph(matrix: Any, name: str) -> sp.csr_array:
+def check_graph(matrix: Any, name: str, findings: Findings) -> sp.csr_array:
     """Return a symmetric float32 graph with sorted, positive entries and no self-loops.
 
     It shares memory with the user's graph if that is already so. Nothing may write to it.
@@ -39,10 +40,8 @@ def check_graph(matrix: Any, name: str) -> sp.csr_array:
     if not sp.issparse(matrix):
         refuse_if_too_large(name, 8 * matrix.size, "Pass features with a `metric`, or a sparse matrix.")
         if _looks_like_distances(matrix):
-            warn(
-                f"`{name}` looks like distances, but is read as a graph, where a larger weight means closer. "
-                "Negate it and pass affinity='direct'."
-            )
+            cause = f"`{name}` looks like distances, but is read as a graph, where a larger weight means closer."
+            findings.add("distances", f"{cause} Negate it and pass affinity='direct'.")
         matrix = matrix.astype(float)
     graph = sp.csr_array(matrix)
     if not graph.has_canonical_format or graph.diagonal().any() or not graph.data.all():

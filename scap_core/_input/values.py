@@ -14,7 +14,7 @@ from scap_core._input.table import Block, Table
 from scap_core._runtime.progress import Progress
 
 
-class _Findings(NamedTuple):
+class _Inspection(NamedTuple):
     n_rows: int
     largest: float = 0.0
     n_bad: int = 0  # Values that are NaN or infinite, or else rows that cannot be compared.
@@ -24,9 +24,9 @@ class _Findings(NamedTuple):
 
 def check_values(table: Table, metric: str, progress: Progress | None = None) -> float:
     """Raise if a value or a row cannot be used. Return the largest magnitude in the table."""
-    findings = list(map_blocks(partial(_inspect, metric), table, progress))
-    starts = np.cumsum([0] + [found.n_rows for found in findings])
-    faults = [found._replace(row=found.row + starts[at]) for at, found in enumerate(findings) if found.n_bad]
+    inspections = list(map_blocks(partial(_inspect, metric), table, progress))
+    starts = np.cumsum([0] + [found.n_rows for found in inspections])
+    faults = [found._replace(row=found.row + starts[at]) for at, found in enumerate(inspections) if found.n_bad]
     if values := [found for found in faults if found.column is not None]:
         raise ValueError(
             f"`X` contains NaN or infinity: {sum(found.n_bad for found in values)} value(s), the first at "
@@ -40,10 +40,10 @@ def check_values(table: Table, metric: str, progress: Progress | None = None) ->
             f"{faults[0].row}, and metric={metric!r} is not defined for those.{hint} "
             "Drop them, or use metric='euclidean'."
         )
-    return max(found.largest for found in findings)
+    return max(found.largest for found in inspections)
 
 
-def _inspect(metric: str, block: Block) -> _Findings:
+def _inspect(metric: str, block: Block) -> _Inspection:
     n_rows = block.shape[0]
     values = block.data if sparse.issparse(block) else block
     lowest, highest = float(values.min(initial=0)), float(values.max(initial=0))
@@ -54,10 +54,10 @@ def _inspect(metric: str, block: Block) -> _Findings:
             row, column = int(np.searchsorted(block.indptr, at, "right")) - 1, int(block.indices[at])
         else:
             row, column = divmod(at, block.shape[1])
-        return _Findings(n_rows, n_bad=int(bad.sum()), row=row, column=column)
+        return _Inspection(n_rows, n_bad=int(bad.sum()), row=row, column=column)
     if (metric == "cosine" or metric in CENTRED_METRICS) and len(flat := _flat_rows(block, metric == "cosine")):
-        return _Findings(n_rows, n_bad=len(flat), row=int(flat[0]))
-    return _Findings(n_rows, max(-lowest, highest))
+        return _Inspection(n_rows, n_bad=len(flat), row=int(flat[0]))
+    return _Inspection(n_rows, max(-lowest, highest))
 
 
 def _flat_rows(block: Block, only_zero: bool) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._input.blocks import spread_rows
-from scap_core._runtime.warn import warn
+from scap_core._runtime.findings import Findings
 from scap_core._similarity.features import MAX_COLUMNS, Features
 
 N_EDGES = 1000  # Enough to know the share to about 0.01.
@@ -16,14 +16,15 @@ N_STRANGERS = 32
 LEAST_AGREEMENT = 0.7
 
 
-def features_beside(graph: sp.csr_array, features: Features) -> Features | None:
-    """Return the features if they agree with the graph, and otherwise None, with a warning."""
+def features_beside(graph: sp.csr_array, features: Features, findings: Findings) -> Features | None:
+    """Return the features if they agree with the graph, and otherwise None, with a finding."""
     share = _agreement(graph, features)
     if share >= LEAST_AGREEMENT:
         return features
-    warn(
+    findings.add(
+        "features_disagree",
         f"The features do not agree with the graph, so the graph is used alone: they put a neighbour nearer than a "
-        f"stranger {share:.0%} of the time, where chance is 50%. To cluster by the features, build a graph of them."
+        f"stranger {share:.0%} of the time, where chance is 50%. To cluster by the features, build a graph of them.",
     )
     return None
 

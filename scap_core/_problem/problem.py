@@ -17,6 +17,7 @@ from scap_core._input.matrices import check_graph, check_similarities
 from scap_core._input.params import Params
 from scap_core._problem.authority import features_beside
 from scap_core._runtime.dask import worker_map
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.limits import refuse_if_too_large
 from scap_core._runtime.progress import Progress
 from scap_core._runtime.threads import thread_map
@@ -41,6 +42,7 @@ class Problem:
     point_of_row: np.ndarray
     given_rows: np.ndarray  # per row of the user's, whether it came with a label
     batches: np.ndarray | None  # per point, if there are several
+    findings: Findings  # what holds at every scale: about the input, the batches and the graph
 
     @property
     def n_points(self) -> int:
@@ -74,19 +76,21 @@ def check_problem(
     unlabeled: Any,
     params: Params,
     progress: Progress,
+    warn: bool = True,
 ) -> Problem:
     for name, value in (("hints", hints), ("evidence", evidence), ("batches", batches)):
         if value is not None and params.affinity == "direct":
             raise ValueError(f"`{name}` is only used by affinity='walk'. Leave out one or the other.")
     if params.random_state is None:
         params = replace(params, random_state=secrets.randbits(31))
-    features, matrix = _check_data(X, graph, params, progress)
+    findings = Findings(warn)
+    features, matrix = _check_data(X, graph, params, findings, progress)
     n_rows = features.n_rows if features else matrix.shape[0]
-    known = check_labels(labels, unlabeled, n_rows, hints is not None or bool(evidence))
+    known = check_labels(labels, unlabeled, n_rows, findings, hints is not None or bool(evidence))
     if evidence is not None:
         known = with_evidence(known, evidence)
     if hints is not None:
-        known = with_hints(known, hints, listed(unlabeled))
+        known = with_hints(known, hints, listed(unlabeled), findings)
     if not params.discover and not known.n_classes:
         raise ValueError("`discover` is False, but no label is known. Pass `labels`, or leave `discover` on.")
     if params.affinity == "walk":
@@ -94,11 +98,14 @@ def check_problem(
         n_scored = n_rows if known.hints else min(n_rows, MOST_NODES)
         refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_scored * known.n_classes, remedy)
     everyone = np.arange(n_rows)
-    problem = Problem(params, features, matrix, known, everyone, everyone, known.given, check_batches(batches, n_rows))
+    batches = check_batches(batches, n_rows)
+    problem = Problem(params, features, matrix, known, everyone, everyone, known.given, batches, findings)
     return _fold_copies(problem, features, progress) if features and matrix is None else problem
 
 
-def _check_data(X: Any, graph: Any, params: Params, progress: Progress) -> tuple[Features | None, Any]:
+def _check_data(
+    X: Any, graph: Any, params: Params, findings: Findings, progress: Progress
+) -> tuple[Features | None, Any]:
     if graph is not None and params.affinity == "direct":
         raise ValueError(
             "`graph` is only used by affinity='walk'. Leave it out, or pass it as `X` with metric='precomputed'."
@@ -106,18 +113,18 @@ def _check_data(X: Any, graph: Any, params: Params, progress: Progress) -> tuple
     if X is None:
         if graph is None:
             raise TypeError("`X` is None. Pass a table of features, or a neighbour graph as `graph`.")
-        return None, check_graph(graph, "graph")
+        return None, check_graph(graph, "graph", findings)
     if params.metric == "precomputed":
         if graph is not None:
             raise ValueError("`graph` is given, and metric='precomputed' makes `X` a graph too. Pass only one of them.")
-        return None, check_graph(X, "X") if params.affinity == "walk" else check_similarities(X)
+        return None, check_graph(X, "X", findings) if params.affinity == "walk" else check_similarities(X, findings)
     features = check_features(X, params.metric, progress)
     if graph is None:
         return features, None
-    graph = check_graph(graph, "graph")
+    graph = check_graph(graph, "graph", findings)
     if graph.shape[0] != features.n_rows:
         raise ValueError(f"`graph` has {graph.shape[0]} rows and `X` has {features.n_rows}. Pass the graph of `X`.")
-    return features_beside(graph, features), graph
+    return features_beside(graph, features, findings), graph
 
 
 def _fold_copies(problem: Problem, features: Features, progress: Progress) -> Problem:

@@ -1,1 +1,1 @@
-"""Compiling, threads, Dask, progress, warnings and the machine's limits."""
+"""Compiling, threads, Dask, progress, findings and the machine's limits."""

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from scap_core._input.blocks import read_rows, spread_rows, stack_blocks
 from scap_core._input.copies import distinct_rows
+from scap_core._input.params import Params
 from scap_core._input.table import Table, is_lazy, read_table
 from scap_core._input.values import check_values
 from scap_core._runtime.progress import Progress
@@ -27,19 +28,17 @@ SAMPLE_ENTRIES = 2**22  # A very wide dense table gives fewer rows, which keeps 
 FEWEST_SAMPLE_ROWS = 256  # ...but never too few for the axes.
 
 
-def check_features(X: Any, metric: str, progress: Progress | None = None) -> Features:
-    """Check a user's feature table. It is not copied, and never written to.
-
-    An error has the attribute `argument`, so that a front end which only inferred `X` can go on without it.
-    """
+def why_unusable(X: Any, metric: str = "euclidean") -> str | None:
+    """Return the reason for which `cluster` would refuse `X` as features under `metric`, or None if there is none."""
     try:
-        return _checked(X, metric, progress)
+        check_values(read_table(X), Params(metric=metric).metric)
     except (TypeError, ValueError) as error:
-        vars(error)["argument"] = "X"
-        raise
+        return str(error)
+    return None
 
 
-def _checked(X: Any, metric: str, progress: Progress | None) -> Features:
+def check_features(X: Any, metric: str, progress: Progress | None = None) -> Features:
+    """Check a user's feature table. It is not copied, and never written to."""
     table = read_table(X)
     largest = check_values(table, metric, progress)
     n_rows, n_columns = table.shape

@@ -13,7 +13,6 @@ from scap_core._input.params import Params
 from scap_core._neighbors.graph import neighbor_graph
 from scap_core._problem.problem import Problem
 from scap_core._runtime.progress import Progress
-from scap_core._runtime.warn import warn
 from scap_core._tree.cluster_tree import ClusterTree
 
 FEWEST_POINTS, MOST_POINTS = 10_000, 300_000  # Fewer take no time. More would hold on to too much memory.
@@ -49,9 +48,10 @@ def _with_room_for_small_clusters(problem: Problem) -> Params:
     wanted = problem.params.n_neighbors
     most = min(problem.n_points, max(SMALL_CLUSTERS, problem.n_points // SMALL_CLUSTERS))
     if problem.matrix is None and wanted > most and wanted != Params().n_neighbors:
-        warn(
-            f"`n_neighbors` is {wanted}, but {most} are used: among {problem.n_points:,} distinct points, wider "
-            f"neighbourhoods would tie small clusters together. Pass at most {most}, or a graph of your own."
+        problem.findings.add(
+            "fewer_neighbors",
+            f"`n_neighbors` is {wanted}, but {most} are used: among {problem.n_points:,} distinct rows, wider "
+            f"neighbourhoods would tie small clusters together. Pass at most {most}, or a graph of your own.",
         )
     return replace(problem.params, n_neighbors=min(wanted, max(2, most)))
 

@@ -23,8 +23,8 @@ from scap_core._labels.short_rows import NEGLIGIBLE
 from scap_core._labels.tables import has_entries, one_hot, row_argmax, scaled_rows, widened
 from scap_core._labels.walks import Walks, slips
 from scap_core._problem.problem import Problem
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
-from scap_core._runtime.warn import warn
 from scap_core._tree.cluster_tree import ClusterTree
 from scap_core._walk.refinement import keep_sizes
 
@@ -137,7 +137,7 @@ class Naming:
             return np.full(len(classes), chosen, float)
         return np.where(np.isin(classes, self._problem.known.codes), 0, NODE_PENALTY)
 
-    def assign(self, candidates: np.ndarray, params: Params, progress: Progress) -> Names:
+    def assign(self, candidates: np.ndarray, params: Params, findings: Findings, progress: Progress) -> Names:
         """Make the second run. `candidates` gives each metacell the number of a new cluster, or -1."""
         known = self._problem.known
         homes = np.where(candidates >= 0, self.n_classes + candidates, -1)[self._tree.metacells.of_point]
@@ -149,11 +149,13 @@ class Naming:
         labels[known.given] = np.searchsorted(self.classes, known.codes[known.given])
         if (stranded := labels < 0).any():
             labels[stranded] = np.bincount(labels[~stranded], minlength=1).argmax()
-            warn(
-                f"{self._problem.copies[stranded].sum():,} points have no path in the graph to any class that they "
-                "may pick, so their class is a guess with confidence 0. Label some of them, pass features, lower "
-                "`label_penalty`, or let `discover` be True."
+            rows = stranded[self._problem.point_of_row]
+            message = (
+                f"{rows.sum():,} points have no path in the graph to any class that they may pick, so their class is a "
+                "guess with confidence 0. Label some of them, pass features, lower `label_penalty`, or let `discover` "
+                "be True."
             )
+            findings.add("stranded", message, rows)
         labels = self._with_least_sizes(labels, homes, probabilities.shape[1], params)
         return self._calibrated(labels, probabilities, evidence)
 

@@ -9,15 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_core._batches.joint import without_batches
-from scap_core._batches.unnamed import warn_of_unnamed_batch
+from scap_core._batches.unnamed import note_unnamed_batch
 from scap_core._engine.clusters import agreement, components, renumbered
 from scap_core._engine.run import Run
 from scap_core._input.params import Params
 from scap_core._problem.answer import Answer, Level
 from scap_core._problem.plateaus import Stretch, is_plateau
 from scap_core._problem.problem import Problem
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
-from scap_core._runtime.warn import warn
 from scap_core._walk.exemplars import along_picks, centralities, through_metacells
 from scap_core._walk.levels import nested_levels
 from scap_core._walk.memory import tree_of
@@ -39,7 +39,8 @@ class WalkSolver:
             if naming.n_classes:
                 self._naming = naming
             elif all(hints.fit is None for hints in problem.known.hints):
-                warn("`hints` fit no group of points, so all clusters are new. Check that they belong to these points.")
+                cause = "`hints` fit no group of points, so all clusters are new."
+                problem.findings.add("unfit_hints", f"{cause} Check that they belong to these points.")
         self._partitions = Partitions(problem, self._tree, self._naming)
 
     def survey(self, progress: Progress) -> tuple[list[Level], list[Stretch]]:
@@ -58,7 +59,7 @@ class WalkSolver:
         levels = [Level(float(r), nothing, nothing, int(k)) for r, k in zip(RESOLUTIONS, counts, strict=True)]
         return levels, [replace(default, middle=DEFAULT), *others]
 
-    def solve(self, params: Params, progress: Progress) -> Answer:
+    def solve(self, params: Params, findings: Findings, progress: Progress) -> Answer:
         tree = self._tree
         metacells = tree.metacells
         runs = tree.runs
@@ -69,11 +70,12 @@ class WalkSolver:
         else:
             params = replace(params, resolution=params.resolution or 1.0)
             clusters = self._partitions.at_resolution(params.resolution or 1.0)
-        labels, probabilities, confidence, classes = self._assign_points(clusters, params, progress.part(0.5, 1))
+        assigning = progress.part(0.5, 1)
+        labels, probabilities, confidence, classes = self._assign_points(clusters, params, findings, assigning)
 
         if self._problem.batches is None and self._naming:
             parts = tree.dendrogram.default_cut[metacells.of_point]
-            warn_of_unnamed_batch(self._problem, tree.embedding, labels, len(classes), parts)
+            note_unnamed_batch(self._problem, tree.embedding, labels, len(classes), parts, findings)
         shared = metacells.counts(labels)
         metacell_labels = np.ravel(shared.argmax(axis=1))
         centrality = centralities(tree, labels, metacell_labels, confidence)
@@ -96,12 +98,12 @@ class WalkSolver:
         return replace(answer, levels=levels, support=support(tree, shared), classes=classes)
 
     def _assign_points(
-        self, clusters: np.ndarray, params: Params, progress: Progress
+        self, clusters: np.ndarray, params: Params, findings: Findings, progress: Progress
     ) -> tuple[np.ndarray, sp.csr_array, np.ndarray, np.ndarray]:
         """Return the points' labels, probabilities and confidence, and the known classes that got points."""
         copies = self._problem.copies
         if self._naming:
-            labels, probabilities, confidence = self._naming.assign(clusters, params, progress)
+            labels, probabilities, confidence = self._naming.assign(clusters, params, findings, progress)
             classes = self._naming.classes
         else:
             labels, probabilities = refine(self._tree, clusters, copies, params, progress)

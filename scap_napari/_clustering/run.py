@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
-from scap_core import Params, Result
+from scap_core import Finding, Params, Result
+from scap_napari._clustering.findings import worded
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.matrix import build_matrix
 from scap_napari._clustering.own_rows import OwnRows
@@ -151,8 +152,22 @@ class Run:
         """Cut a value per row of the matrix into an array per layer."""
         return np.split(values, np.cumsum([len(keys) for keys in self.keys]))[:-1]
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The core's keywords. It is not to warn: `warn_of` does, in napari's words."""
+        return {"batches": self.batches, "warn": False, **self.request.params.to_dict()}
+
+    def warn_of(self, whole: Result, since: Result | None = None) -> None:
+        """Warn of the findings, except those that the result `since` had too."""
+        said = {finding.message for finding in self._findings(since)} if since else set()
+        warn(*(finding.message for finding in self._findings(whole) if finding.message not in said))
+
+    def _findings(self, whole: Result) -> tuple[Finding, ...]:
+        return tuple(worded(finding, sum(map(len, self.keys))) for finding in whole.findings)
+
     def own(self, whole: Result) -> Result:
         """Return the core's result for the layers' objects alone."""
+        whole = replace(whole, findings=self._findings(whole))
         return OwnRows(whole, self.matrix[: sum(map(len, self.keys))]) if self.request.lesson else whole
 
     def check_fit(self, whole: Result) -> None:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import threading
-import warnings
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 from qtpy.QtCore import QTimer, Signal
@@ -15,6 +13,7 @@ from scap_core import Cancelled
 from scap_napari._gui.controls import column, row
 from scap_napari._gui.messages import complain, errors_shown, notify
 from scap_napari._layers.census import Report
+from scap_napari._layers.wording import INBOX
 
 POLL_MS = 30
 
@@ -32,6 +31,7 @@ class _Job(threading.Thread):
         self.error: Exception | None = None
 
     def run(self) -> None:
+        INBOX.set(self.warnings)
         try:
             self.value = self._work(self._report)
         except Exception as error:
@@ -41,22 +41,6 @@ class _Job(threading.Thread):
         if self.stop.is_set() or not threading.main_thread().is_alive():
             raise Cancelled
         self.progress = (fraction, message)
-
-    def collect_warnings(self) -> ExitStack:
-        """Keep this thread's warnings, each time: napari would show a warning only once in a session."""
-        stack = ExitStack()
-        stack.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("always", UserWarning)
-        show_others = warnings.showwarning
-
-        def show(message: Warning | str, category: type[Warning], *where: Any, **options: Any) -> None:
-            if threading.current_thread() is self and issubclass(category, UserWarning):
-                self.warnings.append(str(message))
-            else:
-                show_others(message, category, *where, **options)
-
-        warnings.showwarning = show
-        return stack
 
 
 class JobBar(QWidget):
@@ -69,7 +53,6 @@ class JobBar(QWidget):
         super().__init__()
         self._job: _Job | None = None
         self._then: Callable[[Any], None] | None = None
-        self._collecting = ExitStack()
         self.stopped = False  # The last job was cancelled, or failed.
         self._timer = QTimer(self)
         self._timer.setInterval(POLL_MS)
@@ -92,13 +75,7 @@ class JobBar(QWidget):
             return
         job = self._job = _Job(work)
         self._then = then
-        self._collecting = collecting = job.collect_warnings()
-
-        def abandon() -> None:
-            job.stop.set()
-            collecting.close()
-
-        self._on_destroyed = self.destroyed.connect(abandon)
+        self._on_destroyed = self.destroyed.connect(lambda: job.stop.set())
         self.bar.setValue(0)
         self.cancel_button.setEnabled(True)
         self.show()
@@ -121,7 +98,6 @@ class JobBar(QWidget):
             return
         self._timer.stop()
         self.destroyed.disconnect(self._on_destroyed)
-        self._collecting.close()
         self._job = self._then = None
         self.stopped = job.stop.is_set() or job.error is not None
         self.hide()

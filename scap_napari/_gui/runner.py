@@ -57,7 +57,8 @@ class Runner(QObject):
             rest = run.prepare(report)
             if save_to:
                 require_teachable(run)
-            found = scan(run.matrix, run.known, batches=run.batches, progress=rest, **run.request.params.to_dict())
+            found = scan(run.matrix, run.known, progress=rest, **run.arguments)
+            run.warn_of(found.result)
             run.check_fit(found.result)
             return found
 
@@ -115,7 +116,9 @@ class Runner(QObject):
 
         def work(report: Report) -> Result:
             report(0.5, "working out that level")
-            return found.result_at(resolution)
+            result = found.result_at(resolution)
+            run.warn_of(result, since=run.whole)
+            return result
 
         self.jobs.start(work, finish)
 

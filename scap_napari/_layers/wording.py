@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 import numpy as np
 
 MAX_LISTED = 12  # Names in one message.
+# Where a job's thread keeps its messages for the panel. As warnings, napari would show each only once in a session.
+INBOX: ContextVar[list[str] | None] = ContextVar("inbox", default=None)
 
 
 def listed(names: Iterable[object]) -> str:
@@ -23,5 +26,8 @@ def counted(count: int | np.integer, noun: str) -> str:
 
 
 def warn(*messages: str) -> None:
+    if (inbox := INBOX.get()) is not None:
+        inbox.extend(messages)
+        return
     for message in messages:
         warnings.warn(message, UserWarning, stacklevel=3)

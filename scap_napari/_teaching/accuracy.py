@@ -30,10 +30,11 @@ def _left_out_in_turn(run: Run, report: Report) -> pd.Series:
         result = cluster(
             run.matrix,
             known.mask(known.index.isin(hidden)).array,
-            batches=run.batches,
             progress=lambda done, _, turn=turn: report((turn + done) / n_runs, "leaving out each name in turn"),  # type: ignore[misc]
-            **run.request.params.to_dict(),
+            **run.arguments,
         )
+        if not turn:  # The other turns would say much the same.
+            run.warn_of(result)
         found[hidden] = [result.names[label] or "" for label in result.labels[hidden]]
     return found
 

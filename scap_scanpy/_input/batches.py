@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scap_core import Finding
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.lookup import is_record, require
 
@@ -24,6 +23,16 @@ def read_batches(adata: AnnData, batch_key: Any, cells: Cells) -> pd.Series | No
         return columns[0]
     table = pd.DataFrame({column.name: column.array for column in columns})
     return table.groupby(list(table.columns), observed=True, sort=False).ngroup()
+
+
+def require_correctable(batches: pd.Series, affinity: str) -> None:
+    if affinity == "direct":
+        raise ValueError("`batch_key` is only used by affinity='walk'. Leave out one or the other.")
+    if (count := batches.nunique()) > max(2, len(batches) / 2):
+        raise ValueError(
+            f"`batch_key` has {count:,} different values among {len(batches):,} cells, so most are alone in theirs. "
+            "Pass the sample, plate or study of each cell, not a measurement or an identifier."
+        )
 
 
 def batch_columns(adata: AnnData, batch_key: Any) -> list[str]:
@@ -43,6 +52,8 @@ def batch_columns(adata: AnnData, batch_key: Any) -> list[str]:
 
 def _read_column(adata: AnnData, name: str, cells: Cells) -> pd.Series:
     column = cells.rows_of(adata.obs[name])
+    if column.dtype == object and not all(map(pd.api.types.is_hashable, column.to_numpy())):
+        raise TypeError(f"`batch_key` names {name!r}, which holds lists or the like. Use text or numbers.")
     if len(missing := column.index[column.isna() | column.isin([""])]):
         raise ValueError(
             f"`batch_key` names {name!r}, which has no value for {len(missing):,} cell(s), such as "
@@ -51,41 +62,22 @@ def _read_column(adata: AnnData, name: str, cells: Cells) -> pd.Series:
     return column
 
 
-@contextmanager
-def naming_the_batch_column(adata: AnnData, cells: Cells) -> Iterator[None]:
-    """Where the core warns of an unnamed batch, add the `obs` column that holds it, if there is one."""
-    show = warnings.showwarning
-
-    def show_with_column(message: Warning | str, *details: Any, **more: Any) -> None:
-        repeats = getattr(message, "repeats", None)
-        if repeats is not None and (suspect := _best_suspect(adata, cells, repeats)):
-            listed = ", ".join(map(repr, suspect.values[:3])) + (", ..." if len(suspect.values) > 3 else "")
-            message = UserWarning(
-                "The new clusters look like a batch: they repeat known types, all shifted the same way, and "
-                f"{suspect.share:.0%} of their cells are in {listed} of obs[{suspect.name!r}]. If that is a batch, "
-                f"pass batch_key={suspect.name!r}."
-            )
-        show(message, *details, **more)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show_with_column
-        yield
-
-
-class _Suspect(NamedTuple):
+class Suspect(NamedTuple):
     name: str
     values: list[Any]  # those of the shifted cells, commonest first
     share: float  # of the shifted cells that have one of `values`
     excess: float  # the share of every shifted type that has them, less that of the other cells
 
 
-def _best_suspect(adata: AnnData, cells: Cells, repeats: np.ndarray) -> _Suspect | None:
-    """`repeats` has per cell the type that it is a shifted copy of, or -1."""
+def best_suspect(adata: AnnData, cells: Cells, unnamed_batch: Finding) -> Suspect | None:
+    """Return the `obs` column that holds the batch, if there is one."""
+    repeats = np.full(len(cells.rows_of(adata.obs_names)), -1)  # Per cell, the type that it is a shifted copy of.
+    repeats[unnamed_batch.rows] = unnamed_batch.details["repeats"]
     suspects = [_suspect(name, codes, values, repeats) for name, codes, values in _candidate_columns(adata, cells)]
     return max((one for one in suspects if one.excess > 0.5), key=lambda one: one.excess, default=None)
 
 
-def _suspect(name: str, codes: np.ndarray, values: pd.Index, repeats: np.ndarray) -> _Suspect:
+def _suspect(name: str, codes: np.ndarray, values: pd.Index, repeats: np.ndarray) -> Suspect:
     """The shifted cells of all types have a batch's values in common. In an annotation each type has its own."""
 
     def shares(rows: np.ndarray) -> np.ndarray:
@@ -95,7 +87,7 @@ def _suspect(name: str, codes: np.ndarray, values: pd.Index, repeats: np.ndarray
     in_common = np.min([shares(repeats == one) for one in np.unique(repeats[shifted])], axis=0)
     excess = (in_common - shares(~shifted)).clip(min=0)
     own = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
-    return _Suspect(name, values[own].tolist(), shares(shifted)[own].sum(), excess.sum())
+    return Suspect(name, values[own].tolist(), shares(shifted)[own].sum(), excess.sum())
 
 
 def _candidate_columns(adata: AnnData, cells: Cells) -> Iterator[tuple[str, np.ndarray, pd.Index]]:

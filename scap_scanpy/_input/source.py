@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scanpy as sc
 import scipy.sparse as sp
 from anndata import AnnData
 
-from scap_core import Params
+from scap_core import Params, why_unusable
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.cuts import warn_if_cut
 from scap_scanpy._input.graph import Graph, find_graph, graph_keys
@@ -34,7 +35,6 @@ class Source:
     graph: Any
     metric: str
     description: str
-    fallback: Source | None = None  # without what was only inferred, for when the core refuses `X`
 
 
 def choose_source(
@@ -135,17 +135,24 @@ def _with_features(
         return replace(alone, X=cells.rows_of(table.table), description=description)
 
     if use_rep is None and n_pcs != 0 and graph.metric and (origin := recorded_representation(adata, graph, n_pcs)):
-        return replace(beside(origin), fallback=alone)
+        return _if_usable(beside(origin), alone)
     if use_rep is None and n_pcs is None:
         table = (recorded_representation(adata, graph) or default_representation(adata)) if needs_features else None
-        return replace(beside(table), fallback=alone) if table else alone
+        return _if_usable(beside(table), alone) if table else alone
     source = replace(beside(choose_representation(adata, use_rep, n_pcs)), metric=metric or DEFAULTS.metric)
     return source if metric else _in_metric(source, graph.metric)
 
 
 def _in_metric(source: Source, metric: str | None) -> Source:
     """scanpy takes rows that have no angle, which the core refuses."""
-    return source if metric in (None, source.metric) else replace(source, metric=str(metric), fallback=source)
+    return source if metric in (None, source.metric) else _if_usable(replace(source, metric=str(metric)), source)
+
+
+def _if_usable(inferred: Source, plain: Source) -> Source:
+    """Features or a metric that were only inferred must not stop a run."""
+    if reason := why_unusable(inferred.X, inferred.metric):
+        sc.logging.warning(f"using {plain.description} with metric={plain.metric!r}: {reason}")
+    return plain if reason else inferred
 
 
 def _precomputed(graph: Graph | None, names_table: bool) -> Graph:

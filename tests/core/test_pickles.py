@@ -1,5 +1,7 @@
 """Pickles of every released format open, and new ones name nothing private."""
 
+import copy
+import inspect
 import pickle
 import re
 import subprocess
@@ -9,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from scap_core import SCAP, Params, Result
+from scap_core import SCAP, Finding, Params, Result
 
 FIXTURES = sorted((Path(__file__).parent / "data").glob("format_version_*.pickle"))
 TRUTH = np.arange(3).repeat(12)
@@ -34,6 +36,28 @@ def test_a_result_comes_back_whole(stored):
     assert np.array_equal(result.confidence, stored["expected"]["confidence"])
     assert np.array_equal(result.worth_labelling(5), stored["expected"]["worth_labelling"])
     assert stored["direct_result"].picks.shape == (36, 3)
+
+
+def test_findings_come_back_and_older_results_have_none(stored):
+    assert stored["result"].findings == ()
+    if "doubtful_result" in stored:
+        (finding,) = stored["doubtful_result"].findings
+        assert (finding.kind, finding.details["wanted"], len(finding.rows)) == ("n_clusters", 30, 0)
+
+
+@pytest.mark.parametrize("cls", [SCAP, Finding, Params, Result])
+def test_the_source_of_a_pickled_class_can_be_shown(cls):
+    assert f"class {cls.__name__}" in inspect.getsource(cls)
+
+
+def test_copies_and_subclasses_keep_their_class(stored):
+    class Mine(SCAP):
+        pass
+
+    for duplicate in (copy.copy, copy.deepcopy):
+        assert type(duplicate(Mine())) is Mine
+        assert duplicate(stored["params"]) == stored["params"]
+        assert np.array_equal(duplicate(stored["result"]).labels, TRUTH)
 
 
 def test_an_estimator_still_predicts(stored):

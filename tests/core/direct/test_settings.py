@@ -62,7 +62,7 @@ def test_n_clusters_is_met_where_no_penalty_could_reach_it(count):
 
 def test_n_clusters_below_the_separate_parts_gives_the_parts_and_says_why():
     S = np.where(TRUTH[:, None] == TRUTH, -cdist(X, X), -np.inf)
-    with pytest.warns(UserWarning, match="nearest count is 3: the points fall into separate groups"):
+    with pytest.warns(UserWarning, match="nearest count is 3: the data fall into separate groups"):
         assert same_clusters(direct(S, metric="precomputed", n_clusters=2).labels, TRUTH)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from scap_core import cluster, encode_labels
 from scap_core._input.labels import check_labels
+from scap_core._runtime.findings import Findings
 from tests.core.invariants import assert_sound, same_clusters
 from tests.core.samples import blobs
 
@@ -139,10 +140,10 @@ def test_unlabeled_names_a_value_or_its_text(filler, named):
 
 def test_an_unlabeled_value_that_is_not_there_brings_a_warning_with_the_nearest():
     with pytest.warns(UserWarning, match="`unlabeled` names 'DOUBLET'.*Did you mean 'doublets'"):
-        check_labels(["T", "doublets", "?"], ["?", "DOUBLET"], 3)
+        check_labels(["T", "doublets", "?"], ["?", "DOUBLET"], 3, Findings())
     with pytest.warns(UserWarning, match="`unlabeled`.*no `labels`"):
-        check_labels(None, "?", 3)
-    assert check_labels(pd.Categorical(["T"], ["T", "?"]), ["?", "", -1], 1).names == ("T",)
+        check_labels(None, "?", 3, Findings())
+    assert check_labels(pd.Categorical(["T"], ["T", "?"]), ["?", "", -1], 1, Findings()).names == ("T",)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +155,7 @@ def test_an_unlabeled_value_that_is_not_there_brings_a_warning_with_the_nearest(
 )
 def test_placeholders_of_every_style_are_pointed_out(filler):
     with pytest.warns(UserWarning, match=re.escape(f"unlabeled={[filler]}")):
-        assert check_labels(["T", filler], None, 2).n_classes == 2
+        assert check_labels(["T", filler], None, 2, Findings()).n_classes == 2
 
 
 @pytest.mark.parametrize(
@@ -168,7 +169,7 @@ def test_placeholders_of_every_style_are_pointed_out(filler):
 )
 def test_two_spellings_of_a_name_are_pointed_out(pair):
     with pytest.warns(UserWarning, match=re.escape(str(list(pair)))):
-        assert check_labels([pair[0], "NK", pair[1]], None, 3).n_classes == 3
+        assert check_labels([pair[0], "NK", pair[1]], None, 3, Findings()).n_classes == 3
 
 
 @pytest.mark.parametrize(
@@ -182,7 +183,7 @@ def test_two_spellings_of_a_name_are_pointed_out(pair):
     ],
 )
 def test_names_that_are_alike_on_purpose_pass_in_silence(names):
-    assert check_labels(names + [None] * 200, None, len(names) + 200).names == tuple(names)
+    assert check_labels(names + [None] * 200, None, len(names) + 200, Findings()).names == tuple(names)
 
 
 @pytest.mark.parametrize("recast", [np.float32, list, pd.Categorical, lambda values: np.where(GIVEN, np.nan, values)])
@@ -198,7 +199,7 @@ def test_measurements_are_refused_as_labels(recast):
 )
 def test_what_may_be_measurements_or_identifiers_brings_a_warning(values):
     with pytest.warns(UserWarning, match="`labels`.*measurements or identifiers"):
-        assert check_labels(values, None, 900).given.all()
+        assert check_labels(values, None, 900, Findings()).given.all()
 
 
 def test_labels_are_encoded_as_a_run_reads_them():

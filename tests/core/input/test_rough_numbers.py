@@ -171,7 +171,7 @@ def test_more_clusters_than_half_the_points_gives_the_nearest_count_and_says_why
 
 def test_fewer_clusters_than_known_classes_gives_the_classes_and_says_why(affinity):
     labels = np.where(np.arange(120) % 10 == 0, TRUTH, -1)
-    with pytest.warns(UserWarning, match="nearest count is 3: each of the 3 known classes"):
+    with pytest.warns(UserWarning, match="nearest count is 3: each of the 3 known names"):
         result = cluster(X, labels, affinity=affinity, n_clusters=2)
     assert np.array_equal(result.labels, TRUTH)
 

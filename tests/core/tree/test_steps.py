@@ -20,6 +20,7 @@ from scap_core._input.matrices import check_graph
 from scap_core._labels import walks
 from scap_core._neighbors.graph import neighbor_weights, sharpen
 from scap_core._problem.problem import check_problem
+from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
 from scap_core._tree import null_model
 from scap_core._tree.cluster_tree import ClusterTree
@@ -42,7 +43,7 @@ def graph():
     """A random graph on a ring, with one hub."""
     weights = sp.random_array((200, 200), density=0.01, random_state=0).toarray() + np.eye(200, k=1)
     weights[50] = 0.3
-    return check_graph(sp.csr_array(weights), "graph")
+    return check_graph(sp.csr_array(weights), "graph", Findings())
 
 
 def test_neighbour_weights_start_at_one_and_sum_to_log2_k():
@@ -68,7 +69,9 @@ def test_metacells_sum_the_graph(graph):
 
 
 def test_the_first_metacells_are_the_clusters_of_scap_at_zero_penalty():
-    graph = check_graph(kneighbors_graph(np.random.default_rng(0).random((200, 3)), 6, mode="distance"), "graph")
+    graph = check_graph(
+        kneighbors_graph(np.random.default_rng(0).random((200, 3)), 6, mode="distance"), "graph", Findings()
+    )
     similarities = sp.csr_array(graph / np.sqrt(graph.sum(axis=0)))
     clusters = components(run(StoredRows.of(similarities), np.zeros(200), Params(), (), Progress()).choices)
     assert np.array_equal(coarsen(graph, clusters.max() + 1, NULL_MODEL, Params(), Progress()).of_point, clusters)
@@ -87,7 +90,7 @@ def test_where_nothing_is_separate_the_tree_is_that_of_average_linkage():
 
 def test_a_grid_of_ties_does_not_chain_into_one_metacell():
     line = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(60, 60))
-    metacells = coarsen(check_graph(sp.kronsum(line, line), "graph"), 300, NULL_MODEL, Params(), Progress())
+    metacells = coarsen(check_graph(sp.kronsum(line, line), "graph", Findings()), 300, NULL_MODEL, Params(), Progress())
     assert metacells.sizes.max() < 100
 
 

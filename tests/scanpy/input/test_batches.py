@@ -85,6 +85,8 @@ def test_a_batch_key_that_cannot_serve_is_refused(adata):
     assert_refused(adata, "`batch_key` is of type Series", batch_key=adata.obs["sample"])
     assert_refused(adata, "overwrite `batch_key`", batch_key=["kind", "sample"], key_added="sample")
     assert_refused(adata, "`batch_key` has 150 different values", batch_key="barcode")
+    adata.obs["lists"] = [[row] for row in range(150)]
+    assert_refused(adata, "`batch_key` names 'lists', which holds lists", batch_key="lists")
     assert_refused(adata, "`batch_key` is only used by affinity='walk'", batch_key="sample", affinity="direct")
     assert_refused(adata, "overwrite `batch_key`", batch_key="sample", key_added="sample")
 
@@ -111,7 +113,7 @@ def test_clusterings_and_annotations_are_not_taken_for_batches(shifted):
     shifted.obs["fine"] = shifted.obs["kind"].astype(str) + samples
     shifted.obs["broad"] = np.where(KINDS == "NK", "x", "y") + samples
     shifted.obs["barcode"] = shifted.obs_names
-    with pytest.warns(UserWarning, match=r"look like a batch.*pass `batches`"):
+    with pytest.warns(UserWarning, match=r"look like a batch.*of their cells.*pass `batch_key`"):
         sc.tl.scap(shifted, labels="known")
     shifted.obs["run"] = samples
     (message,) = blamed(shifted)
