@@ -17,10 +17,11 @@ from scap_core import Evidence, Params, Result
 from scap_scanpy._genes.markers import MarkerModel
 from scap_scanpy._genes.panel import PanelModel
 from scap_scanpy._genes.reference import ReferenceModel
+from scap_scanpy._genes.signs import marker_signs
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
 from scap_scanpy._input.groups import members
-from scap_scanpy._input.markers import read_markers
+from scap_scanpy._input.markers import find_markers
 from scap_scanpy._input.parents import ancestors
 from scap_scanpy._output.reference import Reference, read_reference
 
@@ -130,6 +131,7 @@ def read_knowledge(
     symbols: Any,
     parents: dict[str, str] | None = None,
     batches: Any = None,
+    tissue: Any = None,
 ) -> Knowledge | None:
     if markers is None and reference is None:
         options = {"layer": layer, "use_raw": use_raw, "gene_symbols": symbols}
@@ -153,7 +155,11 @@ def read_knowledge(
         )
     parents = parents or {}
     model = PanelModel if expression.is_panel else MarkerModel
-    marker_model = None if markers is None else model.of(read_markers(markers, expression, parents), expression)
+    marker_model = None
+    if markers is not None:
+        found = find_markers(markers, expression, tissue)
+        parents = found.parents | parents
+        marker_model = model.of(marker_signs(found, parents), expression)
     references = {}
     batch_codes = None if batches is None else pd.factorize(batches)[0]
     for name, one in stored.items():

@@ -11,9 +11,9 @@ from scipy.special import expit, softmax
 
 from scap_core import Evidence
 from scap_scanpy._genes.pools import FEW_CELLS, STEEPNESS, sampling_error
+from scap_scanpy._genes.signs import Markers
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.groups import members
-from scap_scanpy._input.markers import Markers
 
 WEIGHT = 2.0  # Markers are chosen for the study at hand, so they prevail where the sources differ.
 FAINT = 0.35  # Of a usual detected value. Added to each gene's deviation, so that a stray count is no strong sign.

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from scap_scanpy._genes.markers import MarkerModel
+from scap_scanpy._genes.signs import Markers
 from scap_scanpy._input.expression import MOST_LOG, Expression
 from scap_scanpy._input.gene_names import listed
-from scap_scanpy._input.markers import Markers
 
 FLAT = np.sqrt(12)  # The separation of the halves of a uniform distribution. Two humps have more, and one has less.
 

@@ -23,24 +23,27 @@ GENE_COLUMNS = (
     *("marker", "markers", "feature", "protein", "target"),
 )
 ABSENT_COLUMNS = ("genesymbolmore2", "negative", "negativemarkers")
+TISSUE_COLUMNS = ("tissue", "tissuetype", "organ")
 SIGN_COLUMNS = ("sign", "direction", "weight")
 SCORE_COLUMNS = ("scores", "score", "avglog2fc", "avglogfc", "logfoldchanges", "log2foldchange", "logfc")
 SIGN_WORDS = {"+": 1, "positive": 1, "pos": 1, "up": 1, "-": -1, "negative": -1, "neg": -1, "down": -1}
 
 
-def read_lists(markers: Any, genes: Genes) -> dict[str, list[str]]:
-    """`genes` are those of the cells. They show which way round a table is."""
+def read_lists(markers: Any, genes: Genes) -> dict[tuple[str, str], list[str]]:
+    """Return the lists by type and tissue. `genes` are those of the cells. They show which way round a table is."""
     if isinstance(markers, pd.DataFrame):
-        pairs = _table_pairs(markers, genes)
+        places = _column(markers, TISSUE_COLUMNS)
+        parts = [("", markers)] if places is None else markers.groupby(places.astype("string").fillna("").to_numpy())
+        rows = [(place, name, own) for place, part in parts for name, own in _table_pairs(part, genes)]
     elif isinstance(markers, Mapping | pd.Series):
-        pairs = markers.items()
+        rows = [("", name, own) for name, own in markers.items()]
     else:
         raise TypeError(f"`markers` is a {type(markers).__name__}. {FORM}")
-    lists: dict[str, list[str]] = {}
-    for cell_type, entries in pairs:
+    lists: dict[tuple[str, str], list[str]] = {}
+    for place, cell_type, entries in rows:
         if pd.isna(cell_type) is True or cell_type == "":
             raise ValueError(f"`markers` has a type called {cell_type!r}, which is no name. {FORM}")
-        lists.setdefault(str(cell_type), []).extend(_texts(entries, cell_type))
+        lists.setdefault((str(cell_type), place), []).extend(_texts(entries, cell_type))
     if not any(lists.values()):
         raise ValueError(f"`markers` names no gene. {FORM}")
     return lists
@@ -90,7 +93,7 @@ def _long_pairs(table: pd.DataFrame) -> Iterable[tuple[Any, Any]]:
         names = names[raised.groupby(types, observed=True).head(MOST_RANKED).index.sort_values()]
         sc.logging.info(f"    using up to {MOST_RANKED} genes a type, those with the highest {scores.name!r} above 0")
     if (absent := _column(table, ABSENT_COLUMNS)) is not None:
-        names = pd.concat([names, absent.map(_as_absent)])
+        names = pd.concat([names, absent[~absent.isin([0, "0"])].map(_as_absent)])
     return [*((cell_type, []) for cell_type in types.unique()), *zip(types[names.index], names, strict=True)]
 
 

@@ -1,4 +1,4 @@
-"""The `markers` argument: which of its genes the cells have, their signs, and what each type inherits."""
+"""The `markers` argument: which of its genes the cells have, and their signs."""
 
 from __future__ import annotations
 
@@ -8,30 +8,32 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+import pandas as pd
 import scanpy as sc
 
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import Genes, listed
 from scap_scanpy._input.marker_tables import read_lists
-from scap_scanpy._input.parents import ancestors
 
 SIGNS = {"+": 1, "-": -1, "\N{MINUS SIGN}": -1, "\N{EN DASH}": -1}
 COMMAS = re.compile(r"[,;]")
 GATES = re.compile(r"\s+|(?<=\+)")  # Splits "CD3+ CD8-" and "CD3+CD4+".
 
-Signed = dict[int, int]  # from a gene's column to 1 (present) or -1 (absent)
-
 
 @dataclass(frozen=True)
-class Markers:
-    types: list[str]
-    columns: np.ndarray  # of the expression
-    signs: np.ndarray  # types by those columns: 1 for present, -1 for absent, 0 for not listed
-    own: np.ndarray  # the same, without what is inherited
-    lineages: np.ndarray  # types by types: 1 for the type itself, and for each of its ancestors
+class FoundMarkers:
+    """Each type's own markers that the cells have. A type with none is only in `parents`, `terms` and `tissues`.
+
+    `table` has the columns cell_type, tissue, column (of the expression) and sign (1 or -1). A database may have a
+    list for one type in each of several tissues, which `tissue` tells apart. It is "" where the source names none.
+    """
+
+    table: pd.DataFrame
+    parents: dict[str, str]
+    terms: dict[str, str]  # of the Cell Ontology
+    tissues: dict[str, set[str]]  # A type that is not here lives anywhere.
     missing: list[str]
-    n_silent: np.ndarray  # per type, how many of its missing markers count as silent
+    n_listed: dict[str, int]  # per type, its own present markers, found or not
 
 
 @dataclass(frozen=True)
@@ -41,37 +43,31 @@ class _Marker:
     sign: int
 
 
-def read_markers(markers: Any, expression: Expression, parents: dict[str, str]) -> Markers:
-    """A type inherits its ancestors' markers. Where it gives one of them the other sign, its own holds."""
+def find_markers(markers: Any, expression: Expression, tissue: Any = None) -> FoundMarkers:
     lists = _looked_up(read_lists(markers, expression.genes), expression.genes)
-    missing = _missing_genes(lists, expression)
-    found = {cell_type: signed for cell_type, entries in lists.items() if (signed := _signed(cell_type, entries))}
-    _warn_of_missing(lists, found, missing, expression.where)
-
-    def inherited(lineage: list[str]) -> Signed:
-        return {column: sign for cell_type in reversed(lineage) for column, sign in found.get(cell_type, {}).items()}
-
-    whole = {cell_type: inherited([cell_type, *ancestors(cell_type, parents)]) for cell_type in found}
-    types = _without_twins(whole, parents)
-    columns = sorted({column for cell_type in types for column in whole[cell_type]})
-
-    def table(rows: list[Signed]) -> np.ndarray:
-        return np.array([[row.get(column, 0) for column in columns] for row in rows], np.float32)
-
-    signs = table([whole[cell_type] for cell_type in types])
-    from_above = table(
-        [inherited([one for one in ancestors(cell_type, parents) if one in types]) for cell_type in types]
-    )
-    lineages = np.array(
-        [np.isin(types, [cell_type, *ancestors(cell_type, parents)]) for cell_type in types], np.float32
-    )
-    # Where most markers were measured, a missing one was filtered out or is all zero because no cell expresses it.
-    coverage = len(columns) / (len(columns) + len(missing))
-    n_silent = coverage * np.array([sum(one.column < 0 < one.sign for one in lists[cell_type]) for cell_type in types])
-    return Markers(types, np.array(columns), signs, signs * (signs != from_above), lineages, missing, n_silent)
+    by_type: dict[str, list[_Marker]] = {}
+    tissues: dict[str, set[str]] = {}
+    for (cell_type, place), entries in lists.items():
+        by_type.setdefault(cell_type, []).extend(entries)
+        if place:
+            tissues.setdefault(cell_type, set()).add(place)
+    missing = _missing_genes(by_type, expression)
+    rows = [
+        (cell_type, place, column, sign)
+        for (cell_type, place), entries in lists.items()
+        for column, sign in _signed(cell_type, entries, isinstance(markers, pd.DataFrame)).items()
+    ]
+    table = pd.DataFrame(rows, columns=["cell_type", "tissue", "column", "sign"])
+    found = list(table["cell_type"].unique())
+    _warn_of_missing(by_type, found, missing, expression.where)
+    n_listed = {
+        cell_type: len({one.name if one.column < 0 else one.column for one in by_type[cell_type] if one.sign > 0})
+        for cell_type in found
+    }
+    return FoundMarkers(table, {}, {}, tissues, missing, n_listed)
 
 
-def _looked_up(lists: dict[str, list[str]], genes: Genes) -> dict[str, list[_Marker]]:
+def _looked_up(lists: dict[tuple[str, str], list[str]], genes: Genes) -> dict[tuple[str, str], list[_Marker]]:
     """An entry is a gene's very name, or else a name with a sign, or else several of those in one text."""
     entries = {entry for own in lists.values() for entry in own}
     parts = {part.strip() for entry in entries for part in COMMAS.split(entry)}
@@ -109,19 +105,24 @@ def _missing_genes(lists: dict[str, list[_Marker]], expression: Expression) -> l
     return missing
 
 
-def _signed(cell_type: str, markers: list[_Marker]) -> Signed:
-    """Return nothing for a type that has lost all that it should show: what it lacks does not describe it."""
-    signed: Signed = {}
+def _signed(cell_type: str, markers: list[_Marker], in_table: bool) -> dict[int, int]:
+    """Return nothing for a type that has lost all that it should show: what it lacks does not describe it.
+
+    A gene that a table lists with both signs says nothing of the type.
+    """
+    signed: dict[int, int] = {}
     for marker in markers:
         if marker.column >= 0 and signed.setdefault(marker.column, marker.sign) != marker.sign:
-            raise ValueError(
-                f"`markers` has {marker.name!r} both present and absent in {cell_type!r}. Keep one of the two."
-            )
+            if not in_table:
+                raise ValueError(
+                    f"`markers` has {marker.name!r} both present and absent in {cell_type!r}. Keep one of the two."
+                )
+            signed[marker.column] = 0
     should_show = any(marker.sign > 0 for marker in markers)
-    return {} if should_show and 1 not in signed.values() else signed
+    return {} if should_show and 1 not in signed.values() else {gene: sign for gene, sign in signed.items() if sign}
 
 
-def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], missing: list[str], where: str) -> None:
+def _warn_of_missing(lists: dict[str, list[_Marker]], found: list[str], missing: list[str], where: str) -> None:
     lost = [cell_type for cell_type in lists if cell_type not in found]
     if not found:
         raise ValueError(
@@ -145,16 +146,3 @@ def _warn_of_missing(lists: dict[str, list[_Marker]], found: dict[str, Signed], 
         )
     if sentences:
         warnings.warn(" ".join(sentences), stacklevel=5)
-
-
-def _without_twins(markers: dict[str, Signed], parents: dict[str, str]) -> list[str]:
-    """Of types with the same markers, keep the broadest, or else the first."""
-    first: dict[frozenset[tuple[int, int]], str] = {}
-    for cell_type in sorted(markers, key=lambda cell_type: len(ancestors(cell_type, parents))):
-        if (twin := first.setdefault(frozenset(markers[cell_type].items()), cell_type)) != cell_type:
-            warnings.warn(
-                f"`markers` cannot tell {cell_type!r} from {twin!r}: the same genes are found for both. Such cells are "
-                f"named {twin!r}. Add a gene that sets them apart.",
-                stacklevel=5,
-            )
-    return [cell_type for cell_type in markers if cell_type in first.values()]

@@ -157,6 +157,13 @@ TABLES = {
     "ScType": pd.DataFrame(
         {"cellName": ["B", "T"], "geneSymbolmore1": ["Gene0,Gene1", "Gene30"], "geneSymbolmore2": [None, "Gene0"]}
     ),
+    "ScType, with a zero for no gene and a gene on both sides": pd.DataFrame(
+        {
+            "cellName": ["B", "T"],
+            "geneSymbolmore1": ["Gene0,Gene1", "Gene30,Gene5"],
+            "geneSymbolmore2": [0, "Gene0,Gene5"],
+        }
+    ),
     "genes by types": pd.DataFrame(SIGNED),
     "types by genes": pd.DataFrame(SIGNED).T.fillna(0).astype(int),
     "genes in a column, by types": pd.DataFrame(SIGNED).rename_axis("gene").reset_index(),
