@@ -1,6 +1,7 @@
 """Clustering by soft-constraint affinity propagation."""
 
 from scap_core._api import clear_cache, cluster, scan
+from scap_core._classifier import SCAPClassifier
 from scap_core._condense import condense
 from scap_core._estimator import SCAP
 from scap_core._input.hints import Evidence
@@ -22,6 +23,7 @@ __all__ = [
     "Params",
     "Plateau",
     "Result",
+    "SCAPClassifier",
     "Scan",
     "clear_cache",
     "cluster",
@@ -32,4 +34,4 @@ __all__ = [
     "why_unusable",
 ]
 
-_publish(SCAP, Finding, Params, Result)
+_publish(SCAP, SCAPClassifier, Finding, Params, Result)

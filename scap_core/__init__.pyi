@@ -4,6 +4,7 @@
 from typing import Any
 
 from scap_core._api import clear_cache
+from scap_core._classifier import SCAPClassifier as _SCAPClassifier
 from scap_core._condense import condense
 from scap_core._estimator import SCAP as _SCAP
 from scap_core._input.hints import Evidence
@@ -24,6 +25,7 @@ __all__ = [
     "Params",
     "Plateau",
     "Result",
+    "SCAPClassifier",
     "Scan",
     "clear_cache",
     "cluster",
@@ -36,6 +38,8 @@ __all__ = [
 
 class SCAP(_SCAP):
     """Clustering by soft-constraint affinity propagation. `y`, if given, holds the labels that are known.
+
+    It predicts cluster numbers. To predict or score the classes of `y`, use `SCAPClassifier`.
 
     Parameters
     ----------
@@ -90,6 +94,36 @@ class SCAP(_SCAP):
         discover: bool = True,
         n_neighbors: int = 15,
         min_cluster_size: int = 2,
+        n_runs: int = 5,
+        max_iter: int = 100,
+        convergence_iter: int = 10,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+    ) -> None: ...
+
+class SCAPClassifier(_SCAPClassifier):
+    """A semi-supervised classifier: SCAP names the unlabelled points, and a new point takes its neighbours' class.
+
+    It has the parameters of `SCAP`, except `discover`, `n_clusters`, `resolution` and `min_cluster_size`.
+
+    Attributes
+    ----------
+    classes_
+        The classes of `y`, sorted.
+    transduction_
+        The class of each fitted point. A given label is never changed.
+    confidence_, n_iter_
+        As in `Result`.
+    """
+    def __init__(
+        self,
+        *,
+        affinity: str = "walk",
+        metric: str = "euclidean",
+        penalty: float | None = None,
+        temperature: float = 0.0,
+        label_penalty: float | None = None,
+        n_neighbors: int = 15,
         n_runs: int = 5,
         max_iter: int = 100,
         convergence_iter: int = 10,

@@ -25,6 +25,8 @@ from scap_core._similarity.projection import PrincipalAxes
 class SCAP(ClusterMixin, BaseEstimator):
     """Clustering by soft-constraint affinity propagation. `y`, if given, holds the labels that are known.
 
+    It predicts cluster numbers. To predict or score the classes of `y`, use `SCAPClassifier`.
+
     Parameters
     ----------
     {params}

@@ -107,7 +107,7 @@ def read_column(column: Any, no_labels: list[Any], argument: str) -> tuple[np.nd
     return classes[codes], names, values
 
 
-def _texts(value: Any) -> list[str]:
+def texts_of(value: Any) -> list[str]:
     """Return the ways to write a value. Text has one, so "1.1" is not "1.10", but the number 1 is "1" and "1.0"."""
     whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer()
     return [text_of(value), f"{value // 1}".removesuffix(".0"), str(float(value))] if whole else [text_of(value)]
@@ -119,14 +119,14 @@ def classes_of(values: list[Any]) -> tuple[list[int], tuple[Any, ...]]:
     found: dict[str, tuple[int, Any]] = {}
     classes = []
     for value in values:
-        text = next((text for text in _texts(value) if text in written), text_of(value))
+        text = next((text for text in texts_of(value) if text in written), text_of(value))
         classes.append(found.setdefault(text, (len(found), value))[0])
     return classes, tuple(name for _, name in found.values())
 
 
 def named_by(no_labels: list[Any], values: list[Any]) -> set[int]:
     """Return the indices of the values that `unlabeled` names."""
-    spelled = [(wanted, set(_texts(wanted))) for wanted in no_labels]
+    spelled = [(wanted, set(texts_of(wanted))) for wanted in no_labels]
     return {k for wanted, texts in spelled for k, value in enumerate(values) if _same(value, wanted, texts)}
 
 
@@ -144,7 +144,7 @@ def _same(value: Any, wanted: Any, texts: set[str]) -> bool:
     if _is_missing(value):
         return False
     if isinstance(value, str | bytes) or isinstance(wanted, str | bytes):
-        return not texts.isdisjoint(_texts(value))
+        return not texts.isdisjoint(texts_of(value))
     return not _is_missing(wanted) and bool(value == wanted)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from scap_core import SCAP, Finding, Params, Result
+from scap_core import SCAP, Finding, Params, Result, SCAPClassifier
 
 FIXTURES = sorted((Path(__file__).parent / "data").glob("format_version_*.pickle"))
 TRUTH = np.arange(3).repeat(12)
@@ -45,7 +45,7 @@ def test_findings_come_back_and_older_results_have_none(stored):
         assert (finding.kind, finding.details["wanted"], len(finding.rows)) == ("n_clusters", 30, 0)
 
 
-@pytest.mark.parametrize("cls", [SCAP, Finding, Params, Result])
+@pytest.mark.parametrize("cls", [SCAP, SCAPClassifier, Finding, Params, Result])
 def test_the_source_of_a_pickled_class_can_be_shown(cls):
     assert f"class {cls.__name__}" in inspect.getsource(cls)
 
@@ -67,6 +67,12 @@ def test_an_estimator_still_predicts(stored):
     )
     assert np.array_equal(stored["sparse_estimator"].predict(X + 0.1), TRUTH)
     assert np.array_equal(stored["graph_estimator"].predict(np.eye(36)), TRUTH)
+
+
+def test_a_classifier_still_predicts():
+    stored = pickle.loads((FIXTURES[0].parent / "classifier_version_3.pickle").read_bytes())
+    assert list(stored["classifier"].predict(stored["X"] + 0.1)) == list(np.array(["c", "a", "b"])[TRUTH])
+    assert set(re.findall(rb"scap_[\w.]+", pickle.dumps(stored, protocol=0))) == {b"scap_core"}
 
 
 def test_pickling_again_names_no_private_module(stored):
