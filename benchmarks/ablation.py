@@ -8,7 +8,7 @@ import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 from quality import ari, classes_of, data_sets, draw_labels, kept, macro_f1, scap
@@ -60,7 +60,7 @@ WITH_LABELS = {
     "nothing": nullcontext(),
     "the picks of neighbours": patch.object(model, "TRUST", 1e3),
     "the discriminant": shapes_with(lambda shapes: replace(shapes, discriminant=None)),
-    "the walks": shapes_with(lambda shapes: replace(shapes, visits=np.ones_like(shapes.visits))),
+    "the walks": shapes_with(lambda shapes: replace(shapes, walks=Mock(visits=lambda starts, _: 1 + 0 * starts))),
     "fitting again": without_refit(naming.Naming._second_run),
     "the penalty": patch.object(naming, "NODE_PENALTY", 0.0),
     "the test for a new class": patch.object(

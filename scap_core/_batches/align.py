@@ -10,7 +10,8 @@ import numpy as np
 from scap_core._batches.confounding import is_confirmed, is_plausible
 from scap_core._batches.landmarks import Landmarks, find_landmarks, squared_distances, squared_lengths, whitening_within
 from scap_core._batches.matching import REACH, Matching, softmin
-from scap_core._batches.pools import pool_batches, rows_of_groups
+from scap_core._batches.pools import pool_batches
+from scap_core._engine.clusters import rows_of_groups
 from scap_core._input.blocks import spans
 from scap_core._input.labels import UNKNOWN
 from scap_core._runtime.progress import Progress

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from scap_core._batches.landmarks import N_ITERATIONS, SAMPLE, kmeans, squared_distances
-from scap_core._engine.clusters import membership, renumbered
+from scap_core._engine.clusters import membership, renumbered, rows_of_groups
 from scap_core._runtime.progress import Progress
 
 N_COUNTED = 20_000  # Points of all batches together, so that more batches take no more time.
@@ -35,12 +35,6 @@ def pool_batches(table: np.ndarray, batches: np.ndarray, rng: np.random.Generato
         else:
             undecided += [members[side], members[~side]]
     return pools
-
-
-def rows_of_groups(groups: np.ndarray) -> list[np.ndarray]:
-    """Return the rows of each group, given the group of each row."""
-    ends = np.cumsum(np.bincount(groups))
-    return np.split(np.argsort(groups, kind="stable"), ends[:-1])
 
 
 def _split(table: np.ndarray, samples: list[np.ndarray], rng: np.random.Generator) -> np.ndarray | None:

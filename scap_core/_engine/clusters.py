@@ -54,6 +54,12 @@ def membership(labels: np.ndarray, n_groups: int | None = None, weights: np.ndar
     return sp.csr_array((weights, labels.astype(np.int32), bounds), shape=(len(labels), n_groups))
 
 
+def rows_of_groups(groups: np.ndarray) -> list[np.ndarray]:
+    """Return the rows of each group, given the group of each row."""
+    ends = np.cumsum(np.bincount(groups))
+    return np.split(np.argsort(groups, kind="stable"), ends[:-1])
+
+
 def renumbered(labels: np.ndarray) -> np.ndarray:
     """Close the gaps in non-negative labels, and keep their order."""
     return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]

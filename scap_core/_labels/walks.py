@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scap_core._input.labels import UNKNOWN
+from scap_core._labels.tables import has_entries
 from scap_core._tree.metacells import Metacells
 
 RESTART = 0.04  # Per step: walks of about 25 steps cross a cluster, and seldom leave it.
@@ -17,17 +18,22 @@ class Walks:
     """Random walks with restart (personalised PageRank) on the graph of the metacells."""
 
     def __init__(self, metacells: Metacells) -> None:
-        self._linked = linked = metacells.linked
+        linked = metacells.linked
+        self._is_linked = has_entries(metacells.graph)
         restarts = RESTART * metacells.volumes + 1e-12
         links = (1 - RESTART) * metacells.graph[linked][:, linked].toarray().astype(float)
         self._kernel = np.linalg.inv(np.diag(restarts[linked] + links.sum(axis=1)) - links)
         self.returns = 1 / restarts  # per metacell, the visits of a walk to its own start
         self.returns[linked] = np.diag(self._kernel)
 
-    def visits(self, starts: np.ndarray) -> np.ndarray:
-        """Return the visits per unit of volume of the walks that `starts` counts. Both are metacells by classes."""
-        visits = starts * self.returns[:, None]
-        visits[self._linked] = self._kernel @ starts[self._linked]
+    def visits(self, starts: np.ndarray, block: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return the visits per unit of volume of the walks that `starts` counts. Both are metacells by classes.
+
+        The metacells are those of the `block`, which holds all linked ones in their order, or none.
+        """
+        visits = starts * self.returns[block, None]
+        if (linked := self._is_linked[block]).any():
+            visits[linked] = self._kernel @ starts[linked]
         return visits.clip(min=0)
 
 

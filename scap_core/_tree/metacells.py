@@ -56,9 +56,9 @@ class Metacells:
         """Return metacells by clusters: how many points they share."""
         return self._members @ membership(labels, weights=np.ones(len(labels), np.float32))
 
-    def sums(self, table: sp.csr_array) -> np.ndarray:
+    def sums(self, table: sp.csr_array) -> sp.csr_array:
         """Sum the rows of a table of points, metacell by metacell."""
-        return (self._members @ table).toarray().astype(float)
+        return (self._members @ table).astype(float)
 
     def are_isolated(self, null_model: NullModel) -> np.ndarray:
         """Mark the metacells that are tied to the rest more weakly than chance explains."""

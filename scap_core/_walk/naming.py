@@ -91,7 +91,7 @@ class Naming:
         # A few labels cannot show how a class varies, so their neighbours help.
         labelled = np.flatnonzero(codes != UNKNOWN)
         members = seeds + self._model.transitions(labelled).T @ seeds[labelled]
-        shapes = ClassShapes.fit(self._tree, self._walks, counts, members, self._with_priors)
+        shapes = ClassShapes.fit(self._tree, self._walks, counts, n_classes, members, self._with_priors)
         hints = None if opinion is None else opinion.classes
         evidence = shapes.evidence(hints, params.n_jobs, progress.part(0, 0.3))
         labels = one_hot(codes, n_classes)
@@ -100,7 +100,7 @@ class Naming:
         else:
             penalties = self._penalties(np.arange(n_classes), params)
             probabilities = self._model.solve(labels, evidence, penalties, params, progress.part(0.3, 1))
-        return _FirstRun(counts, shapes, probabilities)
+        return _FirstRun(counts.toarray(), shapes, probabilities)
 
     def _tested_opinion(self, codes: np.ndarray, progress: Progress) -> Opinion:
         """Run on the hints alone, and test them on the groups of points that share a default cluster and a class."""
@@ -124,7 +124,7 @@ class Naming:
             return np.zeros(self._problem.n_points)
         if opinion is not None and opinion.spoken.all():
             return opinion.undescribed.astype(float)
-        members = tree.metacells.sums(first.probabilities)
+        members = tree.metacells.sums(first.probabilities).toarray()
         effect = design_effect(self._problem.known.given, self._problem.batches)
         missed = probability_of_new_class(tree, first.seeds, members, first.shapes.discriminant, effect)
         missed = missed[tree.metacells.of_point]
@@ -172,9 +172,8 @@ class Naming:
         undescribed = np.where(asked_for, 1, self._undescribed)
         founders = one_hot(homes, n_nodes)
         members = widened(scaled_rows(self._members, homes < 0), n_nodes) + scaled_rows(founders, undescribed)
-        starts = metacells.sums(founders)
-        starts[:, : self.n_classes] = self._seeds
-        shapes = ClassShapes.fit(self._tree, self._walks, starts, members, self._with_priors)
+        starts = metacells.sums(founders) + widened(sp.csr_array(self._seeds), n_nodes)
+        shapes = ClassShapes.fit(self._tree, self._walks, starts, self.n_classes, members, self._with_priors)
         evidence = widened(shapes.evidence(self._hints, params.n_jobs, progress.part(0, 0.3)), n_nodes + 1)
 
         doubt_node = np.where(homes >= 0, homes, n_nodes)
