@@ -8,14 +8,14 @@ import pandas as pd
 from anndata import AnnData
 
 from scap_scanpy._input.lookup import is_record
-from scap_scanpy._output.probabilities import read_run
+from scap_scanpy._output.probabilities import read_probabilities
 
 
 def probabilities(adata: AnnData, key: str = "scap") -> pd.DataFrame:
     """Return each cell's probability of each cluster, under the names that `adata.obs[key]` has now.
 
-    It follows clusters that were renamed, reordered or merged, and subsets of the cells. Where the columns have lost
-    their meaning, as after joining the results of two runs, it raises a ValueError that says why.
+    It follows clusters that were renamed, reordered or merged, and subsets of the cells. A cell that you moved is
+    certain of its new name. After joining the results of two runs, it raises a ValueError that says why.
 
     Parameters
     ----------
@@ -29,7 +29,8 @@ def probabilities(adata: AnnData, key: str = "scap") -> pd.DataFrame:
     DataFrame
         Cells by clusters. Rows sum to 1, and are NaN for cells that the run did not cluster.
     """
-    return read_run(adata, key).probabilities
+    table = read_probabilities(adata, key)
+    return pd.DataFrame(table.of_cells(), adata.obs_names, table.names)
 
 
 def with_names(adata: AnnData, hints: Any) -> Any:

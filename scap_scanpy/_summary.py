@@ -11,7 +11,8 @@ import pandas as pd
 from anndata import AnnData
 
 from scap_scanpy._input.batches import batch_columns
-from scap_scanpy._output.probabilities import read_run
+from scap_scanpy._input.groups import members
+from scap_scanpy._output.probabilities import read_probabilities
 from scap_scanpy._output.reasons import N_LISTED, GeneLists, Reasons, gene_count
 
 SCARCE = 0.1  # One batch fills a cluster if the others have under this part of the cells that their sizes would give.
@@ -55,7 +56,7 @@ def summary(
         `n_cells`, `confidence`
             Its size, and its cells' mean confidence.
         `support`
-            From 0 to 1, how firmly the data set it apart from its nearest cluster. NaN for clusters that you merged.
+            From 0 to 1, how firmly the data set it apart from its nearest cluster. NaN for clusters you merged or made.
         `known`
             Whether the run named it as a known type.
         `runner_up`
@@ -69,9 +70,10 @@ def summary(
             Only with a `batch_key`: its commonest batch, that batch's share of it, and whether that batch fills it.
     """
     n_genes = gene_count(n_genes)
-    run = read_run(adata, key)
-    columns = _stored_batch_columns(adata, run.record) if batch_key is None else batch_columns(adata, batch_key)
-    reasons = Reasons.of(adata, key, run, layer, use_raw, gene_symbols)
+    probabilities = read_probabilities(adata, key)
+    entry = probabilities.record.entry
+    columns = _stored_batch_columns(adata, entry) if batch_key is None else batch_columns(adata, batch_key)
+    reasons = Reasons.of(adata, key, probabilities, layer, use_raw, gene_symbols)
     if reasons.profiles is None:
         warnings.warn("`adata.X` is empty, so no genes are listed. Pass `layer`, if one holds them.", stacklevel=2)
     names = np.empty(0, object) if reasons.profiles is None else reasons.profiles.names
@@ -100,7 +102,7 @@ def _batch_table(batches: pd.DataFrame, clusters: np.ndarray) -> pd.DataFrame:
     codes = batches.groupby(list(batches.columns), observed=True, dropna=False).ngroup().to_numpy()
     _, first_cells = np.unique(codes, return_index=True)
     names = np.array([", ".join(map(str, values)) for values in batches.iloc[first_cells].itertuples(index=False)])
-    counts = pd.crosstab(clusters, codes).to_numpy()
+    counts = (members(clusters) @ members(codes).T).toarray().astype(int)
     top = counts.argmax(axis=1)
     share = counts.max(axis=1) / counts.sum(axis=1)
     share_of_all = counts.sum(axis=0)[top] / counts.sum()

@@ -12,7 +12,8 @@ from anndata import AnnData
 
 from scap_scanpy._input.parents import ancestors, read_parents, warn_of_idle_parents
 from scap_scanpy._output.knowledge import stored_parents
-from scap_scanpy._output.probabilities import Run, read_run
+from scap_scanpy._output.probabilities import Probabilities, read_probabilities
+from scap_scanpy._output.record import Record
 
 ROUNDING = 1e-6  # Probabilities are stored in single precision, where a sum may fall just short.
 
@@ -43,18 +44,18 @@ def sure_names(
     """
     if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < float(level) <= 1:
         raise ValueError(f"`level` is {level!r}. Pass a probability above 0 and up to 1, such as 0.9.")
-    run = read_run(adata, key)
-    clusters = [str(name) for name in run.probabilities.columns]
-    hierarchy = stored_parents(run.record) if parents is None else read_parents(parents)
-    hierarchy = _following_renames(hierarchy, run)
+    probabilities = read_probabilities(adata, key)
+    clusters = [str(name) for name in probabilities.names]
+    hierarchy = stored_parents(probabilities.record.entry) if parents is None else read_parents(parents)
+    hierarchy |= _inherited_parents(probabilities.record, hierarchy)
     if parents is not None:
         warn_of_idle_parents(hierarchy, clusters)
 
     lineages = [[name, *ancestors(name, hierarchy)] for name in clusters]
     names = list(dict.fromkeys(name for lineage in lineages for name in reversed(lineage)))
     holds = np.array([[name in lineage for name in names] for lineage in lineages], np.float32)  # clusters by names
-    totals = np.nan_to_num(run.probabilities.to_numpy()) @ holds
-    totals *= _described(adata, key, run)[:, None]
+    totals = np.nan_to_num(probabilities.of_cells()) @ holds
+    totals *= _described(adata, key, probabilities)[:, None]
     reached = (totals >= level - ROUNDING) & (totals > 0)
     finest = reached.copy()
     for column, name in enumerate(names):
@@ -66,25 +67,28 @@ def sure_names(
     return pd.Series(column, adata.obs_names, name=f"{key}_sure")
 
 
-def _described(adata: AnnData, key: str, run: Run) -> np.ndarray:
+def _described(adata: AnnData, key: str, probabilities: Probabilities) -> np.ndarray:
     """Return per cell the probability that it is of any cluster at all.
 
-    With known types, the confidence is the highest probability times this. A labelled cell is its own exemplar.
+    With known types, the confidence is the probability of its cluster times this. A labelled cell is its own exemplar.
     """
+    record = probabilities.record
     confidence = adata.obs.get(f"{key}_confidence")
     exemplars = adata.obs.get(f"{key}_exemplar")
-    if confidence is None or exemplars is None or not np.any(run.record["known"]):
+    if confidence is None or exemplars is None or not np.any(record.entry["known"]) or not adata.n_obs:
         return np.ones(adata.n_obs)
-    shares = np.nan_to_num(confidence.to_numpy(float) / run.highest.clip(min=1e-6)).clip(max=1)
-    return np.where(exemplars.to_numpy(object) == adata.obs_names.to_numpy(object), 1, shares)
+    own = probabilities.stored[np.arange(adata.n_obs), record.clusters]
+    shares = np.nan_to_num(confidence.to_numpy(float) / own.clip(min=1e-6)).clip(max=1)
+    labelled = exemplars.to_numpy(object) == adata.obs_names.to_numpy(object)
+    return np.where(labelled | record.moved, 1, shares)
 
 
-def _following_renames(parents: dict[str, str], run: Run) -> dict[str, str]:
-    """A cluster under a name that `parents` lacks stays where it stood. Merged ones go under their common ancestor."""
+def _inherited_parents(record: Record, parents: dict[str, str]) -> dict[str, str]:
+    """A name that `parents` lacks goes under the nearest common ancestor of its clusters' types."""
     broad = set(parents.values())
     common: dict[str, list[str]] = {}
-    for name, cell_type in zip(map(str, run.names), run.types, strict=True):
+    for name, cell_type in zip(map(str, record.names), record.types, strict=True):
         if name not in parents and name not in broad:
             above = [cell_type] * (cell_type in broad) + ancestors(cell_type, parents)
             common[name] = [one for one in common.get(name, above) if one in above]
-    return parents | {name: above[0] for name, above in common.items() if above}
+    return {name: above[0] for name, above in common.items() if above}

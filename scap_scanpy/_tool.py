@@ -24,7 +24,7 @@ from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
 from scap_scanpy._input.source import choose_source
 from scap_scanpy._knowledge import read_knowledge, warn_of_idle_sources
 from scap_scanpy._output.knowledge import parents_record, signatures_record
-from scap_scanpy._output.levels import written_levels
+from scap_scanpy._output.record import written_levels
 from scap_scanpy._output.store import check_destination, named_inputs, store
 from scap_scanpy._probabilities import with_names
 
@@ -149,6 +149,8 @@ def scap(
         the cell keeps its cluster when a random four fifths of the cells are clustered again.
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
+    `obs["scap_group_id"]`
+        An id that never changes. By it SCAP knows the cell's cluster after you rename, merge or subset.
     `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...
         Nested clusters, broad to fine. One level has the clusters of `obs["scap"]`. `sc.pl.scap_tree` draws them.
     `obsm["scap_probabilities"]`

@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scap_scanpy._input.lookup import rows_named
-from scap_scanpy._output.store import read_record
+from scap_scanpy._output.record import read_entry
 
 
 def worth_labelling(adata: AnnData, n: int = 10, *, key: str = "scap") -> pd.DataFrame:
@@ -33,5 +33,5 @@ def worth_labelling(adata: AnnData, n: int = 10, *, key: str = "scap") -> pd.Dat
     """
     if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 0:
         raise ValueError(f"`n` is {n!r}. Pass a whole number of cells, 0 or more.")
-    rows = rows_named(adata, read_record(adata, key)["worth_labelling"])
+    rows = rows_named(adata, read_entry(adata, key)["worth_labelling"])
     return adata.obs.iloc[rows[rows >= 0][:n]].filter([key, f"{key}_confidence"]).copy()

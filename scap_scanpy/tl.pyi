@@ -171,6 +171,8 @@ def scap(
         the cell keeps its cluster when a random four fifths of the cells are clustered again.
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
+    `obs["scap_group_id"]`
+        An id that never changes. By it SCAP knows the cell's cluster after you rename, merge or subset.
     `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...
         Nested clusters, broad to fine. One level has the clusters of `obs["scap"]`. `sc.pl.scap_tree` draws them.
     `obsm["scap_probabilities"]`

@@ -21,6 +21,15 @@ def colors_in(adata: AnnData, key: str | None) -> dict[str, str]:
     return {str(name): to_hex(color) for name, color in pairs if is_color_like(color)}
 
 
+def palette_of(adata: AnnData, key: str) -> dict[str, str]:
+    """Return a colour for every category. As scanpy's plots do, it stores them, so that the next plot matches."""
+    names = [str(name) for name in pd.Categorical(adata.obs[key]).categories]
+    colors = completed(colors_in(adata, key), names)
+    if not adata.is_view:
+        adata.uns[f"{key}_colors"] = colors
+    return dict(zip(names, colors, strict=True))
+
+
 def completed(colors: dict[str, str], categories: list[str]) -> list[str]:
     """Return a colour per category: its own, or the one in scanpy's palettes that is least like those in use."""
     palettes = getattr(sc.pl, "legacy", sc.pl).palettes

@@ -8,6 +8,7 @@ from string import ascii_lowercase
 import numpy as np
 
 from scap_core import Result
+from scap_scanpy._output.record import free_name
 
 LISTED = 4  # A broad group's name lists this many of its clusters, and counts the rest.
 
@@ -51,7 +52,7 @@ def _extended(above: list[str], parents: list[int], lettered: bool, taken: set[s
     n_named: Counter[int] = Counter()
     for parent in parents:
         part = _letters(n_named[parent]) if lettered else n_named[parent]
-        names.append(above[parent] if n_parts[parent] == 1 else _free(f"{above[parent]}.{part}", taken))
+        names.append(above[parent] if n_parts[parent] == 1 else free_name(f"{above[parent]}.{part}", taken))
         n_named[parent] += 1
     return names
 
@@ -65,15 +66,7 @@ def _listed(result: Result, group_of: list[int]) -> list[str]:
     shown = [
         [*group[: LISTED - 1], f"{len(group) - LISTED + 1} more"] if group[LISTED:] else group for group in members
     ]
-    return [_free(" | ".join(group), taken) if group[1:] else group[0] for group in shown]
-
-
-def _free(name: str, taken: set[str]) -> str:
-    """A user's type may already be called what a part or a group would be."""
-    while name in taken:
-        name += "'"
-    taken.add(name)
-    return name
+    return [free_name(" | ".join(group), taken) if group[1:] else group[0] for group in shown]
 
 
 def _letters(number: int) -> str:

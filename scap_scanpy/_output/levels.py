@@ -13,10 +13,7 @@ from anndata import AnnData
 from scap_core import Result
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._output.level_names import default_level, level_names
-
-
-def level_key(key: str, level: int) -> str:
-    return f"{key}_level_{level}"
+from scap_scanpy._output.record import level_key, read_record, written_levels
 
 
 def level_columns(key: str, result: Result, cells: Cells) -> dict[str, pd.Categorical]:
@@ -27,25 +24,13 @@ def level_columns(key: str, result: Result, cells: Cells) -> dict[str, pd.Catego
 
 
 def levels_record(columns: Mapping[str, pd.Categorical], result: Result) -> dict[str, Any]:
-    """A row per category of each column. By these a later run knows whether the columns are still as written."""
+    """A row per category of each column."""
     counts = [column.value_counts() for column in columns.values()]
     return {
         "default": default_level(result) + 1,
         "level": np.repeat(np.arange(len(counts)) + 1, [len(one) for one in counts]),
         "name": np.array([name for one in counts for name in one.index], object),
         "size": np.concatenate([one.to_numpy(np.int64) for one in counts]),
-    }
-
-
-def written_levels(adata: AnnData, key: str) -> dict[str, int]:
-    """Return the columns that the run under `key` wrote and that are still there, each with its level."""
-    if not _has(adata.uns.get(key), "levels") or not _has(adata.uns[key], "format_version"):
-        return {}
-    columns = {level_key(key, level): level for level in np.unique(adata.uns[key]["levels"]["level"]).tolist()}
-    return {  # A later run may have been given a level's name as its own key.
-        name: level
-        for name, level in columns.items()
-        if name in adata.obs and not _has(adata.uns.get(name), "format_version")
     }
 
 
@@ -62,7 +47,7 @@ def plan_levels(
             stacklevel=4,
         )
         columns = {}
-    edited = [name for name, level in written.items() if _is_edited(adata.obs[name], adata.uns[key]["levels"], level)]
+    edited = _edited_levels(adata, key, written)
     moved = {}
     for name in edited:
         if name in columns:
@@ -71,18 +56,15 @@ def plan_levels(
                 moved[name] += "_"
         place = f"as obs[{moved[name]!r}]" if name in moved else "where it is"
         warnings.warn(
-            f"obs[{name!r}] was edited after the last run, so it is kept {place}. It is no level of the new clusters.",
+            f"obs[{name!r}] may hold your edits, so it is kept {place}. It is no level of the new clusters.",
             stacklevel=4,
         )
     return columns, [name for name in written if name not in columns and name not in edited], moved
 
 
-def _is_edited(column: pd.Series, levels: Mapping[str, Any], level: int) -> bool:
-    """A subset only lowers the counts. A new name, or cells moved to another, raises one."""
-    rows = np.asarray(levels["level"]) == level
-    sizes = dict(zip(np.asarray(levels["name"])[rows], np.asarray(levels["size"])[rows], strict=True))
-    return any(count > sizes.get(name, 0) for name, count in column.value_counts().items())
-
-
-def _has(entry: Any, field: str) -> bool:
-    return isinstance(entry, Mapping) and field in entry
+def _edited_levels(adata: AnnData, key: str, written: dict[str, int]) -> list[str]:
+    try:
+        record = read_record(adata, key) if written else None
+    except ValueError:  # Nothing tells what the last run wrote, so all of it is kept.
+        record = None
+    return [name for name, k in written.items() if not record or record.edited(adata.obs[name], f"level_{k}").any()]

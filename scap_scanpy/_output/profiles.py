@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from anndata import AnnData
-from scipy.spatial.distance import cdist
+from sklearn.metrics.pairwise import euclidean_distances
 
 from scap_scanpy._input.expression import MOST_LOG
 from scap_scanpy._input.gene_names import Genes
@@ -49,49 +49,54 @@ class Profiles:
     def distances(self) -> np.ndarray:
         """Clusters by clusters: the squared distance between their means, less the part that is sampling error."""
         error = self.variances.sum(axis=1) / self.sizes
-        return cdist(self.means, self.means, "sqeuclidean") - error - error[:, None]
+        return euclidean_distances(self.means - self.means.mean(axis=0), squared=True) - error - error[:, None]
 
-    def others(self, cluster: int) -> np.ndarray:
-        return np.delete(np.arange(len(self.sizes)), cluster)
+    @cached_property
+    def _totals(self) -> dict[str, np.ndarray]:
+        return {field: getattr(self, field).sum(axis=0) for field in ("means", "variances", "levels")}
+
+    def _of_others(self, field: str, cluster: int, other: int | None = None) -> np.ndarray:
+        """Return the row of `other` in a table, or by default the mean of all rows but that of `cluster`."""
+        table = getattr(self, field)
+        return (self._totals[field] - table[cluster]) / max(len(table) - 1, 1) if other is None else table[other]
 
     def contrast(self, cluster: int) -> np.ndarray:
         """Return per gene its level in a cluster, less its mean level in the others."""
-        others = self.others(cluster)
-        return self.levels[cluster] - self.levels[others].sum(axis=0) / max(len(others), 1)
+        return self.levels[cluster] - self._of_others("levels", cluster)
 
     def strength(self, cluster: int) -> np.ndarray:
         """Score each gene as a marker against all other clusters, with no test. With no others, by its mean."""
-        others = self.others(cluster)
-        return self._effect(cluster, others) * np.abs(self.contrast(cluster)) if len(others) else self.means[cluster]
+        return self._effect(cluster) * np.abs(self.contrast(cluster)) if len(self.sizes) > 1 else self.means[cluster]
 
-    def raised(self, cluster: int, others: Any) -> np.ndarray:
-        """Score each gene as a marker of `cluster` against `others`: Cohen's d, times the difference in level.
+    def raised(self, cluster: int, other: int | None = None) -> np.ndarray:
+        """Score each gene as a marker of `cluster` against `other`, or all others: Cohen's d, times the gain in level.
 
         The score is 0 unless the difference passes a t-test at the universal threshold, sqrt(2 log G) for G genes.
         """
-        if not len(others):
+        sizes = np.delete(self.sizes, cluster) if other is None else self.sizes[[other]]
+        if not len(sizes):
             return np.zeros(len(self.names))
-        effect = self._effect(cluster, others)
-        error = np.sqrt(1 / self.sizes[cluster] + np.mean(1 / self.sizes[others]) / len(others))
+        effect = self._effect(cluster, other)
+        error = np.sqrt(1 / self.sizes[cluster] + np.mean(1 / sizes) / len(sizes))
         significant = effect / error > np.sqrt(2 * np.log(len(effect)))
-        gain = self.levels[cluster] - self.levels[others].mean(axis=0)
+        gain = self.levels[cluster] - self._of_others("levels", cluster, other)
         return np.where(significant & ~self.off[cluster], effect * gain, 0)
 
-    def _effect(self, cluster: int, others: Any) -> np.ndarray:
-        """Cohen's d, in which each of `others` counts alike, whatever its size."""
-        difference = self.means[cluster] - self.means[others].mean(axis=0)
+    def _effect(self, cluster: int, other: int | None = None) -> np.ndarray:
+        """Cohen's d, in which each of the other clusters counts alike, whatever its size."""
+        difference = self.means[cluster] - self._of_others("means", cluster, other)
         # The larger of the two variances, since a few cells that all lack a gene have none.
-        variance = np.maximum(self.variances[cluster], self.variances[others].mean(axis=0))
+        variance = np.maximum(self.variances[cluster], self._of_others("variances", cluster, other))
         return difference / np.sqrt(variance + (1e-6 * difference) ** 2 + 1e-30)
 
     def only_in(self, cluster: int, other: int) -> np.ndarray:
         """Score the genes that `cluster` shows and `other` lacks: those that are raised to twice the level or more."""
         level, other_level = self.levels[cluster], self.levels[other]
-        return self.raised(cluster, [other]) * (level - other_level >= np.maximum(other_level, OFF))
+        return self.raised(cluster, other) * (level - other_level >= np.maximum(other_level, OFF))
 
     def on(self, cluster: int) -> np.ndarray:
         """Mark the genes that a cluster clearly shows: at a high level, and in most cells or above other clusters."""
-        marks_it = self.raised(cluster, self.others(cluster)) > 0
+        marks_it = self.raised(cluster) > 0
         return (self.levels[cluster] >= ON) & (marks_it | (self.positive[cluster] > 0.5))
 
     @cached_property
@@ -120,15 +125,15 @@ def read_profiles(
     if matrix is None or not len(rows):
         return None
     var = gene_table(adata, where, gene_symbols)
-    cells = _Cells(matrix, rows, clusters[rows], n_clusters)
+    cells = _Cells(matrix, rows, clusters[rows])
 
     sizes = np.bincount(cells.clusters, minlength=n_clusters).clip(min=1)
     sums, squares, detected = (np.zeros((n_clusters, len(var))) for _ in range(3))
     any_negative = False
-    for member, block in cells.blocks():
-        sums += member @ block
-        squares += member @ block**2
-        detected += member @ (block > 0)
+    for present, member, block in cells.blocks():
+        sums[present] += member @ block
+        squares[present] += member @ block**2
+        detected[present] += member @ (block > 0)
         any_negative |= bool((block < 0).any())
     means = sums / sizes[:, None]
     variances = (squares - sums * means).clip(min=0) / (sizes[:, None] - 1).clip(min=1)
@@ -141,7 +146,10 @@ def read_profiles(
         lowest, highest = means.min(axis=0), means.max(axis=0)
         # Off and on are two deviations apart at least, so a channel that all clusters share is neither.
         span = np.maximum(highest - lowest, 2 * np.sqrt(variances.mean(axis=0))).clip(min=1e-30)
-        positive = sum(member @ (block > lowest + ON * span) for member, block in cells.blocks()) / sizes[:, None]
+        positive = np.zeros_like(means)
+        for present, member, block in cells.blocks():
+            positive[present] += member @ (block > lowest + ON * span)
+        positive /= sizes[:, None]
         levels = (means - lowest) / span
         off = (highest - means) / span >= 1 - OFF
     genes = Genes.of(var, gene_symbols, sums.sum(axis=0))
@@ -153,16 +161,16 @@ class _Cells:
     matrix: Any
     rows: np.ndarray
     clusters: np.ndarray  # per row
-    n_clusters: int
 
-    def blocks(self) -> Iterator[tuple[sp.csr_array, np.ndarray]]:
-        """Yield clusters by some cells, and those cells' values. Counts become logarithms, and NaN becomes 0."""
+    def blocks(self) -> Iterator[tuple[np.ndarray, sp.csr_array, np.ndarray]]:
+        """Yield some cells' clusters, those by the cells, and the values. Counts become logarithms, and NaN 0."""
         n_blocks = len(self.rows) * self.matrix.shape[1] // DENSE_ENTRIES + 1
         sample = _dense_copy(take_rows(self.matrix, self.rows[::n_blocks]))
         are_counts = sample.min() == 0 and (sample.max() > MOST_LOG or np.array_equal(sample, sample.round()))
         for part, block in row_blocks(self.matrix, self.rows, DENSE_ENTRIES):
             values = _dense_copy(block)
-            yield members(self.clusters[part], self.n_clusters), np.log1p(values.clip(min=0)) if are_counts else values
+            present, clusters = np.unique(self.clusters[part], return_inverse=True)
+            yield present, members(clusters), np.log1p(values.clip(min=0)) if are_counts else values
 
 
 def _dense_copy(block: Any) -> np.ndarray:

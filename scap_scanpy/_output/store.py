@@ -1,9 +1,9 @@
-"""Write a `Result` into an AnnData, in a form that h5ad and zarr keep whole, and read it back."""
+"""Write a `Result` into an AnnData, in a form that h5ad and zarr keep whole."""
 
 from __future__ import annotations
 
+import re
 import warnings
-import zlib
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -17,11 +17,12 @@ from anndata import AnnData
 from scap_core import Result
 from scap_scanpy._input.cells import Cells, SomeCells
 from scap_scanpy._input.graph import neighbor_records
-from scap_scanpy._input.lookup import is_record, require
 from scap_scanpy._output.colors import colors_in, completed
-from scap_scanpy._output.levels import level_columns, levels_record, plan_levels, written_levels
+from scap_scanpy._output.ids import ID_FORM, id_key, make_ids
+from scap_scanpy._output.levels import level_columns, levels_record, plan_levels
+from scap_scanpy._output.migration import checksums
+from scap_scanpy._output.record import FORMAT_VERSION, written_levels
 
-FORMAT_VERSION = 1  # Raise it when a stored field changes its meaning. Adding a field does not.
 DENSE_BYTES = 100_000_000  # Larger tables of probabilities stay sparse: they would outweigh the graph.
 N_SUGGESTIONS = 1000  # More than anyone labels between two runs.
 
@@ -30,7 +31,7 @@ def check_destination(adata: AnnData, key: Any, inputs: Mapping[str, Any], copy:
     """Refuse now what could not be written later, or would cost the user their data."""
     if not isinstance(key, str) or not key or "/" in key:
         raise ValueError(f"`key_added` is {key!r}, which h5ad and zarr cannot store. Pass a name without '/'.")
-    fields = [key, f"{key}_confidence", f"{key}_exemplar", *written_levels(adata, key)]
+    fields = [key, f"{key}_confidence", f"{key}_exemplar", id_key(key), *written_levels(adata, key)]
     for argument, name in [(argument, name) for argument, names in inputs.items() for name in np.ravel(names).tolist()]:
         place = "obs" if name in adata.obs else "obsm"
         if name in (fields if place == "obs" else [f"{key}_probabilities"]):
@@ -38,6 +39,11 @@ def check_destination(adata: AnnData, key: Any, inputs: Mapping[str, Any], copy:
                 f"`key_added` is {key!r}, so the result would overwrite `{argument}` in {place}[{name!r}]. "
                 "Pass another `key_added`."
             )
+    if not all(re.fullmatch(ID_FORM, str(one)) for one in pd.Categorical(adata.obs.get(id_key(key), [])).categories):
+        raise ValueError(
+            f"`key_added` is {key!r}, so the result would overwrite your obs[{id_key(key)!r}]. "
+            "Rename that column, or pass another `key_added`."
+        )
     if key in neighbor_records(adata):
         raise ValueError(f"`key_added` is {key!r}, where `adata.uns` describes a graph. Pass another `key_added`.")
     if adata.isbacked and (copy or adata.is_view):
@@ -63,6 +69,7 @@ def store(
 ) -> None:
     clusters = cells.named(result.cluster_names)
     names = cells.rows_of(adata.obs_names)
+    column = cells.column(result.labels, clusters)
     exemplars = _exemplar_column(result.exemplars, names, cells)
     record = _record(result, clusters, names) | dict(inputs)
     record |= {"source": source, "checksums": checksums(cells.rows_of(exemplars), result.labels)}
@@ -71,11 +78,16 @@ def store(
     by_level, stale, moved = plan_levels(adata, key, level_columns(key, result, cells) if levels else {})
     if by_level:
         record["levels"] = levels_record(by_level, result)
+    fields = {"cluster": cells.spread(result.labels, -1), "name": column}
+    fields |= {f"level_{k + 1}": level for k, level in enumerate(by_level.values())}
+    finest = [column, *by_level.values()][-1]
+    ids, record["ids"] = make_ids(finest.codes, fields, cells.spread(result.exemplars, -1))
     colors = _inherited_colors(adata, key, result, clusters, cells, inputs, palette)
 
-    _write_groups(adata, key, cells.column(result.labels, clusters), colors)  # This makes a view an AnnData of its own.
+    _write_groups(adata, key, column, colors)  # This makes a view an AnnData of its own.
     adata.obs[f"{key}_confidence"] = cells.spread(result.confidence, np.nan)
     adata.obs[f"{key}_exemplar"] = exemplars
+    adata.obs[id_key(key)] = ids
     adata.obsm[f"{key}_probabilities"] = _as_stored(cells.spread_rows(result.sparse_probabilities))
     adata.uns[key] = record
     for name, aside in moved.items():
@@ -86,8 +98,8 @@ def store(
         del adata.obs[name]
         _drop_stale(adata, name)
     shared = colors_in(adata, key) if colors else {}
-    for name, column in by_level.items():
-        _write_groups(adata, name, column, {one: shared[one] for one in column.categories if one in shared})
+    for name, level in by_level.items():
+        _write_groups(adata, name, level, {one: shared[one] for one in level.categories if one in shared})
 
 
 def _write_groups(adata: AnnData, key: str, column: pd.Categorical, colors: dict[str, str]) -> None:
@@ -113,37 +125,6 @@ def named_inputs(adata: AnnData, **arguments: Any) -> dict[str, Any]:
     return inputs
 
 
-def checksums(exemplars: pd.Categorical, clusters: np.ndarray) -> np.ndarray:
-    """Return a number for each pairing of an exemplar and a cluster. They tell one run's rows from another's."""
-    names, chosen = np.append(exemplars.categories.to_numpy(object), ""), exemplars.codes.astype(np.int64) + 1
-    width = int(clusters.max(initial=0)) + 1
-    codes, numbers = np.divmod(np.unique(chosen * width + clusters), width)
-    pairs = zip(names[codes - 1], numbers.tolist(), strict=True)
-    return np.array([zlib.crc32(str(name).encode(errors="replace"), number) for name, number in pairs], np.uint32)
-
-
-def of_one_run(adata: AnnData, key: str, record: Mapping[str, Any], columns: np.ndarray, clustered: np.ndarray) -> bool:
-    """The first release stored no checksums, so its results are taken on trust."""
-    if "checksums" not in record or f"{key}_exemplar" not in adata.obs:
-        return True
-    exemplars = pd.Categorical(adata.obs[f"{key}_exemplar"])[clustered]
-    return bool(np.isin(checksums(exemplars, columns[clustered]), record["checksums"]).all())
-
-
-def read_record(adata: AnnData, key: str) -> Mapping[str, Any]:
-    """Return what `store` left in `uns`."""
-    runs = [name for name, entry in adata.uns.items() if is_record(entry)]
-    if not runs:
-        raise ValueError("`adata` holds no SCAP result. Run `sc.tl.scap(adata)` first.")
-    require("key", key, runs, "the SCAP results in `adata.uns`")
-    if (version := adata.uns[key]["format_version"]) > FORMAT_VERSION:
-        raise ValueError(
-            f"`key` names a result of format version {version}, and this SCAP reads up to {FORMAT_VERSION}. "
-            "Update SCAP, or run `sc.tl.scap` again."
-        )
-    return adata.uns[key]
-
-
 def _record(result: Result, clusters: list[str], names: pd.Index) -> dict[str, Any]:
     """Names are values, never keys, where "/" would split them. None is left out: older anndata cannot read it."""
     record = {
@@ -152,6 +133,7 @@ def _record(result: Result, clusters: list[str], names: pd.Index) -> dict[str, A
         "params": {name: value for name, value in result.params.to_dict().items() if value is not None},
         "clusters": np.array(clusters, object),
         "known": np.array([name is not None for name in result.names]),
+        "sizes": np.bincount(result.labels, minlength=len(clusters)),
         "support": np.asarray(result.support, float),
         "representatives": np.array(names[result.representatives], object),
         "worth_labelling": np.array(names[result.worth_labelling(N_SUGGESTIONS)], object),

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scap_scanpy._output.levels import written_levels
-from scap_scanpy._output.store import of_one_run, read_record
+from scap_scanpy._output.record import Record, read_record, written_levels
 
 
 @dataclass(frozen=True)
@@ -21,69 +17,53 @@ class Tree:
 
     leaves: pd.DataFrame  # a column per level, broad to fine, with the number of the leaf's cluster there
     sizes: pd.Series  # per leaf
-    default: int  # the level of `obs[key]`, whose clusters have their stored numbers
-    groups: dict[int, list[str]]  # per other level, the name of each cluster
-    called: dict[int, list[str]]  # per default cluster, what `obs[key]` calls its cells, the commonest first
-    support: np.ndarray
+    default: int  # the level of `obs[key]`
+    groups: dict[int, list[str]]  # per level, the name of each cluster
+    support: np.ndarray  # per default cluster
     known: np.ndarray
 
 
 def read_tree(adata: AnnData, key: str) -> Tree:
     record = read_record(adata, key)
-    if "support" not in record:
+    if "support" not in record.entry:
         raise ValueError(
             f"`key` names {key!r}, a result from before SCAP stored levels and support. Run `sc.tl.scap` again, with "
             "another `key_added` to keep this one."
         )
-    if key not in adata.obs:
-        raise ValueError(f"`key` names {key!r}, but `adata` no longer has obs[{key!r}]. Run `sc.tl.scap` again.")
-    clusters = _stored_clusters(adata, key, record)
-    if not (clustered := clusters >= 0).any():
+    clusters = _present_clusters(record)
+    if not (drawn := clusters >= 0).any():
         raise ValueError(f"`adata` has none of the cells that the run under {key!r} clustered. Pass some of them.")
-    default = int(record["levels"]["default"]) if "levels" in record else 1
-    columns = {level: name for name, level in written_levels(adata, key).items() if level != default}
-    groups = {level: pd.Categorical(adata.obs[name])[clustered] for level, name in columns.items()}
-    codes = {level: group.codes for level, group in groups.items()} | {default: clusters[clustered]}
-    counts = pd.DataFrame(dict(sorted(codes.items()))).value_counts().sort_index()
-    leaves = counts.index.to_frame(index=False)
-    _check_nested(leaves, columns | {default: key}, default)
-    called: dict[int, list[str]] = {}
-    pairs = pd.DataFrame({"cluster": clusters[clustered], "name": adata.obs[key].array[clustered]})
-    for (cluster, name), count in pairs.value_counts(dropna=False).items():
-        if count:
-            called.setdefault(cluster, []).append(str(name))
-    names = {level: [*map(str, group.categories)] for level, group in groups.items()}
-    support, known = np.asarray(record["support"]), np.asarray(record["known"])
-    return Tree(leaves, counts.reset_index(drop=True), default, names, called, support, known)
+    default = int(record.entry["levels"]["default"]) if "levels" in record.entry else 1
+    columns = {level: pd.Categorical(adata.obs[name]) for name, level in written_levels(adata, key).items()}
+    codes = {level: column.codes for level, column in columns.items()} | {default: clusters}
+    cells = pd.DataFrame(dict(sorted(codes.items()))).assign(moved=record.moved)[drawn]
+    leaves = cells.value_counts().reset_index(name="size")
+    names = {level: [*map(str, column.categories), ""] for level, column in columns.items()}
+    names[default] = [*map(str, record.names), *map(str, record.column.categories)]
+
+    # A cluster hangs where most of its own cells do, and cells that were moved into it are one more of its parts.
+    levels = sorted(codes)
+    broader, finer = levels[: levels.index(default)], levels[levels.index(default) + 1 :]
+    leaves = leaves.sort_values("moved", kind="stable")
+    leaves[broader] = leaves.groupby(default)[broader].transform("first")
+    leaves.loc[leaves["moved"], finer] = -1
+    sizes = leaves.groupby(levels)["size"].sum()
+    leaves = sizes.index.to_frame(index=False)
+    for depth, level in enumerate(broader):  # One name under two parents is two nodes.
+        nodes = leaves.groupby(broader[: depth + 1]).ngroup()
+        names[level] = [names[level][code] for code in leaves[level].groupby(nodes).first()]
+        leaves[level] = nodes
+
+    n_names = len(record.column.categories)
+    support = np.append(record.entry["support"], np.full(n_names, np.nan))
+    known = np.append(record.entry["known"], np.zeros(n_names, bool))
+    return Tree(leaves, sizes.reset_index(drop=True), default, names, support, known)
 
 
-def _stored_clusters(adata: AnnData, key: str, record: Mapping[str, Any]) -> np.ndarray:
-    """Return per cell its place in `record["clusters"]`, or -1. The probabilities tell it whatever was renamed."""
-    if (table := adata.obsm.get(f"{key}_probabilities")) is None:
-        clusters = pd.Index(record["clusters"]).get_indexer(adata.obs[key].to_numpy(object))
-        ran = adata.obs[f"{key}_confidence"].notna() if f"{key}_confidence" in adata.obs else True
-        if ((clusters < 0) & ran).any():
-            raise ValueError(
-                f"Clusters were renamed in obs[{key!r}], and obsm['{key}_probabilities'], which tells which is which, "
-                "is gone. Run `sc.tl.scap` again."
-            )
-        return np.asarray(clusters)
-    table = table.to_numpy() if isinstance(table, pd.DataFrame) else table
-    clusters, clustered = np.ravel(table.argmax(axis=1)), np.ravel(table.sum(axis=1)) > 0
-    if table.shape[1] != len(record["clusters"]) or not of_one_run(adata, key, record, clusters, clustered):
-        raise ValueError(
-            f"`adata` has cells that the run in uns[{key!r}] did not cluster, as after a `concat` of two results. "
-            "Run `sc.tl.scap` again."
-        )
-    return np.where(clustered, clusters, -1)
-
-
-def _check_nested(leaves: pd.DataFrame, columns: dict[int, str], default: int) -> None:
-    """A finer column may give one name to parts of several clusters. They are drawn apart, each in its own."""
-    for broad, fine in pairwise(leaves.columns):
-        lacking = (leaves[[broad, fine]] < 0).any(axis=None)
-        if lacking or (fine <= default and leaves.groupby(fine)[broad].nunique().max() > 1):
-            raise ValueError(
-                f"The clusters of obs[{columns[fine]!r}] no longer lie within those of obs[{columns[broad]!r}], so "
-                "they make no tree. Drop the level that was edited, or run `sc.tl.scap` again."
-            )
+def _present_clusters(record: Record) -> np.ndarray:
+    """Return per cell the cluster that it is in now, or -1. Names that no cluster has are numbered after them."""
+    column = record.column
+    of_name = len(record.codes) + np.arange(len(column.categories) + 1)
+    of_name[record.codes[::-1]] = np.arange(len(record.codes))[::-1]
+    clusters = np.where(record.moved, of_name[column.codes], record.clusters)
+    return np.where(column.codes >= 0, clusters, -1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import offset_copy
 
 from scap_scanpy._input.lookup import require
-from scap_scanpy._output.probabilities import read_run
+from scap_scanpy._output.probabilities import read_probabilities
 from scap_scanpy._output.profiles import Profiles
 from scap_scanpy._output.reasons import N_LISTED, GeneLists, Reasons, gene_count
 from scap_scanpy._plots.figure import finish, shortened
@@ -25,7 +26,8 @@ from scap_scanpy._plots.figure import finish, shortened
 PITCH, CLOSE_PITCH = 0.24, 0.17  # Inches from dot to dot, with few clusters and with many.
 DOT = 0.72  # The widest dot, as a part of that.
 MANY = 15  # Clusters. With more, each gets fewer genes.
-FONT = 9  # Points, where there is room.
+FONT, LEGIBLE = 9, 5  # Points: where there is room, and the least that can be read.
+WIDEST = 30  # Inches that the dots take up at most, either way.
 LONGEST_NAME, LONGEST_GENE = 40, 20  # Letters.
 COLOR_MAP = "Greys"  # Colour is kept for the boxes, whose hues are Okabe and Ito's and whose edges differ too.
 BOXES: dict[str, dict[str, Any]] = {
@@ -71,9 +73,9 @@ def scap_evidence(
         Save the plot in `sc.settings.figdir`. Text is added to the file's name, and may end in .pdf, .png or .svg.
     ax : Axes, optional
         Where to draw. As with `sc.pl.dotplot`, new axes take its place. By default the figure grows with the number
-        of clusters and genes.
+        of clusters and genes, up to 30 inches. A warning says when its text is too small to read.
     """
-    reasons = Reasons.of(adata, key, read_run(adata, key), layer, use_raw, gene_symbols)
+    reasons = Reasons.of(adata, key, read_probabilities(adata, key), layer, use_raw, gene_symbols)
     if reasons.profiles is None:
         raise ValueError("`adata.X` is empty, so there are no genes to draw. Pass `layer`, if one holds them.")
     rows = _row_order(reasons.table, groups)
@@ -92,10 +94,16 @@ def scap_evidence(
     genes = [shortened(name, LONGEST_GENE) for name in reasons.profiles.names[columns]]
 
     if ax is None:
-        ax = _new_axes(names, genes, PITCH if few else CLOSE_PITCH)
+        ax = _new_axes(names, genes, min(PITCH if few else CLOSE_PITCH, WIDEST / max(len(names), len(genes))))
     width, height = 72 * np.asarray(ax.bbox.size) / ax.figure.dpi
     pitch = min(width / len(columns), height / len(rows), 72 * PITCH)  # in points
     font = float(np.clip(0.75 * pitch, 1, FONT))
+    if font < LEGIBLE:
+        warnings.warn(
+            f"With {len(rows):,} clusters and {len(genes):,} genes the figure is too crowded to read. Pass a few "
+            f"clusters as `groups`, such as groups={table.index[:2].tolist()}, or a lower `n_genes` or a larger `ax`.",
+            stacklevel=2,
+        )
     ax = _draw_dots(ax, reasons.profiles, rows, columns, pitch)
     _draw_boxes(ax, lists, columns)
     ax.set_xticks(np.arange(len(genes)) + 0.5, genes, rotation=90)

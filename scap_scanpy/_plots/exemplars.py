@@ -13,8 +13,8 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from scap_scanpy._input.lookup import require, rows_named
-from scap_scanpy._output.colors import colors_in, completed
-from scap_scanpy._output.store import read_record
+from scap_scanpy._output.colors import palette_of
+from scap_scanpy._output.record import read_entry
 from scap_scanpy._plots.figure import finish
 
 LEGEND_ROWS = 20
@@ -50,7 +50,7 @@ def scap_exemplars(
     ax : Axes, optional
         Where to draw.
     """
-    record = read_record(adata, key)
+    record = read_entry(adata, key)
     if not isinstance(max_arrows, numbers.Integral) or max_arrows < 0:
         raise ValueError(f"`max_arrows` is {max_arrows!r}. Pass a whole number, 0 or more.")
     if lost := [column for column in (key, f"{key}_exemplar") if column not in adata.obs]:
@@ -60,11 +60,8 @@ def scap_exemplars(
     exemplars = np.r_[rows_named(adata, chosen.categories), -1][chosen.codes]
     stars = rows_named(adata, record["representatives"])
     stars = stars[stars >= 0]
-    names = [str(name) for name in groups.categories]
-    palette = completed(colors_in(adata, key), names)
-    if not adata.is_view:
-        adata.uns[f"{key}_colors"] = palette  # As scanpy's plots do, so that the next one matches.
-    colors = to_rgba_array([*palette, "lightgray"])[groups.codes]
+    palette = palette_of(adata, key)
+    colors = to_rgba_array([*(palette[str(name)] for name in groups.categories), "lightgray"])[groups.codes]
 
     ax = ax or plt.subplots()[1]
     ax.scatter(*embedding.T, c=colors, s=min(20, 12_000 / adata.n_obs**0.95), linewidths=0, rasterized=True)
@@ -75,7 +72,7 @@ def scap_exemplars(
     ax.set_xlabel(f"{axis}1", parse_math=False)
     ax.set_ylabel(f"{axis}2", parse_math=False)
     ax.set_title(key, parse_math=False)
-    _draw_legend(ax, names, palette)
+    _draw_legend(ax, list(palette), list(palette.values()))
     return finish(ax, "scap_exemplars", show, save)
 
 

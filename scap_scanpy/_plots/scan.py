@@ -11,7 +11,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from scap_scanpy._output.store import read_record
+from scap_scanpy._output.record import read_entry
 from scap_scanpy._plots.figure import finish
 
 MARKED_PLATEAUS = 5  # The less stable ones would only crowd the legend.
@@ -42,7 +42,7 @@ def scap_scan(
     ax : Axes, optional
         Where to draw.
     """
-    record = read_record(adata, key)
+    record = read_entry(adata, key)
     if "scan" not in record:
         raise ValueError(
             f"`key` names {key!r}, a run of affinity='direct' at one scale, which needs no scan. "

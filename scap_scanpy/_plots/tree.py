@@ -11,7 +11,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from scap_scanpy._output.colors import colors_in, completed
+from scap_scanpy._output.colors import palette_of
 from scap_scanpy._output.tree import Tree, read_tree
 from scap_scanpy._plots.figure import finish, shortened
 
@@ -51,9 +51,9 @@ def scap_tree(
     tree = read_tree(adata, key)
     levels, clusters = list(tree.leaves.columns), tree.leaves[tree.default].unique()
     rows = tree.leaves[tree.default].map({cluster: row for row, cluster in enumerate(clusters)})
-    names = [shortened(" / ".join(tree.called[cluster]), LONGEST_NAME) for cluster in clusters]
-    palette = _palette(adata, key)
-    colors = [palette.get(tree.called[cluster][0], "lightgray") for cluster in clusters]
+    names = [shortened(tree.groups[tree.default][cluster], LONGEST_NAME) for cluster in clusters]
+    palette = palette_of(adata, key)
+    colors = [palette.get(tree.groups[tree.default][cluster], "lightgray") for cluster in clusters]
     n_columns, n_rows, home = len(levels) + 2, len(clusters), levels.index(tree.default)
 
     if ax is None:
@@ -87,14 +87,6 @@ def scap_tree(
     return finish(ax, "scap_tree", show, save)
 
 
-def _palette(adata: AnnData, key: str) -> dict[str, str]:
-    names = [str(name) for name in pd.Categorical(adata.obs[key]).categories]
-    palette = completed(colors_in(adata, key), names)
-    if not adata.is_view:
-        adata.uns[f"{key}_colors"] = palette  # As scanpy's plots do, so that the next one matches.
-    return dict(zip(names, palette, strict=True))
-
-
 def _draw_branches(ax: Axes, tree: Tree, rows: pd.Series, colors: list[str], font: float) -> None:
     """A node lies midway between its first and last row. Its area shows its size."""
     lines, above = [], pd.Series((rows.min() + rows.max()) / 2, rows.index)
@@ -125,9 +117,15 @@ def _draw_parts(ax: Axes, tree: Tree, rows: pd.Series, x: int, colors: list[str]
 def _draw_support(ax: Axes, x: int, support: np.ndarray, font: float) -> None:
     start, width = x - 0.55, 0.6
     ax.barh(range(len(support)), width, 0.5, start, color="0.88")
-    ax.barh(range(len(support)), width * support, 0.5, start, color=np.where(support >= STANDS, "0.35", "tab:orange"))
+    ax.barh(
+        range(len(support)),
+        width * np.nan_to_num(support),
+        0.5,
+        start,
+        color=np.where(support >= STANDS, "0.35", "tab:orange"),
+    )
     for row, value in enumerate(support):
-        _write(ax, start + width + 0.05, row, f"{value:.2f}", 0.9 * font, va="center")
+        _write(ax, start + width + 0.05, row, "" if np.isnan(value) else f"{value:.2f}", 0.9 * font, va="center")
 
 
 def _write(ax: Axes, x: float, y: float, text: str, font: float, **how: Any) -> None:

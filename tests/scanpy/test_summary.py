@@ -178,6 +178,21 @@ def test_renamed_and_merged_clusters_keep_their_genes(named):
     assert table["n_cells"]["T/NK"] == 100 and list(table["support"].isna()) == [False, True, False]
 
 
+def test_moving_one_cell_changes_only_the_sizes(named):
+    before = summary(named)
+    named.obs.loc["s2c0", "scap"] = "T"
+    after = summary(named)
+    assert list(after["n_cells"]) == [49, 51, 50, 50] and after[["support", "known"]].equals(
+        before[["support", "known"]]
+    )
+    assert set(after["genes_for"]["T"]) == set(MARKERS["T"])
+
+
+def test_a_figure_that_is_too_crowded_to_read_suggests_groups(named):
+    with pytest.warns(UserWarning, match=r"too crowded.*groups=\['B', 'T'\]"):
+        sc.pl.scap_evidence(named, ax=plt.subplots(figsize=(1, 1))[1], show=False)
+
+
 def test_a_restricted_run_describes_only_its_own_clusters(named):
     sc.tl.scap(named, markers=FLAWED, restrict_to=("kind", ["B", "NK"]), use_rep="X_pca")
     table = summary(named, "scap_R")

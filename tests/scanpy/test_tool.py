@@ -78,7 +78,7 @@ def test_higher_resolution_gives_more_clusters(adata):
 def test_key_added_names_every_field(adata):
     sc.tl.scap(adata, key_added="mine")
     levels = [f"mine_level_{level + 1}" for level in range(adata.uns["mine"]["levels"]["level"].max())]
-    assert list(adata.obs) == ["kind", "known", "mine", "mine_confidence", "mine_exemplar", *levels]
+    assert list(adata.obs) == ["kind", "known", "mine", "mine_confidence", "mine_exemplar", "mine_group_id", *levels]
     assert "mine_probabilities" in adata.obsm
     assert set(adata.uns) == {"neighbors", "mine"}
 

@@ -110,7 +110,7 @@ def test_the_result_of_another_key_is_never_removed(leveled):
     assert "scap_level_1" in leveled.obs
     with no_warning():
         sc.tl.scap(leveled, levels=False)
-    assert levels_of(leveled) == ["scap_level_3", "scap_level_3_confidence", "scap_level_3_exemplar"]
+    assert levels_of(leveled) == [f"scap_level_3{field}" for field in ("", "_confidence", "_exemplar", "_group_id")]
 
 
 @pytest.mark.parametrize(

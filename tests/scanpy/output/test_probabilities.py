@@ -7,7 +7,7 @@ import scanpy as sc
 
 from scap_scanpy import probabilities
 from scap_scanpy._output import store
-from tests.scanpy.cells import KINDS, no_warning
+from tests.scanpy.cells import KINDS, assert_refused, no_warning
 from tests.scanpy.output.test_files import VERSION_1
 
 
@@ -57,10 +57,27 @@ def test_a_renamed_cluster_with_no_cell_left_is_not_mistaken_for_another(named):
         assert_fits(named[60:], ["B", "y", "B'"])
 
 
-def test_a_cluster_that_was_split_by_hand_is_refused(named):
-    named.obs.loc["cell9", "scap"] = "T"
-    with pytest.raises(ValueError, match=r"'B' are now partly 'B' and partly 'T'.*edited"):
-        probabilities(named)
+@pytest.mark.parametrize("rows", [slice(9, 10), slice(45)], ids=["one", "most"])
+@pytest.mark.parametrize("name", ["T", "mine"])
+def test_a_moved_cell_is_certain_of_its_new_name_and_the_others_are_as_before(named, rows, name):
+    before = probabilities(named)
+    named.obs["scap"] = (
+        named.obs["scap"].cat.add_categories("mine").mask(named.obs_names.isin(before.index[rows]), name)
+    )
+    after = probabilities(named)
+    assert (after[name].iloc[rows] == 1).all() and np.allclose(after.sum(axis=1), 1)
+    assert after[list(before)][45:].equals(before[45:])
+
+
+def test_a_subset_by_name_does_not_take_a_moved_cell_for_a_merger(adata):
+    sc.tl.scap(adata, labels="kind")
+    adata.obs.loc["cell9", "scap"] = "T"
+    assert_fits(adata[adata.obs["scap"] == "T"], ["T", "B", "NK"])
+
+
+def test_a_column_of_the_users_is_not_overwritten_by_the_ids(adata):
+    adata.obs["scap_group_id"] = adata.obs["kind"]
+    assert_refused(adata, r"overwrite your obs\['scap_group_id'\]")
 
 
 def test_reading_hands_out_a_copy(named):

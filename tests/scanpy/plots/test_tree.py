@@ -50,9 +50,9 @@ def test_it_follows_renaming_reordering_and_subsets(named):
     assert rows(named[70:]) == [("new_0", 40, of_t), ("NK", 40, of_new)]
 
 
-def test_a_cluster_whose_cells_have_two_names_shows_both(named):
+def test_a_moved_cell_counts_where_it_is_now(named):
     named.obs.loc["cell9", "scap"] = "T"
-    assert rows(named)[0][:2] == ("B / T", 60)
+    assert [row[:2] for row in rows(named)] == [("B", 59), ("T", 51), ("new_0", 40)]
 
 
 def test_it_draws_what_is_left_of_a_result(named):
@@ -60,8 +60,7 @@ def test_it_draws_what_is_left_of_a_result(named):
     del named.obs["scap_level_1"], named.obsm["scap_probabilities"]
     assert rows(named) == expected
     named.obs["scap"] = named.obs["scap"].cat.rename_categories({"T": "mine"})
-    with pytest.raises(ValueError, match=r"renamed.*is gone"):
-        rows(named)
+    assert [name for name, _, _ in rows(named)] == ["B", "mine", "new_0"]
 
 
 @pytest.mark.parametrize(
@@ -73,13 +72,16 @@ def test_any_run_has_a_tree(adata, arguments, sizes):
     assert [size for _, size, _ in rows(adata, key="mine")] == sizes
 
 
-def test_levels_that_make_no_tree_are_refused(named):
+def test_the_levels_of_two_runs_are_refused(named):
     other = sc.tl.scap(named, labels=named.obs["kind"].astype(str).astype("category"), copy=True)
     with pytest.raises(ValueError, match="concat"):
         rows(anndata.concat([named, other], index_unique="-", uns_merge="first"))
+
+
+def test_a_cluster_hangs_where_most_of_its_cells_do(named):
+    expected = rows(named)
     named.obs.loc["cell0", "scap_level_1"] = "new_0"
-    with pytest.raises(ValueError, match=r"no longer lie within those of obs\['scap_level_1'\]"):
-        rows(named)
+    assert rows(named) == expected
 
 
 @pytest.mark.integration
