@@ -100,7 +100,7 @@ class _Alignment:
         squared_shifts = [0.0]
         for turn, pool in enumerate(pools):
             progress.report(turn / len(pools))
-            matching = Matching(self.landmarks[pool], self.reference)
+            matching = Matching.near(self.landmarks[pool], self.reference)
             best, _ = matching.shifts(rng)
             if is_confirmed(matching, best, rng):
                 self._move(pool, matching.displacements(best))
@@ -117,7 +117,7 @@ class _Alignment:
         for turn, pool in enumerate(pools):
             progress.report(turn / len(pools))
             own = self.landmarks[pool]
-            matching = Matching(own, self.reference)
+            matching = Matching.near(own, self.reference)
             best, nearby = matching.shifts(rng)
             # Two batches lie apart by the sum of their squared shifts, and the mean of n points errs by 1 / n.
             allowed = HARMLESS + 2 * usual_shift + 1 / own.sizes.sum()

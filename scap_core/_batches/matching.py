@@ -27,6 +27,21 @@ class Matching:
     batch: Landmarks
     reference: Landmarks
 
+    @classmethod
+    def near(cls, batch: Landmarks, reference: Landmarks) -> Matching:
+        """Match to no more of the reference than the starts can search: what shares a label, and then what is nearest.
+
+        The reference may grow with every batch, so matching to all of it would take the square of their number.
+        """
+        most = N_STARTS * max(len(batch), N_STARTS)
+        if len(reference) <= most:
+            return cls(batch, reference)
+        distances = squared_distances(batch.centres, reference.centres)
+        beyond_nearest = np.min(distances - distances.min(axis=1, keepdims=True), axis=0)
+        shares_label = np.isin(reference.classes, batch.classes[batch.classes != UNKNOWN])
+        kept = np.lexsort((beyond_nearest, ~shares_label))[:most]
+        return cls(batch, Landmarks(reference.centres[kept], reference.sizes[kept], reference.classes[kept]))
+
     @cached_property
     def label_shifts(self) -> np.ndarray:
         """Classes by dimensions: the shift that each class asks for, if it has labels on both sides."""
