@@ -70,7 +70,8 @@ class ClusterTree:
         n_points = problem.n_points
         null_model = NullModel.of(graph, overlap, embedding.shape[1])
         n_metacells = max(FEWEST_METACELLS, np.sqrt(n_points / 2), METACELLS_PER_CLUSTER * (params.n_clusters or 0))
-        metacells = coarsen(graph, int(n_metacells), null_model, params, progress.part(0, 0.5, "forming metacells"))
+        forming = progress.part(0, 0.5, "forming metacells")
+        metacells = coarsen(graph, int(n_metacells), null_model, params, forming, room=FEWEST_METACELLS)
 
         diffusion = Diffusion.on(metacells, null_model)
         penalty = PENALTY_PER_POINT * n_points

@@ -16,21 +16,35 @@ from scap_core._tree.metacells import Metacells
 from scap_core._tree.null_model import NullModel
 
 JITTER = 1e-5  # Breaks exact ties by the seed. Broken by row number, they would chain a whole grid together.
-MOST_METACELLS = 2000  # Their spectrum takes a second or two.
+MOST_METACELLS = 2000  # Linked ones, unless `n_clusters` needs more. Their spectrum takes a second or two.
+MOST_CLUSTERS = 5000  # Among linked metacells. That takes over a minute, and the time grows with its cube.
 LEAST_PROGRESS = 0.1  # A round that merges a smaller share of its nodes has too many isolated ones to spare them all.
 EDGES_PER_PIECE = 2**18
 
 
-def coarsen(graph: sp.csr_array, target: int, null_model: NullModel, params: Params, progress: Progress) -> Metacells:
-    """Merge until `target` linked metacells are left. Isolated ones, which may be rare classes, are spared."""
+def coarsen(
+    graph: sp.csr_array, target: int, null_model: NullModel, params: Params, progress: Progress, room: int = 0
+) -> Metacells:
+    """Merge until `target` linked metacells are left. Isolated ones, which may be rare classes, are spared.
+
+    However many clusters are asked for, `room` more metacells are left, since a single point is no cluster.
+    """
     metacells = Metacells.of_single_points(graph)
     rng = np.random.default_rng(params.random_state)
     sparing = True
     while True:
         spared = metacells.are_isolated(null_model) & sparing
         n_linked = len(metacells.linked)
-        surplus = n_linked - min(target + int(spared[metacells.linked].sum()), MOST_METACELLS)
+        n_unlinked = len(spared) - n_linked
+        n_wanted = min(params.n_clusters or 0, graph.shape[0] // 2) - n_unlinked  # clusters among the linked ones
+        most = max(MOST_METACELLS, n_wanted + room)
+        surplus = n_linked - min(target + int(spared[metacells.linked].sum()), most)
         if surplus <= 0:
+            if min(n_wanted, n_linked) > MOST_CLUSTERS:
+                raise ValueError(
+                    f"`n_clusters` is {params.n_clusters:,}, but one call finds at most {MOST_CLUSTERS:,} clusters "
+                    "that touch. Ask for fewer, and then cluster each of them by itself."
+                )
             return metacells
         groups = components(_choices(metacells, spared, surplus, rng, params.n_jobs, progress.part(0, 0.2)))
         n_merged = len(groups) - groups.max() - 1

@@ -99,3 +99,15 @@ def test_labels_count_less_only_where_a_batch_has_none():
     batches = np.arange(200) // 100
     assert design_effect(batches == 0, batches) == pytest.approx(1 + 0.05 * 100)
     assert design_effect(np.arange(200) % 2 == 0, batches) == design_effect(batches == 0, None) == 1
+
+
+def test_a_batch_is_matched_to_a_bounded_part_of_a_large_reference():
+    """That part holds the landmarks that lie nearest, and a far one that shares a label."""
+    rng = np.random.default_rng(0)
+    centres, classes = 10 * rng.normal(size=(5000, 8)), np.full(5000, -1)
+    far = np.linalg.norm(centres - centres[0], axis=1).argmax()
+    classes[far] = 3
+    batch = Landmarks(centres[:10] + 0.1, np.ones(10), np.r_[3, classes[1:10]])
+    kept = Matching.near(batch, Landmarks(centres, np.arange(5000), classes)).reference
+    assert len(kept) == 400
+    assert {*range(10), far} <= set(kept.sizes)
