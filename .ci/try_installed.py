@@ -61,6 +61,7 @@ if __name__ == "__main__":
     files = {"/".join(path.parts[-2:]) for path in distribution("scap-clustering").files}
     typed = {f"scap_{name}/py.typed" for name in ("core", "scanpy", "napari")}
     assert files >= typed | {"scap_core/__init__.pyi", "scap_scanpy/tl.pyi", "licenses/LICENSE"}, files
+    assert files >= {"data/cell_types.tsv", "data/genes.tsv"}, files
     for missing in {"scanpy", "napari"} - {extra}:
         try:
             importlib.import_module(f"scap_{missing}")

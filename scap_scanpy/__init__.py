@@ -12,13 +12,24 @@ if _find_spec("scanpy") is None:
 import scanpy as _scanpy
 
 from scap_scanpy import pl, tl
+from scap_scanpy._marker_lists import builtin_markers, read_markers
 from scap_scanpy._probabilities import probabilities
 from scap_scanpy._reference import make_reference
 from scap_scanpy._summary import summary
 from scap_scanpy._sure_names import sure_names
 from scap_scanpy._worth_labelling import worth_labelling
 
-__all__ = ["make_reference", "pl", "probabilities", "summary", "sure_names", "tl", "worth_labelling"]
+__all__ = [
+    "builtin_markers",
+    "make_reference",
+    "pl",
+    "probabilities",
+    "read_markers",
+    "summary",
+    "sure_names",
+    "tl",
+    "worth_labelling",
+]
 
 vars(_scanpy.tl).update(scap=tl.scap)
 vars(_scanpy.pl).update({name: getattr(pl, name) for name in pl.__all__})

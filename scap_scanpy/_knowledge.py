@@ -22,7 +22,7 @@ from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
 from scap_scanpy._input.groups import members
 from scap_scanpy._input.markers import find_markers
-from scap_scanpy._input.parents import ancestors
+from scap_scanpy._input.parents import ancestors, read_parents
 from scap_scanpy._output.reference import Reference, read_reference
 
 FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.
@@ -133,6 +133,8 @@ def read_knowledge(
     batches: Any = None,
     tissue: Any = None,
 ) -> Knowledge | None:
+    if markers is None and tissue is not None:
+        raise ValueError("`tissue` only narrows `markers`, which is not given. Add markers='builtin', or leave it out.")
     if markers is None and reference is None:
         options = {"layer": layer, "use_raw": use_raw, "gene_symbols": symbols}
         if idle := [name for name, value in options.items() if value is not None]:
@@ -158,7 +160,7 @@ def read_knowledge(
     marker_model = None
     if markers is not None:
         found = find_markers(markers, expression, tissue)
-        parents = found.parents | parents
+        parents = read_parents(found.parents | parents)
         marker_model = model.of(marker_signs(found, parents), expression)
     references = {}
     batch_codes = None if batches is None else pd.factorize(batches)[0]

@@ -36,7 +36,8 @@ def scap(
     *,
     labels: Any = None,
     hints: Any = None,
-    markers: Mapping[Any, Any] | pd.Series | pd.DataFrame | None = None,
+    markers: Mapping[Any, Any] | pd.Series | pd.DataFrame | str | PathLike[str] | Sequence[Any] | None = None,
+    tissue: str | Sequence[str] | None = None,
     reference: AnnData | str | PathLike[str] | Sequence[AnnData | str | PathLike[str]] | None = None,
     parents: Mapping[Any, Any] | pd.Series | None = None,
     layer: str | None = None,
@@ -78,10 +79,12 @@ def scap(
     hints : str, DataFrame, Series, dict or array, optional
         Another tool's guesses, which the data may overrule: probabilities with a column per type, or one guess per
         cell. A key of `obs` or `obsm`, or aligned by obs name. A cell with no entry has no hint.
-    markers : dict, Series or DataFrame, optional
-        Each type's marker genes or proteins, as `sc.pl.dotplot` takes them. "CD8A-" says that CD8A is absent. A table
-        may be 0/1 for genes by types, or have a column of types and one of genes, as `sc.get.rank_genes_groups_df`
-        gives. An absent type gets no cells, and cells that fit no type come out as new.
+    markers : "builtin", dict, DataFrame or path, or a list of them, optional
+        Each type's marker genes or proteins, as `sc.pl.dotplot` takes them. "CD8A-" says that CD8A is absent.
+        "builtin" is a table of human and mouse types. Tables and files are read as by `scap_scanpy.read_markers`. In a
+        list, a later type replaces an earlier one of its name. Cells that fit no type come out as new.
+    tissue : str or list of str, optional
+        Use only the types of these tissues, from the built-in table or a database's.
     reference : AnnData or path, or a list of them, optional
         What `scap_scanpy.make_reference` returned, or its h5ad file. Its types name the cells that fit them. Among
         several references, types of one name are one type.
@@ -183,7 +186,7 @@ def scap(
 
     start = sc.logging.info("running SCAP clustering")
     knowledge = read_knowledge(
-        adata, cells, settings, markers, reference, layer, use_raw, gene_symbols, hierarchy, batches
+        adata, cells, settings, markers, reference, layer, use_raw, gene_symbols, hierarchy, batches, tissue
     )
     source = choose_source(
         adata,
@@ -214,8 +217,9 @@ def scap(
     )
     findings = [worded(finding, adata, cells) for finding in result.findings]
     warn_of(findings)
-    warn_of_idle_sources(evidence, result, hierarchy)
     warn_of_idle_parents(hierarchy, result.cluster_names)
+    hierarchy = knowledge.parents if knowledge else hierarchy
+    warn_of_idle_sources(evidence, result, hierarchy)
     if out is True:
         sc.logging.info("    finished", time=start)
         return cells.column(result.labels, cells.named(result.cluster_names))

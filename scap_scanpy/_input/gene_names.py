@@ -28,6 +28,7 @@ class Genes:
     ids: list[str]
     var_names: list[str]
     order: np.ndarray  # the genes that were measured, and no other is found. Of those with one name, the first is.
+    antibodies: np.ndarray | None = None  # a mask, where genes are mixed with other features
 
     @classmethod
     def of(cls, var: pd.DataFrame, gene_symbols: Any = None, totals: np.ndarray | None = None) -> Genes:
@@ -39,13 +40,13 @@ class Genes:
         columns = (_texts(column) for _, column in var.items() if column.dtype.kind == "O")
         ids = var_names if _are_ids(var_names) else next(filter(_are_ids, columns), symbols)
         order = np.arange(len(var)) if totals is None else np.argsort(-totals, kind="stable")
-        if "feature_types" in var:  # Cell Ranger's antibodies have the names of their genes, and higher counts.
-            is_gene = var["feature_types"].isin(["Gene Expression"]).to_numpy()
-            order = order[np.argsort(~is_gene[order], kind="stable")]
+        antibodies = _antibodies(var)
+        if antibodies is not None:  # They have the names of their genes, and higher counts.
+            order = order[np.argsort(antibodies[order], kind="stable")]
         both = [BOTH.fullmatch(name) for name in symbols]
         ids = [_id_in(name) or (split[2].upper() if split else "") for name, split in zip(ids, both, strict=True)]
         symbols = [split[1] if split else name for name, split in zip(symbols, both, strict=True)]
-        return cls(symbols, ids, var_names, order)
+        return cls(symbols, ids, var_names, order, antibodies)
 
     def only(self, measured: np.ndarray) -> Genes:
         """Return these genes as if the columns that the mask leaves out were not there."""
@@ -65,6 +66,10 @@ class Genes:
         """Whether most genes have only a number, which says nothing of which gene it is."""
         return 2 * self.names.count("") > len(self.names)
 
+    @cached_property
+    def only_ids(self) -> bool:
+        return _are_ids(self.symbols)
+
     def _originals(self, separator: str) -> list[str]:
         """Each symbol as it was before it was made unique, or "" if it does not look like a renamed copy.
 
@@ -81,20 +86,27 @@ class Genes:
         return [original(symbol) for symbol in self.symbols]
 
     def find(self, names: Iterable[str]) -> np.ndarray:
-        """Return the column of each name, or -1. The very spelling goes before another letter case.
+        return np.array([self.column(name) for name in names], int)
+
+    def column(self, name: str) -> int:
+        """Return -1 for a name that is not here. The very spelling goes before another letter case."""
+        exact, loose = self._columns
+        return exact[name] if name in exact else loose.get(_plain(name), -1)
+
+    @cached_property
+    def _columns(self) -> tuple[dict[str, int], dict[str, int]]:
+        """The column of each name as it is spelt, and of its plain form.
 
         anndata renames a copy "X-1", which has the same claim to the name as "X". R renames it "X.1", but so are
         alleles written, as in CD45.1, so that stands in only where "X" is missing.
         """
         exact: dict[str, int] = {}
-        loose: dict[str, int] = {}
         ranks = [(self.symbols, self._originals("-")), (self.ids,), (self.var_names,), (self._originals("."),)]
         for equals in ranks:
             for column, own in product(self.order.tolist(), equals):
                 if own[column]:
                     exact.setdefault(own[column], column)
-                    loose.setdefault(_plain(own[column]), column)
-        return np.array([exact.get(name, loose.get(_plain(name), -1)) if name else -1 for name in names], int)
+        return exact, {_plain(name): column for name, column in reversed(exact.items())}
 
     def shared_with(self, other: Genes) -> tuple[np.ndarray, np.ndarray]:
         """Return the columns here and there of the genes that both have, each once. Ids go before symbols."""
@@ -121,6 +133,14 @@ def _texts(values: Any) -> list[str]:
     return ["" if missing else str(value) for value, missing in zip(values, pd.isna(values), strict=True)]
 
 
+def _antibodies(var: pd.DataFrame) -> np.ndarray | None:
+    """Cell Ranger's kinds of feature are known by their values, since tools rename the column."""
+    for _, column in var.items():
+        if column.dtype.kind == "O" and (is_gene := column.isin(["Gene Expression", "GEX"]).to_numpy()).any():
+            return None if is_gene.all() else ~is_gene
+    return None
+
+
 def _are_ids(names: list[str]) -> bool:
     return 2 * sum(bool(ENSEMBL.fullmatch(name)) for name in names) > len(names)
 
@@ -144,4 +164,6 @@ def _id_in(name: str) -> str:
 
 
 def _plain(name: str) -> str:
-    return (_id_in(name) or name.strip()).casefold()
+    """R writes a dot for a hyphen, as in HLA.DRA. A hyphen at the end is a sign."""
+    name = (_id_in(name) or name.strip()).casefold()
+    return name[:-1].replace("-", ".") + name[-1:]

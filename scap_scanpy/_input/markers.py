@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 import warnings
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +11,12 @@ import scanpy as sc
 
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import Genes, listed
-from scap_scanpy._input.marker_tables import read_lists
+from scap_scanpy._input.known_genes import GeneFinder
+from scap_scanpy._input.marker_sources import by_type, joined_sources
+from scap_scanpy._input.parents import read_parents
+from scap_scanpy._input.tissues import in_tissues, tissues_in
 
-SIGNS = {"+": 1, "-": -1, "\N{MINUS SIGN}": -1, "\N{EN DASH}": -1}
-COMMAS = re.compile(r"[,;]")
-GATES = re.compile(r"\s+|(?<=\+)")  # Splits "CD3+ CD8-" and "CD3+CD4+".
+MOST_EXPLAINED = 50  # Missing markers that a warning names.
 
 
 @dataclass(frozen=True)
@@ -34,109 +33,158 @@ class FoundMarkers:
     tissues: dict[str, set[str]]  # A type that is not here lives anywhere.
     missing: list[str]
     n_listed: dict[str, int]  # per type, its own present markers, found or not
-
-
-@dataclass(frozen=True)
-class _Marker:
-    name: str
-    column: int  # -1 if the cells lack the gene
-    sign: int
+    from_database: set[str]  # types of the built-in table or of a whole database, whose faults call for no warning
 
 
 def find_markers(markers: Any, expression: Expression, tissue: Any = None) -> FoundMarkers:
-    lists = _looked_up(read_lists(markers, expression.genes), expression.genes)
-    by_type: dict[str, list[_Marker]] = {}
-    tissues: dict[str, set[str]] = {}
-    for (cell_type, place), entries in lists.items():
-        by_type.setdefault(cell_type, []).extend(entries)
-        if place:
-            tissues.setdefault(cell_type, set()).add(place)
-    missing = _missing_genes(by_type, expression)
-    rows = [
-        (cell_type, place, column, sign)
-        for (cell_type, place), entries in lists.items()
-        for column, sign in _signed(cell_type, entries, isinstance(markers, pd.DataFrame)).items()
-    ]
-    table = pd.DataFrame(rows, columns=["cell_type", "tissue", "column", "sign"])
-    found = list(table["cell_type"].unique())
-    _warn_of_missing(by_type, found, missing, expression.where)
-    n_listed = {
-        cell_type: len({one.name if one.column < 0 else one.column for one in by_type[cell_type] if one.sign > 0})
-        for cell_type in found
-    }
-    return FoundMarkers(table, {}, {}, tissues, missing, n_listed)
+    finder = GeneFinder(expression.genes)
+    rows, messages = joined_sources(markers, finder.is_gene, finder.species)
+    rows = in_tissues(rows, tissue)
+    parents = read_parents(by_type(rows, "parent"))
 
-
-def _looked_up(lists: dict[tuple[str, str], list[str]], genes: Genes) -> dict[tuple[str, str], list[_Marker]]:
-    """An entry is a gene's very name, or else a name with a sign, or else several of those in one text."""
-    entries = {entry for own in lists.values() for entry in own}
-    parts = {part.strip() for entry in entries for part in COMMAS.split(entry)}
-    words = {word for part in parts for word in GATES.split(part)}
-    texts = entries | parts | words
-    names = list(texts | {text.strip()[:-1] for text in texts})
-    columns = dict(zip(names, genes.find(names).tolist(), strict=True))
-
-    def marker(text: str) -> _Marker:
-        name, last = text.strip()[:-1], text.strip()[-1]
-        if columns[text] < 0 and last in SIGNS:
-            return _Marker(name.strip(), columns[name], SIGNS[last])
-        return _Marker(text, columns[text], 1)
-
-    def markers_in(text: str) -> list[_Marker]:
-        if (whole := marker(text)).column >= 0:
-            return [whole]
-        if COMMAS.search(text):
-            return [one for part in COMMAS.split(text) if part.strip() for one in markers_in(part.strip())]
-        several = [marker(word) for word in GATES.split(text.strip()) if word]
-        return several if any(one.column >= 0 for one in several) else [whole]
-
-    return {cell_type: [one for entry in own for one in markers_in(entry)] for cell_type, own in lists.items()}
-
-
-def _missing_genes(lists: dict[str, list[_Marker]], expression: Expression) -> list[str]:
-    columns = {marker.name: marker.column for own in lists.values() for marker in own}
-    missing = [name for name, column in columns.items() if column < 0]
+    named = rows[rows["gene"] != ""]
+    by_hand = list(named["gene"][~named["from_database"]].unique())
+    columns = {name: finder.columns(name) for name in named["gene"].unique()}
+    columns |= _as_antibodies(by_hand, expression.genes)
+    missing = [name for name, found in columns.items() if not found]
     if len(missing) == len(columns):
+        raise _no_gene_error(missing, expression)
+    _log(columns, by_hand, finder, expression.where)
+
+    # A row per column that a name stands for, or one with -1 for a missing name.
+    looked_up = named.assign(column=[columns[name] or [-1] for name in named["gene"]]).explode("column")
+    looked_up = looked_up.astype({"column": int}).reset_index(drop=True)
+    table = _usable(looked_up)
+    if table.empty:
         raise ValueError(
-            f"`markers` has no gene that is in `{expression.where}`: it has {listed(missing, 3)}, and those look like "
-            f"{expression.genes.examples()}. Pass `gene_symbols` with the `var` column that holds such names."
+            f"`markers` has no type with a gene that it should show in `{expression.where}`, which lacks "
+            f"{listed(missing)}. List other genes, or pass cells that still have all their genes."
         )
-    sc.logging.info(f"    found {len(columns) - len(missing)} of {len(columns)} marker genes in {expression.where}")
-    return missing
+
+    found_types = set(table["cell_type"])
+    messages += _of_spellings(rows)
+    messages += _of_antibodies(by_hand, columns, expression.genes)
+    messages += _of_missing(rows, looked_up, found_types, finder, expression.where)
+    messages += _of_few_genes(rows, found_types, expression.where)
+    for message in messages:
+        warnings.warn(message, stacklevel=4)
+    return FoundMarkers(
+        table,
+        parents,
+        {name: term.replace("_", ":") for name, term in by_type(rows, "ontology_term_id").items()},
+        _tissues(rows),
+        missing,
+        _n_listed(looked_up, found_types),
+        set(rows["cell_type"][rows["from_database"]]),
+    )
 
 
-def _signed(cell_type: str, markers: list[_Marker], in_table: bool) -> dict[int, int]:
-    """Return nothing for a type that has lost all that it should show: what it lacks does not describe it.
+def _usable(looked_up: pd.DataFrame) -> pd.DataFrame:
+    """Drop a gene that a list has with both signs, and a list that has lost all that it should show.
 
-    A gene that a table lists with both signs says nothing of the type.
+    What a type lacks does not describe it, unless that is all that was said of it.
     """
-    signed: dict[int, int] = {}
-    for marker in markers:
-        if marker.column >= 0 and signed.setdefault(marker.column, marker.sign) != marker.sign:
-            if not in_table:
-                raise ValueError(
-                    f"`markers` has {marker.name!r} both present and absent in {cell_type!r}. Keep one of the two."
-                )
-            signed[marker.column] = 0
-    should_show = any(marker.sign > 0 for marker in markers)
-    return {} if should_show and 1 not in signed.values() else {gene: sign for gene, sign in signed.items() if sign}
+    a_list = ["cell_type", "tissue"]
+    should_show = looked_up.groupby(a_list)["sign"].transform("max") > 0
+    found = looked_up.assign(should_show=should_show).query("column >= 0").drop_duplicates([*a_list, "column", "sign"])
+    found = found.drop_duplicates([*a_list, "column"], keep=False)
+    shows = found.groupby(a_list)["sign"].transform("max") > 0
+    return found.loc[shows | ~found["should_show"], [*a_list, "column", "sign"]].reset_index(drop=True)
 
 
-def _warn_of_missing(lists: dict[str, list[_Marker]], found: list[str], missing: list[str], where: str) -> None:
-    lost = [cell_type for cell_type in lists if cell_type not in found]
-    if not found:
-        raise ValueError(
-            f"`markers` has no type with a gene that it should show in `{where}`, which lacks {listed(missing)}. "
-            "List other genes, or pass cells that still have all their genes."
-        )
-    n_missing = Counter(cell_type for cell_type in found for marker in lists[cell_type] if marker.column < 0)
-    weakened = sorted(n_missing, key=lambda cell_type: -n_missing[cell_type] / len(lists[cell_type]))
+def _n_listed(looked_up: pd.DataFrame, types: set[str]) -> dict[str, int]:
+    present = looked_up[looked_up["sign"] > 0]
+    distinct = present.assign(gene=present["gene"].where(present["column"] < 0, ""))
+    counts = distinct.drop_duplicates(["cell_type", "gene", "column"])["cell_type"].value_counts().to_dict()
+    return {name: counts.get(name, 0) for name in looked_up["cell_type"].unique() if name in types}
+
+
+def _tissues(rows: pd.DataFrame) -> dict[str, set[str]]:
+    tissues: dict[str, set[str]] = {}
+    anywhere = set()
+    for cell_type, cell in rows[["cell_type", "tissue"]].drop_duplicates().to_numpy():
+        tissues.setdefault(cell_type, set()).update(tissues_in(cell))
+        if not tissues_in(cell):
+            anywhere.add(cell_type)
+    return {cell_type: names for cell_type, names in tissues.items() if cell_type not in anywhere}
+
+
+def _as_antibodies(names: list[str], genes: Genes) -> dict[str, list[int]]:
+    """Gates are on antibodies if every name is an antibody's, and some can be nothing else."""
+    if genes.antibodies is None:
+        return {}
+    found = [name for name in names if genes.column(name) >= 0]
+    tags = genes.only(genes.antibodies).find(found)
+    if (tags < 0).any() or not genes.antibodies[genes.find(found)].any():
+        return {}
+    sc.logging.info("    reading all markers as antibodies")
+    return {name: [column] for name, column in zip(found, tags.tolist(), strict=True)}
+
+
+def _log(columns: dict[str, list[int]], by_hand: list[str], finder: GeneFinder, where: str) -> None:
+    """The translations of a database's genes are many, and are logged only at the level of debugging."""
+    genes = finder.genes
+    n_found = sum(map(bool, columns.values()))
+    sc.logging.info(f"    found {n_found:,} of {len(columns):,} marker genes in {where}, taken for {finder.species}")
+    own = set(by_hand)
+    for name, found in columns.items():
+        if found and genes.column(name) < 0:
+            log = sc.logging.info if name in own else sc.logging.debug
+            log(f"    reading {name!r} as {listed([genes.names[column] for column in found])}")
+
+
+def _no_gene_error(missing: list[str], expression: Expression) -> ValueError:
+    remedy = "Pass `gene_symbols` with the `var` column that holds such names."
+    if expression.genes.only_ids:
+        remedy += " If there is no column of symbols, add one, as from BioMart."
+    return ValueError(
+        f"`markers` has no gene that is in `{expression.where}`: it has {listed(missing, 3)}, and those look like "
+        f"{expression.genes.examples()}. {remedy}"
+    )
+
+
+def _of_spellings(rows: pd.DataFrame) -> list[str]:
+    names = rows["cell_type"][~rows["from_database"]].drop_duplicates()
+    alike = list(names[names.str.casefold().str.replace(r"\s", "", regex=True).duplicated(keep=False)])
+    message = (
+        f"`markers` has the types {listed(alike)}, which differ only in letter case or spaces, and are kept apart."
+    )
+    return [f"{message} If they are one type, spell them alike."] if alike else []
+
+
+def _of_antibodies(names: list[str], columns: dict[str, list[int]], genes: Genes) -> list[str]:
+    if genes.antibodies is None:
+        return []
+    as_tags = [name for name in names if genes.antibodies[columns[name]].any()]
+    tags = genes.only(genes.antibodies)
+    ambiguous = [name for name in names if name not in as_tags and tags.column(name) >= 0]
+    message = (
+        f"`markers` reads {listed(as_tags)} as antibodies, but {listed(ambiguous)} as genes, although antibodies have "
+        "those names too. To gate on antibodies, pass only those features, or give them names of their own."
+    )
+    return [message] if as_tags and ambiguous else []
+
+
+def _of_missing(
+    rows: pd.DataFrame, looked_up: pd.DataFrame, found_types: set[str], finder: GeneFinder, where: str
+) -> list[str]:
+    """Only lists that were written by hand are expected to be whole."""
+    own = looked_up[~looked_up["from_database"]]
+    missing = list(own["gene"][own["column"] < 0].unique())
+    lost = [name for name in rows["cell_type"][~rows["from_database"]].unique() if name not in found_types]
+    shares = (
+        (own["column"] < 0).groupby(own["cell_type"], sort=False).mean().sort_values(ascending=False, kind="stable")
+    )
+    weakened = [name for name in shares.index[shares > 0] if name in found_types]
     sentences = []
     if missing:
-        n_genes = len({marker.name for own in lists.values() for marker in own})
+        by_cause: dict[str, list[str]] = {}
+        for name in missing[:MOST_EXPLAINED]:
+            by_cause.setdefault(finder.why_missing(name), []).append(name)
+        explained = "; ".join(f"{listed(names, MOST_EXPLAINED)} ({cause})" for cause, names in by_cause.items())
         sentences.append(
-            f"{len(missing)} of the {n_genes} genes in `markers` are not in `{where}`, or are zero in every cell: "
-            f"{listed(missing, 50)}."
+            f"{len(missing)} of the {own['gene'].nunique()} genes in `markers` are not in `{where}`: {explained}"
+            f"{'; ...' if len(missing) > MOST_EXPLAINED else '.'}"
         )
     if lost:
         sentences.append(f"No cell can be named {listed(lost)}, for want of any marker.")
@@ -144,5 +192,15 @@ def _warn_of_missing(lists: dict[str, list[_Marker]], found: list[str], missing:
         sentences.append(
             f"The markers that are left may fit other types too, so check the cells named {listed(weakened)}."
         )
-    if sentences:
-        warnings.warn(" ".join(sentences), stacklevel=5)
+    return [" ".join(sentences)] if sentences else []
+
+
+def _of_few_genes(rows: pd.DataFrame, found_types: set[str], where: str) -> list[str]:
+    """A whole transcriptome has some marker of most types in a database."""
+    types = set(rows["cell_type"][rows["from_database"]])
+    n_lost = len(types - found_types)
+    message = (
+        f"{n_lost} of the {len(types)} types in `markers` have no marker in `{where}`, so their cells may get another "
+        "name. Pass cells that still have all their genes. For a panel, write lists of its own genes."
+    )
+    return [message] if 2 * n_lost > len(types) else []

@@ -8,6 +8,9 @@ from anndata import AnnData
 from sklearn.utils.extmath import randomized_svd
 
 import scap_scanpy
+from scap_scanpy._input.expression import Expression
+from scap_scanpy._input.gene_names import Genes
+from scap_scanpy._input.markers import find_markers
 
 TYPES = ["B", "T", "NK", "Mono", "Ery"]
 N_GENES, N_RAISED = 400, 30
@@ -42,3 +45,18 @@ def names(adata, **arguments):
 
 def truth(adata, **renamed):
     return [renamed.get(kind, kind) for kind in adata.obs["kind"]]
+
+
+def found_in(var, markers, tissue=None):
+    """Look markers up among these genes, or this `var`, with no cells."""
+    var = var if isinstance(var, pd.DataFrame) else pd.DataFrame(index=var)
+    return find_markers(markers, Expression(None, np.arange(0), Genes.of(var), "X", None, 1.0), tissue)
+
+
+def lists_in(var, markers, tissue=None):
+    """Return each type's signs, by var name."""
+    var_names = var.index if isinstance(var, pd.DataFrame) else var
+    lists = {}
+    for row in found_in(var, markers, tissue).table.itertuples():
+        lists.setdefault(row.cell_type, {})[var_names[row.column]] = row.sign
+    return lists
