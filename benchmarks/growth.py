@@ -41,13 +41,13 @@ def components(n_components, features=False, hints=False):
     return partial(count, X, graph=graph, **{"hints" if hints else "labels": known})
 
 
-def batches(n_batches):
+def batches(n_batches, shift=1):
     """Each has 100 points in 30 dimensions, its own shift, and one or two of 20 classes."""
     rng = np.random.default_rng(0)
     centres = 3 * rng.normal(size=(20, 30))
     classes = np.concatenate([rng.choice(rng.choice(20, rng.integers(1, 3), False), 100) for _ in range(n_batches)])
     batch = np.arange(n_batches).repeat(100)
-    X = centres[classes] + rng.normal(size=(n_batches, 30))[batch] + rng.normal(size=(len(batch), 30))
+    X = centres[classes] + shift * rng.normal(size=(n_batches, 30))[batch] + rng.normal(size=(len(batch), 30))
     return partial(count, X, batches=batch)
 
 
@@ -62,6 +62,7 @@ CASES = {
     "hints": ("components, five hints", partial(components, hints=True), 10_000),
     "features": ("components, five labels and features", partial(components, features=True), 10_000),
     "batches": ("batches of 100 points", batches, 500),
+    "far_batches": ("batches, shifted as far as classes lie apart", partial(batches, shift=3), 500),
     "n_clusters": ("tight groups of ten points, with `n_clusters`", many_clusters, 3000),
 }
 

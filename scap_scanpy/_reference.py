@@ -16,12 +16,11 @@ from scap_scanpy._genes.atlas import exemplars_of, informative_genes, without_ba
 from scap_scanpy._genes.pools import Pools
 from scap_scanpy._input.batches import read_batches
 from scap_scanpy._input.cells import choose_cells
-from scap_scanpy._input.expression import read_expression, sampled_rows
+from scap_scanpy._input.expression import read_expression
 from scap_scanpy._input.gene_names import Genes
 from scap_scanpy._input.groups import members
 from scap_scanpy._input.labels import label_names, read_labels
 from scap_scanpy._input.lazy import with_tables_in_memory
-from scap_scanpy._input.unmeasured import warn_of_padded_samples
 from scap_scanpy._output.colors import colors_in
 from scap_scanpy._output.reference import Reference, require_names, require_two
 from scap_scanpy._output.store import named_inputs
@@ -77,8 +76,6 @@ def make_reference(
     start = sc.logging.info("making a SCAP reference")
     expression = read_expression(adata, rows, "make_reference", layer, use_raw, gene_symbols, batches)
     require_names(expression, "make_reference")
-    if batches is None:
-        warn_of_padded_samples(expression.sample, adata.obs.iloc[sampled_rows(adata.n_obs)])
     named = expression.genes.only(np.array(expression.genes.names, object) != "")
     expression = replace(expression, genes=named).with_total(TOTAL, np.sort(named.order))
 

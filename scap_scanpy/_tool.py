@@ -17,6 +17,7 @@ from scap_scanpy._findings import findings_record, warn_of, worded
 from scap_scanpy._input.batches import read_batches, require_correctable
 from scap_scanpy._input.cells import choose_cells
 from scap_scanpy._input.hints import read_hints
+from scap_scanpy._input.joins import separate_embeddings
 from scap_scanpy._input.labels import read_labels
 from scap_scanpy._input.leiden import graph_key, result_key, without_unused
 from scap_scanpy._input.lookup import is_mudata
@@ -201,6 +202,9 @@ def scap(
         use_weights=use_weights,
         needs_features=batches is not None,
     )
+    of_genes = knowledge.expression.findings if knowledge else ()
+    joins = separate_embeddings(adata, cells, source, batches)
+    warn_of(joins)
     evidence = knowledge.evidence() if knowledge else {}
     sc.logging.info(f"    using {source.description}")
     result = cluster(
@@ -226,7 +230,7 @@ def scap(
 
     adata = adata.copy() if copy else adata
     store(adata, key, result, cells, source.description, inputs, bool(levels), knowledge.colors if knowledge else {})
-    adata.uns[key]["findings"] = findings_record(findings)
+    adata.uns[key]["findings"] = findings_record([*of_genes, *joins, *findings])
     if hierarchy:
         adata.uns[key]["parents"] = parents_record(hierarchy)
     if knowledge:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from scap_core._input.blocks import spread_rows
 from scap_core._input.label_slips import check_slips
 from scap_core._input.labels import UNKNOWN, Hints, Known, classes_of, named_by, read_column
 from scap_core._runtime.findings import Findings
@@ -16,6 +17,9 @@ from scap_core._runtime.limits import refuse_if_too_large
 
 ROUNDING = 1e-3  # Probabilities may pass 0 or 1 by this much.
 PERCENT = 100
+WHOLE = 0.01  # A row sums to 1 if it does within this.
+NEAR_ZERO = 0.15  # The greatest sum of a row that says "none of these".
+N_COMPARED = 1000  # Rows on which a column is compared with the others.
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Evidence:
 
 def with_hints(known: Known, hints: Any, no_labels: list[Any], findings: Findings) -> Known:
     """Add the hinted classes after those that are known. A class that both name is one class."""
-    table, names = _read_table(hints) if _is_table(hints) else _read_guesses(hints, no_labels)
+    table, names = _read_table(hints, findings) if _is_table(hints) else _read_guesses(hints, no_labels)
     _check_length(table, known, "hints")
     dropped = named_by(no_labels, names)
     kept = [column for column in range(len(names)) if column not in dropped]
@@ -62,6 +66,7 @@ def with_hints(known: Known, hints: Any, no_labels: list[Any], findings: Finding
     check_slips(joined, len(table), len(table), "hints", findings, known.n_classes)
     classes = np.full(len(names), UNKNOWN)
     classes[kept] = numbers[known.n_classes :]
+    table = _as_probabilities(table, classes != UNKNOWN, findings)
     return Known(known.codes, joined, (*known.hints, Hints(table, classes)))
 
 
@@ -101,7 +106,7 @@ def _is_table(hints: Any) -> bool:
     return len(shape) == 2
 
 
-def _read_table(hints: Any) -> tuple[np.ndarray, list[Any]]:
+def _read_table(hints: Any, findings: Findings) -> tuple[np.ndarray, list[Any]]:
     remedy = "Pass probabilities from 0 to 1 or percentages, with a column per class, or else one column of guesses."
     try:
         if hasattr(hints, "iloc"):
@@ -112,6 +117,15 @@ def _read_table(hints: Any) -> tuple[np.ndarray, list[Any]]:
         raise TypeError(f"`hints` is a table with values that are not numbers ({error}). {remedy}") from None
     silent = np.isnan(table).all(axis=1)
     np.nan_to_num(table, copy=False, posinf=np.inf, neginf=-np.inf)
+    names = list(getattr(hints, "columns", range(table.shape[1])))
+    compared = np.flatnonzero(~silent)[spread_rows(np.sum(~silent), N_COMPARED)]
+    while (column := _summary_column(table[compared])) is not None:
+        findings.add(
+            "hints_column",
+            f"The column {names.pop(column)!r} of `hints` is left out: it is no class's probability, but something "
+            "like each row's highest score or total. Pass only the columns of classes.",
+        )
+        table = np.delete(table, column, axis=1)
     if _are_percentages(table):
         table /= PERCENT
     if (wrong := (table < -ROUNDING) | (table > 1 + ROUNDING)).any():
@@ -122,7 +136,48 @@ def _read_table(hints: Any) -> tuple[np.ndarray, list[Any]]:
         )
     table.clip(0, 1, out=table)
     table[silent] = np.nan
-    return table, list(getattr(hints, "columns", range(table.shape[1])))
+    return table, names
+
+
+def _summary_column(rows: np.ndarray) -> int | None:
+    """Find a column that repeats each row's highest value, or that stands beside columns which sum to a whole."""
+    if rows.shape[1] < 3 or len(rows) < 2 or not np.isfinite(rows).all():
+        return None
+    highest = rows.max(axis=1, keepdims=True)
+    is_highest = rows >= highest * (1 - WHOLE)
+    always = is_highest.all(axis=0)
+    if always.any() and is_highest[:, ~always].any(axis=1).all():
+        return int(always.argmax())
+    sums = rows.sum(axis=1, dtype=float)
+    for total in (1, PERCENT):
+        is_extra = (np.abs(sums[:, None] - rows - total) <= WHOLE * total).all(axis=0)
+        if is_extra.sum() == 1 and np.abs(sums - total).max() > 2 * WHOLE * total:
+            return int(is_extra.argmax())
+    return None
+
+
+def _as_probabilities(table: np.ndarray, is_class: np.ndarray, findings: Findings) -> np.ndarray:
+    """In a table of probabilities, what a row lacks of 1 speaks for none of the classes.
+
+    Separate scores, such as one-versus-rest sigmoids, all fall on data from another study, so their sum tells nothing
+    and is scaled to 1. There only a low row that favours no class says "none".
+    """
+    sums = table.sum(axis=1)
+    of_classes = table[:, is_class]
+    favours_none = of_classes.max(axis=1) * is_class.sum() < 2 * of_classes.sum(axis=1).clip(min=1e-30)
+    says_none = favours_none & (sums <= NEAR_ZERO)
+    speaking = sums[~says_none & ~np.isnan(sums)]
+    is_whole = speaking >= 1 - WHOLE
+    if not len(speaking) or (speaking.max() <= 1 + WHOLE and is_whole.mean() >= 0.5):
+        return table
+    if speaking.max() <= 1 + WHOLE and is_whole.sum() > np.sum(speaking > 0.5) / 2:
+        findings.add(
+            "separate_scores",
+            f"Only {is_whole.mean():.0%} of the rows of `hints` sum to 1, so they are read as separate scores, and a "
+            "low row still names its best class. If they are probabilities, add a column with the rest of each row, "
+            "and name it in `unlabeled`.",
+        )
+    return table * np.where(says_none, 0, 1 / sums.clip(min=1e-30))[:, None]
 
 
 def _are_percentages(table: np.ndarray) -> bool:

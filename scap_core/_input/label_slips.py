@@ -21,10 +21,12 @@ _NOT_DONE = (
 # Matched against a name's letters and digits alone, in lower case.
 PLACEHOLDER_WORDS = re.compile(
     rf"((un|not|notyet|tobe)({_NOT_DONE})|no(label|annotation|class|type|data|match|call)|unk|ambiguous|indeterminate"
-    r"|missing|empty|blank|pending|todo|tb[acd]|n[ad]|na[nt]|none|null|nil)(cell|type|celltype)?s?"
+    r"|missing|empty|blank|pending|todo|tb[acd]|n[ad]|na(n|t|integer|real|character)|none|null|nil)(cell|type|celltype)?s?"
 )
 # Matched against the whole name: marks alone, a spreadsheet's error, or a number that stands for none.
-PLACEHOLDER_SIGNS = re.compile(r"[\s?\-\u2010-\u2015\u2212\u2026\uff1f_.*/]*|#[A-Z/0]+[!?]|-(1|99+)(\.0+)?|-?inf")
+PLACEHOLDER_SIGNS = re.compile(
+    r"[\s?\-\u2010-\u2015\u2212\u2026\uff1f_.*/]*|#[A-Z/0]+[!?]|-(1|99+|\d{10,})(\.0+)?|-?inf"
+)
 
 
 def check_slips(

@@ -15,6 +15,7 @@ from scap_core._input.label_slips import check_slips, text_of
 from scap_core._runtime.findings import Findings
 
 UNKNOWN = -1
+MISSING_INTEGERS = -(2**31), -(2**63)  # R's NA, and what a cast to integers makes of NaN.
 
 
 @dataclass(frozen=True)
@@ -182,4 +183,4 @@ def _is_missing(value: Any) -> bool:
 def is_absent(value: Any) -> bool:
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return True
-    return bool(value != value or value == "" or value == b"")
+    return bool(value != value or value in ("", b"", *MISSING_INTEGERS))

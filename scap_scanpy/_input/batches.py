@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -54,7 +55,7 @@ def _read_column(adata: AnnData, name: str, cells: Cells) -> pd.Series:
     column = cells.rows_of(adata.obs[name])
     if column.dtype == object and not all(map(pd.api.types.is_hashable, column.to_numpy())):
         raise TypeError(f"`batch_key` names {name!r}, which holds lists or the like. Use text or numbers.")
-    if len(missing := column.index[column.isna() | column.isin([""])]):
+    if len(missing := column.index[column.isna() | column.isin(["", np.iinfo(np.int32).min])]):
         raise ValueError(
             f"`batch_key` names {name!r}, which has no value for {len(missing):,} cell(s), such as "
             f"{missing[0]!r}. Give each cell its batch, or give those cells one of their own."
@@ -73,7 +74,8 @@ def best_suspect(adata: AnnData, cells: Cells, unnamed_batch: Finding) -> Suspec
     """Return the `obs` column that holds the batch, if there is one."""
     repeats = np.full(len(cells.rows_of(adata.obs_names)), -1)  # Per cell, the type that it is a shifted copy of.
     repeats[unnamed_batch.rows] = unnamed_batch.details["repeats"]
-    suspects = [_suspect(name, codes, values, repeats) for name, codes, values in _candidate_columns(adata, cells)]
+    columns = candidate_columns(adata, cells.rows_of(np.arange(adata.n_obs)))
+    suspects = [_suspect(name, codes, values, repeats) for name, codes, values in columns]
     return max((one for one in suspects if one.excess > 0.5), key=lambda one: one.excess, default=None)
 
 
@@ -90,15 +92,15 @@ def _suspect(name: str, codes: np.ndarray, values: pd.Index, repeats: np.ndarray
     return Suspect(name, values[own].tolist(), shares(shifted)[own].sum(), excess.sum())
 
 
-def _candidate_columns(adata: AnnData, cells: Cells) -> Iterator[tuple[str, np.ndarray, pd.Index]]:
-    """Yield the name, the codes and the values of each `obs` column that could hold batches."""
+def candidate_columns(adata: AnnData, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray, pd.Index]]:
+    """Yield the name, the codes at these rows and the values of each `obs` column that could hold batches."""
     runs = [key for key, entry in adata.uns.items() if is_record(entry)]
     for name, column in adata.obs.items():
-        ours = any(name in (key, f"{key}_exemplar") or str(name).startswith(f"{key}_level_") for key in runs)
+        ours = any(re.fullmatch(rf"{re.escape(key)}(_exemplar|_group_id|_level_\d+)?", str(name)) for key in runs)
         if ours or not isinstance(name, str) or column.dtype.kind not in "Obiu":
             continue
         try:
-            codes, values = pd.factorize(cells.rows_of(column))
+            codes, values = pd.factorize(column.iloc[rows])
         except TypeError:  # It holds lists or the like.
             continue
         yield name, codes, values

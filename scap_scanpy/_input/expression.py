@@ -13,12 +13,22 @@ import scanpy as sc
 import scipy.sparse as sp
 from anndata import AnnData
 
+from scap_core import Finding
 from scap_scanpy._input.gene_names import Genes
+from scap_scanpy._input.joins import padded_sample, uneven_totals
+from scap_scanpy._input.logarithms import base_of, has_unit_variances
 from scap_scanpy._input.lookup import is_mudata
-from scap_scanpy._input.matrices import gene_table, matrix_arguments, matrix_of, row_blocks, take_rows, wanted_matrices
+from scap_scanpy._input.matrices import (
+    gene_table,
+    matrix_arguments,
+    matrix_of,
+    row_blocks,
+    sampled_rows,
+    take_rows,
+    wanted_matrices,
+)
 from scap_scanpy._input.unmeasured import detections, padded_genes
 
-N_SAMPLED = 1000  # Cells that show whether a matrix holds counts, logarithms or scaled values.
 MOST_LOG = 25.0  # Even log2 of counts per million stays under 20.
 SMALL_PANEL = 100  # Features. So few are a panel, whatever they hold. Imaging and mass cytometry have under 60...
 LARGE_PANEL = 300  # ...and so many are one if most values have some background, as antibodies do and genes do not.
@@ -34,6 +44,8 @@ class Expression:
     to_natural: float
     gain: float = 1.0  # on the values before their logarithm
     is_panel: bool = False  # If so, the values are on any scale, and only `channels` reads them.
+    is_uneven: bool = False  # If so, samples had different totals, and each cell is brought to that of the `sample`.
+    findings: tuple[Finding, ...] = ()
 
     def total(self, columns: Any = slice(None)) -> float:
         """The sum of these genes in a usual cell, before the logarithm."""
@@ -51,6 +63,7 @@ class Expression:
         """
         measured = np.isin(np.arange(self.matrix.shape[1]) if columns is None else columns, self.genes.order)
         for part, block in _blocks(self.matrix, self.rows):
+            block = _evened(block, self.to_natural, self.total()) if self.is_uneven else block
             block = block if columns is None else block[:, columns]
             self._require_finite(block.data)
             block.data = np.expm1(block.data.clip(min=0) * self.to_natural) * self.gain
@@ -98,7 +111,8 @@ def read_expression(
             faults += [f"`{where}` is empty"] * (where in wanted)
             continue
         sample = _sparse_copy(take_rows(matrix, sampled_rows(adata.n_obs)))
-        fault = _fault(sample, var)
+        sample.eliminate_zeros()
+        fault = _fault(sample)
         if panels and where in wanted and _is_panel(sample, fault is None, "log1p" in adata.uns):
             if where != wanted[-1] and adata.X is not None and adata.var_names.equals(var.index):
                 continue
@@ -107,19 +121,46 @@ def read_expression(
         if fault:
             faults += [f"`{where}` {fault}"] * (where in wanted)
         elif where in wanted:
-            base = adata.uns.get("log1p", {}).get("base")
-            to_natural = float(np.log(base)) if base else 1.0
+            to_natural = float(np.log(_base(adata, sample, where)))
             genes = Genes.of(var, gene_symbols, sample.sum(axis=0)).only(_measured(matrix, sample, rows, batches))
-            return Expression(matrix, rows, genes, where, sample * to_natural, to_natural)
+            return _with_joins_checked(adata, Expression(matrix, rows, genes, where, sample * to_natural, to_natural))
         else:
             remedy = f"`{where}` looks right: pass {arguments[where]}."
             break
     raise ValueError(f"`{argument}` needs log-normalised expression, but {', and '.join(faults)}. {remedy}")
 
 
-def sampled_rows(n_cells: int) -> np.ndarray:
-    """Return the cells of `Expression.sample`."""
-    return np.unique(np.linspace(0, n_cells - 1, N_SAMPLED).astype(int))
+def _base(adata: AnnData, sample: sp.csr_array, where: str) -> float:
+    """Return the base of the logarithm. The record counts only where the values do not show it."""
+    recorded = adata.uns.get("log1p", {}).get("base")
+    shown = base_of(sample, recorded)
+    if recorded and not shown and len(matrix_arguments(adata)) > 1:
+        warnings.warn(
+            f"`{where}` is read as logarithms to the base {recorded:g}, by uns['log1p'], which may be about another "
+            "layer. If so, set `adata.uns['log1p']['base']` to the right base, or to None for the natural one.",
+            stacklevel=5,
+        )
+    return shown or recorded or np.e
+
+
+def _with_joins_checked(adata: AnnData, expression: Expression) -> Expression:
+    """Warn of samples that were prepared in different ways, and even out their totals."""
+    measured = expression.sample[:, np.sort(expression.genes.order)]
+    padded = padded_sample(adata, measured)
+    uneven = None if padded else uneven_totals(adata, measured, expression.where)
+    if finding := padded or uneven:
+        warnings.warn(finding.message, stacklevel=5)
+        expression = replace(expression, findings=(finding,))
+    if uneven:
+        expression = replace(expression, sample=_evened(expression.sample, 1, expression.total()), is_uneven=True)
+    return expression
+
+
+def _evened(logs: sp.csr_array, to_natural: float, total: float) -> sp.csr_array:
+    """Return the logarithms, to the same base, of these cells once each is normalised to the `total`."""
+    values = (logs * to_natural).expm1()
+    values.data *= np.repeat(total / values.sum(axis=1).clip(min=1e-30), np.diff(values.indptr))
+    return values.log1p() / to_natural
 
 
 def _measured(matrix: Any, sample: sp.csr_array, rows: np.ndarray, batches: Any) -> np.ndarray:
@@ -146,8 +187,8 @@ def _measured(matrix: Any, sample: sp.csr_array, rows: np.ndarray, batches: Any)
     return measured & ~padded.any(axis=0)
 
 
-def _fault(sample: sp.csr_array, var: pd.DataFrame) -> str | None:
-    values = sample.data[sample.data != 0]
+def _fault(sample: sp.csr_array) -> str | None:
+    values = sample.data
     if not len(values):
         return "holds only zeros"
     if not np.isfinite(values).all():
@@ -156,9 +197,10 @@ def _fault(sample: sp.csr_array, var: pd.DataFrame) -> str | None:
         return "has negative values, as scaled data do"
     if (values == np.rint(values)).all():
         return "holds whole numbers, as raw counts do"
-    if values.max() > MOST_LOG:
-        return f"has values up to {values.max():,.0f}, as counts do before the logarithm"
-    return "is scaled to unit variance" if _is_scaled(sample, var) else None
+    too_high = values.max() > MOST_LOG
+    if has_unit_variances(sample) and (too_high or not base_of(sample)):
+        return "is scaled to unit variance"
+    return f"has values up to {values.max():,.0f}, as counts do before the logarithm" if too_high else None
 
 
 def _is_panel(sample: sp.csr_array, may_be_logs: bool, by_log1p: bool) -> bool:
@@ -171,16 +213,6 @@ def _is_panel(sample: sp.csr_array, may_be_logs: bool, by_log1p: bool) -> bool:
         if (by_log1p and np.mean(values == 0) > 0.5) or totals.std() < 1e-3 * totals.mean():
             return False
     return sample.shape[1] <= SMALL_PANEL or bool(np.mean(values == values.min(axis=0)) < 0.5)
-
-
-def _is_scaled(sample: sp.csr_array, var: pd.DataFrame) -> bool:
-    """`sc.pp.scale(zero_center=False)` leaves no negative values, but it records the deviations that it divided by."""
-    if "std" not in var or var["std"].dtype.kind != "f":
-        return False
-    before = var["std"].to_numpy(float, na_value=np.nan)
-    now = np.sqrt((sample.power(2).mean(axis=0) - sample.mean(axis=0) ** 2).clip(min=0))
-    informative = (np.bincount(sample.indices, minlength=len(now)) >= 20) & (np.abs(before - 1) > 0.3)
-    return bool(informative.any() and np.mean((np.abs(now - 1) < np.abs(now - before) / 2)[informative]) > 0.7)
 
 
 def _blocks(matrix: Any, rows: np.ndarray) -> Iterator[tuple[slice, sp.csr_array]]:

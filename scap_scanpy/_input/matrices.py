@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy._input.gene_names import Genes
@@ -18,6 +19,7 @@ from scap_scanpy._input.lookup import require
 
 RAW, X = "adata.raw", "adata.X"
 BLOCK_ENTRIES = 2**23
+N_SAMPLED = 1000  # Cells that show what a matrix holds.
 
 
 def matrix_arguments(adata: AnnData) -> dict[str, str]:
@@ -57,7 +59,7 @@ def matrix_of(adata: AnnData, where: str) -> Any:
 
 def gene_table(adata: AnnData, where: str, gene_symbols: Any) -> pd.DataFrame:
     """Return the matrix's `var`. If that lacks the column `gene_symbols`, it is taken from the other `var`."""
-    var = in_memory(adata.raw.var if where == RAW else adata.var)
+    var = _renamed_raw_var(adata) if where == RAW else in_memory(adata.var)
     if gene_symbols is None or gene_symbols in list(var.columns):
         return var
     other = in_memory(adata.var if where == RAW or adata.raw is None else adata.raw.var)
@@ -73,6 +75,11 @@ def row_blocks(matrix: Any, rows: np.ndarray, entries: int = BLOCK_ENTRIES) -> I
         yield part, take_rows(matrix, rows[part])
 
 
+def sampled_rows(n_cells: int) -> np.ndarray:
+    """Return evenly spaced cells."""
+    return np.unique(np.linspace(0, n_cells - 1, N_SAMPLED).astype(int))
+
+
 def take_rows(matrix: Any, rows: np.ndarray) -> Any:
     """Read rows, which are in order, from memory, a file or Dask. They may share memory with the user's matrix."""
     consecutive = rows[-1] - rows[0] == len(rows) - 1
@@ -81,6 +88,38 @@ def take_rows(matrix: Any, rows: np.ndarray) -> Any:
 
 def _layers(adata: AnnData) -> dict[str, str]:
     return {f"adata.layers[{layer!r}]": layer for layer in adata.layers if layer is not None}
+
+
+def _renamed_raw_var(adata: AnnData) -> pd.DataFrame:
+    """`raw` keeps its names when the genes of `X` are renamed. Give it the new ones, where they are the symbols."""
+    var, new_var = in_memory(adata.raw.var), in_memory(adata.var)
+    if 2 * new_var.index.isin(var.index).sum() >= len(new_var) or adata.X is None or matrix_of(adata, RAW) is None:
+        return var
+    own, renamed = Genes.of(var), Genes.of(new_var)
+    names = list(var.index)
+    for column, twin in zip(*_same_genes(adata), strict=True):
+        old, new = own.symbols[column], renamed.symbols[twin]
+        if own.ids[column] and old.upper().startswith(own.ids[column]) and not new.upper().startswith(own.ids[column]):
+            names[column] = f"{new}_{own.ids[column]}"  # It then matches as either.
+        elif new and old != new and old.endswith(new):  # Such as "GRCh38_CD3D".
+            names[column] = new
+    return var.set_axis(names)
+
+
+def _same_genes(adata: AnnData) -> tuple[np.ndarray, np.ndarray]:
+    """Return the columns of `raw` and of `X` that the same cells express. Scaling and subsets of genes keep that."""
+    rows = sampled_rows(adata.n_obs)
+    weights = np.random.default_rng(0).integers(2**40, size=len(rows))
+    hashes = []
+    for where in (RAW, X):
+        block = take_rows(matrix_of(adata, where), rows)
+        block = block.toarray() if sp.issparse(block) else np.asarray(block)
+        hashes.append(pd.Series(np.einsum("i,ij->j", weights, block > block.min(axis=0))))
+    if len(hashes[0]) == len(hashes[1]) and np.mean(hashes[0] == hashes[1]) > 0.5:  # This holds for rare genes too.
+        return np.arange(adata.n_vars), np.arange(adata.n_vars)
+    in_raw, in_x = (one[one > 0].drop_duplicates(keep=False) for one in hashes)
+    _, here, there = np.intersect1d(in_raw, in_x, return_indices=True)
+    return in_raw.index[here].to_numpy(), in_x.index[there].to_numpy()
 
 
 def _with_column(var: pd.DataFrame, column: pd.Series) -> pd.DataFrame:

@@ -35,6 +35,7 @@ class Source:
     graph: Any
     metric: str
     description: str
+    is_neighbor_graph: bool = False  # Whether `graph` is what `sc.pp.neighbors` would have left.
 
 
 def choose_source(
@@ -81,7 +82,8 @@ def choose_source(
         matrix, description = _unweighted(matrix), f"{description}, without its weights"
     if metric == "precomputed":
         return Source(matrix, None, metric, description)
-    alone = Source(None, matrix, graph.metric or DEFAULTS.metric, description)
+    is_neighbor_graph = graph.is_of_features or (graph.name == "obsp['connectivities']" and not graph.recipe)
+    alone = Source(None, matrix, graph.metric or DEFAULTS.metric, description, is_neighbor_graph)
     metric_ignored = metric not in (None, alone.metric) and (graph.is_of_features or not names_table)
     if metric_ignored or params.n_neighbors != DEFAULTS.n_neighbors:
         warnings.warn(

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
 LEAST_EXPECTED = 50  # Detections in a sample. If fewer are expected, chance or `filter_genes` explains having none.
@@ -43,20 +41,3 @@ def padded_genes(counts: np.ndarray) -> np.ndarray:
         if n_absent > PADDED * (n_scarce + 1):
             padded[sample] = (own == 0) & (others > 0)
     return padded
-
-
-def warn_of_padded_samples(cells: sp.csr_array, obs: pd.DataFrame) -> None:
-    """Name the `obs` column, if there is one, with a value whose cells are padded. `cells` is cells by genes."""
-    for name, column in obs.select_dtypes("category").items():
-        codes, values = pd.factorize(column, use_na_sentinel=False)
-        if len(values) > cells.shape[0] / LEAST_EXPECTED:
-            continue
-        n_padded = padded_genes(detections([(slice(None), cells)], codes, cells.shape[1])).sum(axis=1)
-        if n_padded.any():
-            warnings.warn(
-                f"In the cells of {values[n_padded.argmax()]!r} in obs[{name!r}], many genes that the others express "
-                "are all zero, as after `concat` with join='outer'. They are read as silent there. If they were not "
-                f"measured, pass batch_key={name!r}, which leaves them out.",
-                stacklevel=3,
-            )
-            return

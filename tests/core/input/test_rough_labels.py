@@ -208,3 +208,20 @@ def test_labels_are_encoded_as_a_run_reads_them():
     assert names == ["T", 1]
     with pytest.warns(UserWarning, match="unlabeled="):
         assert encode_labels(["T", "Unknown"])[1] == ["T", "Unknown"]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("argument", ["labels", "hints"])
+@pytest.mark.parametrize("form", [np.int32, np.float64, pd.Categorical, lambda codes: codes.astype(np.int64) << 32])
+def test_the_missing_integers_of_r_and_numpy_are_no_class(argument, form):
+    points, codes = blobs(0)
+    given = np.arange(len(codes)) % 10 == 0
+    result = cluster(points, **{argument: form(np.where(given, codes, -(2**31)))})
+    assert set(result.names) == set(form(codes))
+
+
+@pytest.mark.parametrize("text", ["-2147483648", "-2147483648.0", "NA_integer_"])
+def test_as_text_they_are_pointed_out(text):
+    points, codes = blobs(0)
+    with pytest.warns(UserWarning, match=f"unlabeled=.'{text}'"):
+        cluster(points, np.where(codes == 0, text, codes.astype(str)))

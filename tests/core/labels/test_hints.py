@@ -108,3 +108,48 @@ def test_hints_that_name_nothing_get_a_warning(hints, message):
 def test_hints_that_cannot_be_used_are_refused(arguments, message):
     with pytest.raises((TypeError, ValueError), match=f"`hints`.*{message}"):
         cluster(X, **arguments)
+
+
+@pytest.mark.parametrize("is_sure", [np.arange(180) % 10 == 0, CODES == 0, np.arange(180) == 7])
+@pytest.mark.parametrize("scale", [1, 100])
+def test_scores_are_not_probabilities_because_some_rows_sum_to_one(is_sure, scale):
+    scores = scale * TABLE.mul(np.where(is_sure, 1, 0.008), axis=0)
+    with pytest.warns(UserWarning, match="separate scores.*`unlabeled`"):
+        assert named(hints=scores) == list(TRUTH)
+
+
+def test_a_column_with_the_rest_of_each_row_keeps_them_probabilities():
+    table = TABLE.mul(np.where(CODES == 0, 1, 0.05), axis=0)
+    table["rest"] = 1 - table.sum(axis=1)
+    assert named(hints=table, unlabeled="rest") == ["a"] * 60 + [None] * 120
+
+
+SOFT = 0.6 * TABLE + 0.4 * np.random.default_rng(0).dirichlet(np.ones(3), 180)
+SUMMARIES = {
+    "highest": (SOFT, SOFT.max(axis=1)),
+    "highest of separate scores": (0.8 * SOFT, 0.8 * SOFT.max(axis=1)),
+    "highest, rounded": (SOFT, SOFT.max(axis=1).round(2)),
+    "highest percentage": (100 * SOFT, 100 * SOFT.max(axis=1)),
+    "total": (SOFT, SOFT.sum(axis=1)),
+    "entropy": (SOFT, -(SOFT * np.log(SOFT)).sum(axis=1)),
+    "cluster": (SOFT, CODES + 5),
+}
+
+
+@pytest.mark.parametrize("summary", SUMMARIES)
+@pytest.mark.parametrize("place", [0, 3])
+def test_a_column_that_sums_up_the_others_is_left_out(summary, place):
+    table, column = SUMMARIES[summary]
+    wider = table.copy()
+    wider.insert(place, "extra", column)
+    with pytest.warns(UserWarning, match="'extra' of `hints` is left out"):
+        found = cluster(X, hints=wider)
+    expected = cluster(X, hints=table)
+    assert found.names == expected.names
+    np.testing.assert_array_equal(found.probabilities, expected.probabilities)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("table", [SOFT, TABLE, TABLE.assign(d=0.0), SOFT * 0.1 + [0.9, 0, 0]])
+def test_no_class_is_taken_for_such_a_column(table):
+    assert "a" in named(hints=table)

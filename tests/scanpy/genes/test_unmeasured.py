@@ -8,7 +8,7 @@ import scanpy as sc
 import scipy.sparse as sp
 
 from scap_scanpy import make_reference
-from scap_scanpy._input import expression
+from scap_scanpy._input import expression, matrices
 from scap_scanpy._input.gene_names import Genes
 from scap_scanpy._input.unmeasured import padded_genes
 from tests.scanpy.cells import assert_refused, no_warning
@@ -57,7 +57,7 @@ def test_genes_of_zeros_stay_out_of_a_reference(atlas):
 
 
 def test_one_cell_shows_that_a_gene_was_measured_even_if_it_is_not_clustered(query, monkeypatch):
-    monkeypatch.setattr(expression, "N_SAMPLED", 10)
+    monkeypatch.setattr(matrices, "N_SAMPLED", 10)
     query = zeroed(query, np.asarray)
     query.X[1, 0] = 0.5
     genes = expression.read_expression(query, np.arange(100, 200), "markers", None, None, None).genes
