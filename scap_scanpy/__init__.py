@@ -12,22 +12,35 @@ if _find_spec("scanpy") is None:
 import scanpy as _scanpy
 
 from scap_scanpy import pl, tl
+from scap_scanpy._assign import assign
+from scap_scanpy._composition import composition
+from scap_scanpy._decisions import decisions, undo
 from scap_scanpy._marker_lists import builtin_markers, read_markers
+from scap_scanpy._methods_text import methods_text
 from scap_scanpy._probabilities import probabilities
 from scap_scanpy._reference import make_reference
+from scap_scanpy._report import report
+from scap_scanpy._split import split
 from scap_scanpy._summary import summary
 from scap_scanpy._sure_names import sure_names
 from scap_scanpy._worth_labelling import worth_labelling
 
 __all__ = [
+    "assign",
     "builtin_markers",
+    "composition",
+    "decisions",
     "make_reference",
+    "methods_text",
     "pl",
     "probabilities",
     "read_markers",
+    "report",
+    "split",
     "summary",
     "sure_names",
     "tl",
+    "undo",
     "worth_labelling",
 ]
 

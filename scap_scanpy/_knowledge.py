@@ -22,7 +22,7 @@ from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
 from scap_scanpy._input.groups import members
 from scap_scanpy._input.markers import find_markers
-from scap_scanpy._input.parents import ancestors, read_parents
+from scap_scanpy._input.parents import ancestors, joined_parents, read_parents
 from scap_scanpy._output.reference import Reference, read_reference
 
 FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.
@@ -40,6 +40,12 @@ class Knowledge:
         """The first reference that has a colour for a type gives it."""
         models = reversed(self.references.values())
         return {cell_type: color for model in models for cell_type, color in model.reference.colors.items()}
+
+    @property
+    def terms(self) -> dict[str, str]:
+        """Each type's Cell Ontology term, if it has one. The first reference that has a term for a type gives it."""
+        models = reversed(self.references.values())
+        return {cell_type: term for model in models for cell_type, term in model.reference.terms.items()}
 
     @property
     def record(self) -> dict[str, Any]:
@@ -167,6 +173,7 @@ def read_knowledge(
     for name, one in stored.items():
         with _blaming(name):
             references[name] = ReferenceModel.of(one, expression, batch_codes)
+    parents = joined_parents(parents, *(one.parents for one in stored.values()))
     return Knowledge(expression, marker_model, references, parents)
 
 

@@ -12,8 +12,8 @@ from anndata import AnnData
 
 from scap_scanpy._input.batches import batch_columns
 from scap_scanpy._input.groups import members
-from scap_scanpy._output.probabilities import read_probabilities
-from scap_scanpy._output.reasons import N_LISTED, GeneLists, Reasons, gene_count
+from scap_scanpy._output.columns import read_names
+from scap_scanpy._output.reasons import N_LISTED, Reasons, gene_count
 
 SCARCE = 0.1  # One batch fills a cluster if the others have under this part of the cells that their sizes would give.
 
@@ -39,7 +39,8 @@ def summary(
         Cells that `sc.tl.scap` has clustered, or a subset of them. A MuData's genes are read from its modality "rna",
         or else from its first.
     key : str, default "scap"
-        The `key_added` of that run.
+        The `key_added` of that run, or any other `obs` column of names, such as "leiden". That has no confidence,
+        support or known types.
     n_genes : int, default 10
         The most genes in each list.
     batch_key : str or list of str, optional
@@ -58,7 +59,7 @@ def summary(
         `support`
             From 0 to 1, how firmly the data set it apart from its nearest cluster. NaN for clusters you merged or made.
         `known`
-            Whether the run named it as a known type.
+            Whether its name is a known type, or one that you gave with `assign`.
         `runner_up`
             Its cells' next likeliest name. For a new cluster, its nearest known type.
         `genes_for`
@@ -70,15 +71,13 @@ def summary(
             Only with a `batch_key`: its commonest batch, that batch's share of it, and whether that batch fills it.
     """
     n_genes = gene_count(n_genes)
-    probabilities = read_probabilities(adata, key)
+    probabilities = read_names(adata, key)
     entry = probabilities.record.entry
     columns = _stored_batch_columns(adata, entry) if batch_key is None else batch_columns(adata, batch_key)
     reasons = Reasons.of(adata, key, probabilities, layer, use_raw, gene_symbols)
     if reasons.profiles is None:
         warnings.warn("`adata.X` is empty, so no genes are listed. Pass `layer`, if one holds them.", stacklevel=2)
-    names = np.empty(0, object) if reasons.profiles is None else reasons.profiles.names
-    lists = [[list(names[genes[:n_genes]]) for genes in reasons.genes(k)] for k in range(len(reasons.names))]
-    parts = [reasons.table, pd.DataFrame(lists, reasons.table.index, list(GeneLists._fields))]
+    parts = [reasons.table, reasons.gene_table(n_genes)]
     if columns:
         parts.append(_batch_table(adata.obs[columns], reasons.clusters).set_index(reasons.table.index))
     return pd.concat(parts, axis=1)

@@ -11,9 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scap_scanpy._input.parents import ancestors, read_parents, warn_of_idle_parents
-from scap_scanpy._output.knowledge import stored_parents
 from scap_scanpy._output.probabilities import Probabilities, read_probabilities
-from scap_scanpy._output.record import Record
 
 ROUNDING = 1e-6  # Probabilities are stored in single precision, where a sum may fall just short.
 
@@ -46,8 +44,8 @@ def sure_names(
         raise ValueError(f"`level` is {level!r}. Pass a probability above 0 and up to 1, such as 0.9.")
     probabilities = read_probabilities(adata, key)
     clusters = [str(name) for name in probabilities.names]
-    hierarchy = stored_parents(probabilities.record.entry) if parents is None else read_parents(parents)
-    hierarchy |= _inherited_parents(probabilities.record, hierarchy)
+    record = probabilities.record
+    hierarchy = record.parents if parents is None else record.with_renamed(read_parents(parents))
     if parents is not None:
         warn_of_idle_parents(hierarchy, clusters)
 
@@ -73,22 +71,9 @@ def _described(adata: AnnData, key: str, probabilities: Probabilities) -> np.nda
     With known types, the confidence is the probability of its cluster times this. A labelled cell is its own exemplar.
     """
     record = probabilities.record
-    confidence = adata.obs.get(f"{key}_confidence")
     exemplars = adata.obs.get(f"{key}_exemplar")
-    if confidence is None or exemplars is None or not np.any(record.entry["known"]) or not adata.n_obs:
+    if f"{key}_confidence" not in adata.obs or exemplars is None or not record.per_cluster("known").any():
         return np.ones(adata.n_obs)
-    own = probabilities.stored[np.arange(adata.n_obs), record.clusters]
-    shares = np.nan_to_num(confidence.to_numpy(float) / own.clip(min=1e-6)).clip(max=1)
+    shares = np.nan_to_num(record.history.confidence / probabilities.own()[0].clip(min=1e-6)).clip(max=1)
     labelled = exemplars.to_numpy(object) == adata.obs_names.to_numpy(object)
     return np.where(labelled | record.moved, 1, shares)
-
-
-def _inherited_parents(record: Record, parents: dict[str, str]) -> dict[str, str]:
-    """A name that `parents` lacks goes under the nearest common ancestor of its clusters' types."""
-    broad = set(parents.values())
-    common: dict[str, list[str]] = {}
-    for name, cell_type in zip(map(str, record.names), record.types, strict=True):
-        if name not in parents and name not in broad:
-            above = [cell_type] * (cell_type in broad) + ancestors(cell_type, parents)
-            common[name] = [one for one in common.get(name, above) if one in above]
-    return {name: above[0] for name, above in common.items() if above}

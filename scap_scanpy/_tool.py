@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -24,10 +25,11 @@ from scap_scanpy._input.lookup import is_mudata
 from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
 from scap_scanpy._input.source import choose_source
 from scap_scanpy._knowledge import read_knowledge, warn_of_idle_sources
-from scap_scanpy._output.knowledge import parents_record, signatures_record
+from scap_scanpy._output.knowledge import parents_record, signatures_record, sources_record, terms_record
 from scap_scanpy._output.record import written_levels
 from scap_scanpy._output.store import check_destination, named_inputs, store
 from scap_scanpy._probabilities import with_names
+from scap_scanpy._rerun import Earlier
 
 
 @takes_params
@@ -69,6 +71,7 @@ def scap(
     """Cluster cells by soft-constraint affinity propagation, and name them from as many labels as there are.
 
     It uses the graph that `sc.pp.neighbors` left. With `use_rep` or `n_pcs`, or with no graph, it builds its own.
+    What `scap_scanpy.assign` and `split` decided under the same key stays, and a warning says where this run disagrees.
     Here `n_jobs` defaults to `sc.settings.n_jobs`, and `metric` to that of the graph.
 
     Parameters
@@ -153,6 +156,8 @@ def scap(
         the cell keeps its cluster when a random four fifths of the cells are clustered again.
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
+    `obs["scap_ontology_term_id"]`
+        The Cell Ontology term of each cell's name, if the markers or the reference have terms.
     `obs["scap_group_id"]`
         An id that never changes. By it SCAP knows the cell's cluster after you rename, merge or subset.
     `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...
@@ -184,6 +189,7 @@ def scap(
     inputs = named_inputs(adata, labels=labels, hints=hints, batch_key=batch_key)
     if out is not True:
         check_destination(adata, key, inputs, copy)
+    earlier = Earlier() if out is True else Earlier.of(adata, key, cells)
 
     start = sc.logging.info("running SCAP clustering")
     knowledge = read_knowledge(
@@ -207,36 +213,51 @@ def scap(
     warn_of(joins)
     evidence = knowledge.evidence() if knowledge else {}
     sc.logging.info(f"    using {source.description}")
-    result = cluster(
-        source.X,
+    run = partial(cluster, source.X, graph=source.graph, batches=batches, warn=False)
+    run_settings = replace(settings, metric=source.metric)
+    result = run(
         known,
-        graph=source.graph,
         hints=hinted,
         evidence=list(evidence.values()) or None,
-        batches=batches,
         unlabeled=unlabeled,
         progress=progress,
-        warn=False,
-        **replace(settings, metric=source.metric).to_dict(),
+        **run_settings.to_dict(),
     )
+    all_parents = knowledge.parents if knowledge else hierarchy
     findings = [worded(finding, adata, cells) for finding in result.findings]
+    findings += earlier.disagreements(result, cells, all_parents)
     warn_of(findings)
     warn_of_idle_parents(hierarchy, result.cluster_names)
-    hierarchy = knowledge.parents if knowledge else hierarchy
-    warn_of_idle_sources(evidence, result, hierarchy)
+    warn_of_idle_sources(evidence, result, all_parents)
     if out is True:
         sc.logging.info("    finished", time=start)
         return cells.column(result.labels, cells.named(result.cluster_names))
 
-    adata = adata.copy() if copy else adata
-    store(adata, key, result, cells, source.description, inputs, bool(levels), knowledge.colors if knowledge else {})
-    adata.uns[key]["findings"] = findings_record([*of_genes, *joins, *findings])
-    if hierarchy:
-        adata.uns[key]["parents"] = parents_record(hierarchy)
+    by_labels = replace(run_settings, discover=False, n_clusters=None, resolution=None, label_penalty=None)
+    decisions = earlier.carried(result, cells, partial(run, **by_labels.to_dict()))
+    reading = {"use_rep": use_rep, "n_pcs": n_pcs, "neighbors_key": neighbors_key, "obsp": graph_key(use, obsp)}
+    reading |= {"metric": params.get("metric"), "layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
+    told: dict[str, Any] = {
+        "source": source.description,
+        "findings": findings_record([*of_genes, *joins, *findings]),
+        "arguments": _without_none(reading),
+        "settings": _without_none(settings.to_dict()),
+        "has_hints": hinted is not None,
+        "sources": sources_record(markers, reference, tissue),
+    }
+    if all_parents:
+        told["parents"] = parents_record(all_parents)
     if knowledge:
-        adata.uns[key].update(knowledge.record, signatures=signatures_record(knowledge.signatures()))
-        if gene_symbols is not None:
-            adata.uns[key]["genes"]["gene_symbols"] = str(gene_symbols)
+        told |= knowledge.record | {"signatures": signatures_record(knowledge.signatures())}
+        told["genes"] |= _without_none({"gene_symbols": gene_symbols})
+    if terms := knowledge.terms if knowledge else {}:
+        told["terms"] = terms_record(terms)
+
+    adata = adata.copy() if copy else adata
+    earlier.set_aside(adata, key, any(terms.values()))
+    names = earlier.cluster_names(result, cells)
+    store(adata, key, result, names, cells, inputs | told, bool(levels), knowledge.colors if knowledge else {})
+    earlier.restore(adata, key, decisions)
     sc.logging.info(
         "    finished",
         time=start,
@@ -247,6 +268,10 @@ def scap(
         f"    {key!r}, the parameters, representatives and scan (adata.uns)",
     )
     return adata if copy else None
+
+
+def _without_none(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _settings(resolution: float | None, rng: Any, params: dict[str, Any]) -> Params:

@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scap_scanpy._input.lookup import rows_named
-from scap_scanpy._output.record import read_entry
+from scap_scanpy._output.record import read_record
 
 
 def worth_labelling(adata: AnnData, n: int = 10, *, key: str = "scap") -> pd.DataFrame:
@@ -22,7 +22,7 @@ def worth_labelling(adata: AnnData, n: int = 10, *, key: str = "scap") -> pd.Dat
     adata : AnnData
         Cells that `sc.tl.scap` has clustered, or a subset of them.
     n : int, default 10
-        The most cells to list. A run ranks 1,000, all without a label.
+        The most cells to list. A run ranks 1,000, all without a label. Those that you have named since are left out.
     key : str, default "scap"
         The `key_added` of that run.
 
@@ -33,5 +33,8 @@ def worth_labelling(adata: AnnData, n: int = 10, *, key: str = "scap") -> pd.Dat
     """
     if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 0:
         raise ValueError(f"`n` is {n!r}. Pass a whole number of cells, 0 or more.")
-    rows = rows_named(adata, read_entry(adata, key)["worth_labelling"])
-    return adata.obs.iloc[rows[rows >= 0][:n]].filter([key, f"{key}_confidence"]).copy()
+    record = read_record(adata, key)
+    rows = rows_named(adata, record.entry["worth_labelling"])
+    rows = rows[rows >= 0]
+    decided = (record.history.last >= 0) & pd.Index(record.history.names).isin(list(record.known))
+    return adata.obs.iloc[rows[~decided[rows]][:n]].filter([key, f"{key}_confidence"]).copy()

@@ -61,6 +61,7 @@ def scap(
     """Cluster cells by soft-constraint affinity propagation, and name them from as many labels as there are.
 
     It uses the graph that `sc.pp.neighbors` left. With `use_rep` or `n_pcs`, or with no graph, it builds its own.
+    What `scap_scanpy.assign` and `split` decided under the same key stays, and a warning says where this run disagrees.
     Here `n_jobs` defaults to `sc.settings.n_jobs`, and `metric` to that of the graph.
 
     Parameters
@@ -174,6 +175,8 @@ def scap(
         the cell keeps its cluster when a random four fifths of the cells are clustered again.
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
+    `obs["scap_ontology_term_id"]`
+        The Cell Ontology term of each cell's name, if the markers or the reference have terms.
     `obs["scap_group_id"]`
         An id that never changes. By it SCAP knows the cell's cluster after you rename, merge or subset.
     `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...

@@ -19,6 +19,11 @@ def is_mudata(data: Any) -> bool:
     return isinstance(data, getattr(sys.modules.get("mudata"), "MuData", ()))
 
 
+def require_cells(adata: Any) -> None:
+    if not (isinstance(adata, AnnData) or is_mudata(adata)):
+        raise TypeError(f"`adata` is a {type(adata).__name__}. Pass the AnnData that `sc.tl.scap` has clustered.")
+
+
 def is_record(entry: Any) -> bool:
     """Whether an entry of `uns` is the result of a run."""
     return isinstance(entry, Mapping) and {"format_version", "clusters", "representatives"} <= entry.keys()

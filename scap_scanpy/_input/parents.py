@@ -39,6 +39,16 @@ def ancestors(cell_type: str, parents: dict[str, str]) -> list[str]:
     return [parents[cell_type], *ancestors(parents[cell_type], parents)] if cell_type in parents else []
 
 
+def joined_parents(*hierarchies: Mapping[str, str]) -> dict[str, str]:
+    """Join hierarchies. A type keeps the first parent that it gets, and a link that would close a circle is dropped."""
+    joined: dict[str, str] = {}
+    for hierarchy in hierarchies:
+        for child, parent in hierarchy.items():
+            if child not in joined and child not in [parent, *ancestors(parent, joined)]:
+                joined[child] = parent
+    return joined
+
+
 def warn_of_idle_parents(parents: dict[str, str], names: Iterable[str]) -> None:
     """`parents` may list types that have no cells, so only a near miss, or no match at all, is taken for a slip."""
     names = list(names)

@@ -41,3 +41,9 @@ def as_text(column: Any) -> np.ndarray:
     """Return each cell's name as text, or "" where it has none."""
     column = pd.Categorical(column)
     return np.array([*map(str, column.categories), ""], object)[column.codes]
+
+
+def looked_up(names: np.ndarray, table: Mapping[str, str]) -> np.ndarray:
+    """Return each name's entry in `table`, or ""."""
+    codes, distinct = pd.factorize(names)
+    return np.array([table.get(name, "") for name in distinct], object)[codes]

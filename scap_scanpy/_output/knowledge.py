@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from os import PathLike
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,31 @@ def stored_parents(record: Mapping[str, Any]) -> dict[str, str]:
     if "parents" not in record:
         return {}
     return dict(zip(record["parents"]["type"], record["parents"]["parent"], strict=True))
+
+
+def terms_record(terms: dict[str, str]) -> dict[str, np.ndarray]:
+    return {"type": np.array(list(terms), object), "term": np.array(list(terms.values()), object)}
+
+
+def stored_terms(record: Mapping[str, Any]) -> dict[str, str]:
+    if "terms" not in record:
+        return {}
+    return dict(zip(record["terms"]["type"], record["terms"]["term"], strict=True))
+
+
+def sources_record(markers: Any, reference: Any, tissue: Any = None) -> dict[str, np.ndarray]:
+    """A row per source: its `argument`, and its `name`, which is "builtin", a file's name, or "" for one in memory."""
+    rows = [
+        (argument, PurePath(source).name if isinstance(source, str | PathLike) else "")
+        for argument, given in (("markers", markers), ("reference", reference))
+        for source in (given if isinstance(given, list | tuple) else [given])
+        if source is not None
+    ]
+    table = np.array(rows, object).reshape(-1, 2)
+    record = {"argument": table[:, 0].copy(), "name": table[:, 1].copy()}
+    if tissue is not None:
+        record["tissue"] = np.array([tissue] if isinstance(tissue, str) else list(tissue), object)
+    return record
 
 
 def signatures_record(signatures: dict[str, dict[str, float]]) -> dict[str, np.ndarray]:

@@ -18,13 +18,13 @@ def default_level(result: Result) -> int:
     return next(k for k, level in enumerate(result.levels.T) if np.array_equal(level, result.labels))
 
 
-def level_names(result: Result) -> list[list[str]]:
+def level_names(result: Result, clusters: list[str]) -> list[list[str]]:
     """Return a name per level and cluster.
 
     With no known type a name is a path, "a.b.3.1": letters for the broad groups, the cluster, and its parts. Otherwise
     the clusters keep their names, a broad group lists them, "B | T", and parts extend them, "T.1".
     """
-    default, clusters = default_level(result), result.cluster_names
+    default = default_level(result)
     has_known = any(name is not None for name in result.names)
     names: list[list[str]] = []
     for k, level in enumerate(result.levels.T):
@@ -32,7 +32,7 @@ def level_names(result: Result) -> list[list[str]]:
         if k > default:
             names.append(_extended(names[-1], parents, False, {name for earlier in names for name in earlier}))
         elif has_known:
-            names.append(clusters if k == default else _listed(result, _parents(result.labels, level)))
+            names.append(clusters if k == default else _listed(result, clusters, _parents(result.labels, level)))
         elif k == default:
             names.append([f"{names[-1][p]}.{one}" for p, one in zip(parents, clusters, strict=True)] if k else clusters)
         else:
@@ -57,9 +57,9 @@ def _extended(above: list[str], parents: list[int], lettered: bool, taken: set[s
     return names
 
 
-def _listed(result: Result, group_of: list[int]) -> list[str]:
+def _listed(result: Result, clusters: list[str], group_of: list[int]) -> list[str]:
     """Known types come first, the largest first."""
-    clusters, members = result.cluster_names, [list[str]() for _ in range(max(group_of) + 1)]
+    members = [list[str]() for _ in range(max(group_of) + 1)]
     for one in np.lexsort((-np.bincount(result.labels), np.array([name is None for name in result.names]))):
         members[group_of[one]].append(clusters[one])
     taken = set(clusters)

@@ -16,10 +16,10 @@ from scap_scanpy._output.level_names import default_level, level_names
 from scap_scanpy._output.record import level_key, read_record, written_levels
 
 
-def level_columns(key: str, result: Result, cells: Cells) -> dict[str, pd.Categorical]:
+def level_columns(key: str, result: Result, clusters: list[str], cells: Cells) -> dict[str, pd.Categorical]:
     return {
         level_key(key, k + 1): cells.column(result.levels[:, k], cells.named(names))
-        for k, names in enumerate(level_names(result))
+        for k, names in enumerate(level_names(result, clusters))
     }
 
 

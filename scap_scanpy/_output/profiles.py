@@ -131,10 +131,10 @@ def read_profiles(
     sums, squares, detected = (np.zeros((n_clusters, len(var))) for _ in range(3))
     any_negative = False
     for present, member, block in cells.blocks():
-        sums[present] += member @ block
-        squares[present] += member @ block**2
-        detected[present] += member @ (block > 0)
-        any_negative |= bool((block < 0).any())
+        sums[present] += _dense(member @ block)
+        squares[present] += _dense(member @ (block * block))
+        detected[present] += _dense(member @ (block > 0))
+        any_negative |= bool(block.min() < 0)
     means = sums / sizes[:, None]
     variances = (squares - sums * means).clip(min=0) / (sizes[:, None] - 1).clip(min=1)
 
@@ -148,7 +148,7 @@ def read_profiles(
         span = np.maximum(highest - lowest, 2 * np.sqrt(variances.mean(axis=0))).clip(min=1e-30)
         positive = np.zeros_like(means)
         for present, member, block in cells.blocks():
-            positive[present] += member @ (block > lowest + ON * span)
+            positive[present] += member @ (_dense(block) > lowest + ON * span)
         positive /= sizes[:, None]
         levels = (means - lowest) / span
         off = (highest - means) / span >= 1 - OFF
@@ -162,21 +162,29 @@ class _Cells:
     rows: np.ndarray
     clusters: np.ndarray  # per row
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, sp.csr_array, np.ndarray]]:
+    def blocks(self) -> Iterator[tuple[np.ndarray, sp.csr_array, Any]]:
         """Yield some cells' clusters, those by the cells, and the values. Counts become logarithms, and NaN 0."""
         n_blocks = len(self.rows) * self.matrix.shape[1] // DENSE_ENTRIES + 1
-        sample = _dense_copy(take_rows(self.matrix, self.rows[::n_blocks]))
+        sample = _dense(_finite_copy(take_rows(self.matrix, self.rows[::n_blocks])))
         are_counts = sample.min() == 0 and (sample.max() > MOST_LOG or np.array_equal(sample, sample.round()))
         for part, block in row_blocks(self.matrix, self.rows, DENSE_ENTRIES):
-            values = _dense_copy(block)
+            block = _finite_copy(block)
+            if are_counts:
+                values = block.data if sp.issparse(block) else block
+                np.log1p(values.clip(min=0), out=values)
             present, clusters = np.unique(self.clusters[part], return_inverse=True)
-            yield present, members(clusters), np.log1p(values.clip(min=0)) if are_counts else values
+            yield present, members(clusters), block
 
 
-def _dense_copy(block: Any) -> np.ndarray:
-    values = np.array(block.toarray() if sp.issparse(block) else block, float)
+def _finite_copy(block: Any) -> Any:
+    block = sp.csr_array(block, dtype=float, copy=True) if sp.issparse(block) else np.array(block, float)
+    values = block.data if sp.issparse(block) else block
     values[~np.isfinite(values)] = 0
-    return values
+    return block
+
+
+def _dense(table: Any) -> np.ndarray:
+    return np.asarray(table.toarray() if sp.issparse(table) else table)
 
 
 def _gene_columns(adata: AnnData) -> list[str]:

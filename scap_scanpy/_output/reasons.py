@@ -13,7 +13,6 @@ import scipy.sparse as sp
 from anndata import AnnData
 from sklearn.preprocessing import normalize
 
-from scap_scanpy._output.knowledge import stored_signatures
 from scap_scanpy._output.probabilities import Probabilities
 from scap_scanpy._output.profiles import OFF, Profiles, read_profiles
 from scap_scanpy._output.record import Record
@@ -53,7 +52,8 @@ class Reasons:
             raise ValueError(f"`adata` has none of the cells that the run under {key!r} clustered. Pass some of them.")
         clusters = groups.codes.astype(int)
         confidence = np.broadcast_to(np.asarray(adata.obs.get(f"{key}_confidence", np.nan), float), len(clusters))
-        profiles = read_profiles(adata, clusters, record.entry.get("genes", {}), layer, use_raw, gene_symbols)
+        genes: Any = next((run["genes"] for run in record.runs if "genes" in run), {})
+        profiles = read_profiles(adata, clusters, genes, layer, use_raw, gene_symbols)
         return cls(record, probabilities, pd.Index(list(groups.categories)), clusters, confidence, profiles)
 
     @cached_property
@@ -61,7 +61,7 @@ class Reasons:
         """The columns of `summary` that list no genes."""
         rows = np.flatnonzero(self.clusters >= 0)
         by_cluster = pd.Series(self.confidence[rows]).groupby(self.clusters[rows])
-        support = pd.Series(self.record.entry.get("support", np.nan), self.record.names, float)
+        support = pd.Series(self.record.per_cluster("support"), self.record.names, float)[~self.record.spent]
         unmerged = support[~support.index.duplicated(keep=False)]
         columns = {
             "n_cells": by_cluster.size().to_numpy(),
@@ -71,6 +71,12 @@ class Reasons:
             "runner_up": np.array(list(self._runners_up()), object),
         }
         return pd.DataFrame(columns, pd.Index(self.names, name="cluster"))
+
+    def gene_table(self, n_genes: int) -> pd.DataFrame:
+        """The columns of `summary` that list genes."""
+        names = np.empty(0, object) if self.profiles is None else self.profiles.names
+        lists = [[list(names[genes[:n_genes]]) for genes in self.genes(k)] for k in range(len(self.names))]
+        return pd.DataFrame(lists, self.table.index, list(GeneLists._fields))
 
     def genes(self, cluster: int) -> GeneLists:
         """A known cluster is held against its own type, and any other against its runner-up."""
@@ -106,12 +112,12 @@ class Reasons:
     @cached_property
     def _signatures(self) -> pd.DataFrame:
         """Types by all genes, with each type's strongest at 1 or -1. A type that got cells has their present name."""
-        stored = stored_signatures(self.record.entry)
+        stored = self.record.signatures
         if stored.empty or self.profiles is None:
             return pd.DataFrame()
         columns = self.profiles.genes.find(stored.columns)
         weights = np.zeros((len(stored), len(self.profiles.names)))
-        weights[:, columns[columns >= 0]] = normalize(stored.to_numpy(), "max")[:, columns >= 0]
+        weights[:, columns[columns >= 0]] = stored.to_numpy()[:, columns >= 0]
         called = {cell_type: name for name, types in self.record.known.items() for cell_type in types}
         table = pd.DataFrame(weights, [called.get(cell_type, cell_type) for cell_type in stored.index])
         return table[weights.any(axis=1)].groupby(level=0, sort=False).max()
@@ -119,7 +125,7 @@ class Reasons:
     @cached_property
     def _expectations(self) -> pd.DataFrame:
         """The signatures, as what each type should show. A listed marker counts in full, whatever its weight."""
-        from_reference = "matched" in self.record.entry.get("genes", {})
+        from_reference = any("matched" in run.get("genes", {}) for run in self.record.runs)
         return self._signatures if from_reference else np.sign(self._signatures)
 
     @cached_property

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,81 +13,182 @@ import pandas as pd
 from anndata import AnnData
 
 from scap_scanpy._input.groups import members
-from scap_scanpy._input.lookup import is_mudata, is_record, require
+from scap_scanpy._input.lookup import is_record, require, require_cells
+from scap_scanpy._input.parents import ancestors, joined_parents
+from scap_scanpy._output.decisions import Decision, read_decisions
+from scap_scanpy._output.history import History
 from scap_scanpy._output.ids import OF_TWO_RUNS, as_text, id_key
+from scap_scanpy._output.knowledge import stored_parents, stored_signatures, stored_terms
 from scap_scanpy._output.migration import from_version_1
 
 FORMAT_VERSION = 2  # Raise it when an earlier release would misread the record. Adding a field does not need that.
+NUMBERED = re.compile(r"(.*,)?(new_)?\d+'*")  # What a run or a split calls a cluster of no known type.
 
 
 @dataclass(frozen=True)
 class Record:
-    """A stored run, as it applies to the cells that are there now."""
+    """A stored run and its decisions, as they apply to the cells that are there now.
+
+    Its clusters are those of the run, and then the parts of each split.
+    """
 
     entry: Mapping[str, Any]  # uns[key]
     rows: np.ndarray  # per cell, its row of `entry["ids"]`, or -1
     column: pd.Categorical  # obs[key]
+    run_confidence: np.ndarray  # per cell
+    decisions: Sequence[Decision] = ()
 
     @cached_property
+    def history(self) -> History:
+        return History.of(self.entry, self.rows, self.run_confidence, self.decisions)
+
+    @property
     def clusters(self) -> np.ndarray:
-        """Per cell its cluster in the run, or -1 if the run left it out."""
-        return np.append(self.entry["ids"]["cluster"], -1)[self.rows]
+        """Per cell its cluster, or -1 if the run left it out."""
+        return self.history.clusters
+
+    @property
+    def runs(self) -> list[Mapping[str, Any]]:
+        """The entry of the run, and that of each split, which has the same fields."""
+        return [self.entry, *(split.decision.entry for split in self.history.splits)]
+
+    def per_cluster(self, field: str) -> np.ndarray:
+        """Return a field such as `support`, which is NaN where a run did not store it."""
+        return np.concatenate([run.get(field, np.full(len(run["known"]), np.nan)) for run in self.runs])
 
     @cached_property
     def types(self) -> list[str]:
         """Per cluster, its name as the user's knowledge spells it. `restrict_to` adds a prefix to that."""
-        return list(self.entry.get("types", self.entry["clusters"]))
+        parts = [name for run in self.runs[1:] for name in run["new"]]
+        return [*self.entry.get("types", self.entry["clusters"]), *parts]
 
-    def edited(self, column: Any, field: str = "name") -> np.ndarray:
-        """Mark the cells whose name in `column` is not the one that the table has under `field`."""
+    @cached_property
+    def present(self) -> list[str]:
+        """The names that cells have."""
+        return [str(name) for name in self.column.remove_unused_categories().categories]
+
+    @cached_property
+    def by_hand(self) -> np.ndarray:
+        """Mark the cells whose name is neither the run's nor a decision's."""
+        return np.asarray(as_text(self.column) != self.history.names)
+
+    def edited(self, column: Any, field: str) -> np.ndarray:
+        """Mark the cells whose name in `column` is not the one that the table of ids has under `field`."""
         return np.asarray(as_text(column) != np.array([*self.entry["ids"][field], ""], object)[self.rows])
 
     @cached_property
     def codes(self) -> np.ndarray:
         """Per cluster, the category of `column` that is its name now, or -1 if no cell tells.
 
-        That is its cells' commonest name, or its old one if some of them have that and no other cluster took it.
+        That is its own name while some of its cells have it, and otherwise their commonest.
         """
-        n_clusters, n_names = len(self.entry["clusters"]), len(self.column.categories)
-        named = (self.clusters >= 0) & (self.column.codes >= 0)
+        n_clusters, n_names = len(self.types), len(self.column.categories)
+        named = (self.clusters >= 0) & (self.column.codes >= 0) & ~self.history.chosen
         if not named.any():
             return np.full(n_clusters, -1)
         counts = members(self.clusters[named], n_clusters) @ members(self.column.codes[named], n_names + 1).T
         code_of = {str(name): code for code, name in enumerate(self.column.categories)}
-        old = np.array([code_of.get(name, n_names) for name in self.entry["clusters"]])
-        commonest = np.where(counts.sum(axis=1) > 0, np.ravel(counts.argmax(axis=1)), -1)
+        first = [*self.entry["clusters"], *self.types[len(self.entry["clusters"]) :]]
+        codes = np.where(counts.sum(axis=1) > 0, np.ravel(counts.argmax(axis=1)), -1)
         every = np.arange(n_clusters)
-        codes = np.where((counts[every, old] > 0) & ~np.isin(old, commonest), old, commonest)
+        for names in (self.history.cluster_names, first):
+            own = np.array([code_of.get(name, n_names) for name in names])
+            codes = np.where(counts[every, own] > 0, own, codes)
 
         # A subset by name holds a cluster and the few cells that were moved into it. Those do not make a merger.
-        shares = counts[every, codes] / np.maximum(self.entry["sizes"], 1)
-        share_of_owner = np.bincount(old, shares * (codes == old), n_names + 1)
-        return np.where(shares < share_of_owner[codes] / 2, -1, codes)
+        is_own = codes == [code_of.get(name, n_names) for name in self.history.cluster_names]
+        shares = counts[every, codes] / np.maximum(self.per_cluster("sizes"), 1)
+        share_of_owner = np.zeros(n_names + 1)
+        np.maximum.at(share_of_owner, codes[is_own], shares[is_own])
+        return np.where(~is_own & (codes != own) & (shares < share_of_owner[codes] / 2), -1, codes)
 
     @cached_property
     def names(self) -> list[Any]:
-        """Per cluster its name now. Merged ones share a name, and one that no cell names has its old one."""
-        categories = self.column.categories.tolist()
-        taken = {str(categories[code]) for code in self.codes if code >= 0}
-        pairs = zip(self.entry["clusters"], self.codes, strict=True)
-        return [categories[code] if code >= 0 else free_name(old, taken) for old, code in pairs]
+        """Per cluster its name now. Merged ones share a name, and one that no cell names has its last known one."""
+        categories, last = self.column.categories.tolist(), self.history.cluster_names
+        pairs = list(zip(last, self.codes, strict=True))
+        taken = {str(categories[code]) for _, code in pairs if code >= 0}
+        taken -= {name for name, code in pairs if code >= 0 and str(categories[code]) == name}
+        return [categories[code] if code >= 0 else free_name(name, set(taken)) for name, code in pairs]
 
     @cached_property
-    def known(self) -> dict[Any, list[str]]:
-        """Per present name that holds known types, those types."""
-        known: dict[Any, list[str]] = {}
-        for cluster in np.flatnonzero(self.entry["known"]):
-            known.setdefault(self.names[cluster], []).append(self.types[cluster])
-        return known
+    def spent(self) -> np.ndarray:
+        """Mark the clusters of which a split has left nothing."""
+        divided = np.zeros(len(self.types), bool)
+        for split in self.history.splits:
+            divided[: len(split.sources)] |= split.sources
+        return divided & (self.codes < 0)
 
     @cached_property
     def moved(self) -> np.ndarray:
-        """Mark the cells that were given another name than their cluster's, or were put into a cluster from outside."""
+        """Mark the cells that were named by themselves, or have another name than their cluster's."""
         codes, inside = self.column.codes, self.clusters >= 0
-        moved = inside & (codes != self.codes[self.clusters])
+        moved = self.history.chosen | (inside & (codes != self.codes[self.clusters]))
         if not inside.all():
-            moved |= ~inside & np.isin(codes, self.codes) & self.edited(self.column)
+            moved |= ~inside & ((self.history.last >= 0) | (np.isin(codes, self.codes) & self.by_hand))
         return np.asarray(moved & (codes >= 0))
+
+    @cached_property
+    def known(self) -> dict[Any, list[str]]:
+        """Per name that a run's knowledge or a person gave, the known types of its clusters."""
+        given = [name for one in self.decisions for name in np.asarray(one.entry["new"])[one.entry["known"]]]
+        known: dict[Any, list[str]] = {name: [] for name in given if name in self.present or name in self.names}
+        for cluster in np.flatnonzero(self.per_cluster("known")):
+            known.setdefault(self.names[cluster], []).append(self.types[cluster])
+        return known
+
+    def is_type(self, new: np.ndarray, old: np.ndarray) -> np.ndarray:
+        """Mark the `new` names that mean a type: all but the numbered clusters that are among the `old` ones."""
+        numbered = [name for name in pd.unique(old) if NUMBERED.fullmatch(name) and name not in self.known]
+        return np.asarray(~pd.Index(new).isin([*numbered, ""]))
+
+    @cached_property
+    def terms(self) -> dict[str, str]:
+        """Each name's ontology term. It belongs to the name, so a corrected name never keeps that of the wrong one."""
+        pairs = [pair for run in self.runs for pair in stored_terms(run).items()]
+        of_type = dict(pairs)
+        pairs += [(name, of_type.get(kind, "")) for name, kind in zip(self.entry["clusters"], self.types, strict=False)]
+        pairs += [pair for one in self.decisions for pair in zip(one.entry["new"], one.entry["term"], strict=True)]
+        return {name: term for name, term in pairs if term}
+
+    @cached_property
+    def parents(self) -> dict[str, str]:
+        """Each type's broader type, by the run and then by the splits."""
+        parents: dict[str, str] = {}
+        for run in self.runs:
+            parents = self.with_renamed(joined_parents(parents, stored_parents(run)))
+        return parents
+
+    def with_renamed(self, parents: dict[str, str]) -> dict[str, str]:
+        """Add each name that `parents` lacks, under the nearest common ancestor of its clusters' types."""
+        broad = set(parents.values())
+        common: dict[str, list[str]] = {}
+        for name, cell_type in zip(map(str, self.names), self.types, strict=True):
+            if name not in broad:
+                above = [cell_type] * (cell_type in broad) + ancestors(cell_type, parents)
+                common[name] = [one for one in common.get(name, above) if one in above]
+        return joined_parents(parents, {name: above[0] for name, above in common.items() if above})
+
+    @cached_property
+    def signatures(self) -> pd.DataFrame:
+        """Types by genes, with each type's strongest at 1 or -1. The subtypes of a split add their cluster's genes."""
+        table = _scaled(stored_signatures(self.entry))
+        for split in self.history.splits:
+            parts = _scaled(stored_signatures(split.decision.entry))
+            table = table.reindex(columns=table.columns.union(parts.columns, sort=False), fill_value=0.0)
+            inherited = table[table.index.isin(np.array(self.types)[np.flatnonzero(split.sources)])].max().fillna(0)
+            parts = parts.reindex(columns=table.columns, fill_value=0.0)
+            parts = parts.where(parts != 0, inherited, axis=1)
+            table = pd.concat([table.drop(parts.index, errors="ignore"), parts]) if len(parts) else table
+        return table
+
+
+def _scaled(signatures: pd.DataFrame) -> pd.DataFrame:
+    return signatures.div(signatures.abs().max(axis=1), axis=0).fillna(0)
+
+
+def term_key(key: str) -> str:
+    return f"{key}_ontology_term_id"
 
 
 def level_key(key: str, level: int) -> str:
@@ -103,8 +205,7 @@ def free_name(name: str, taken: set[str]) -> str:
 
 def read_entry(adata: AnnData, key: str) -> Mapping[str, Any]:
     """Return `uns[key]`, for what concerns the run as a whole."""
-    if not (isinstance(adata, AnnData) or is_mudata(adata)):
-        raise TypeError(f"`adata` is a {type(adata).__name__}. Pass the AnnData that `sc.tl.scap` has clustered.")
+    require_cells(adata)
     runs = [name for name, entry in adata.uns.items() if is_record(entry)]
     if key not in runs and f"{key}_probabilities" in adata.obsm:
         raise ValueError(
@@ -135,7 +236,8 @@ def read_record(adata: AnnData, key: str) -> Record:
     has_result = ids.notna() | pd.notna(adata.obs.get(f"{key}_confidence"))
     if (has_result & (rows < 0)).any():
         raise ValueError(OF_TWO_RUNS.format(key=key))
-    return Record(entry, rows, pd.Categorical(adata.obs[key]))
+    decisions, confidence = read_decisions(adata, key, rows >= 0)
+    return Record(entry, rows, pd.Categorical(adata.obs[key]), confidence, decisions)
 
 
 def written_levels(adata: AnnData, key: str) -> dict[str, int]:

@@ -20,8 +20,9 @@ from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import Genes
 from scap_scanpy._input.lazy import in_memory
 from scap_scanpy._output.colors import colors_in, completed
+from scap_scanpy._output.knowledge import parents_record, stored_parents, stored_terms, terms_record
 
-FORMAT_VERSION = 1  # Raise it when a stored field changes its meaning. Adding a field does not.
+FORMAT_VERSION = 2  # Raise it when an earlier release would miss something. Version 1 has no parents and no terms.
 RECORD = "scap_reference"
 MAKE = "Make one with `scap_scanpy.make_reference(atlas, labels=...)`."
 FEWEST_GENES = 20  # Fewer shared genes are an error...
@@ -41,6 +42,8 @@ class Reference:
     levels: np.ndarray  # per gene, its mean before the logarithm
     informative: np.ndarray
     colors: dict[str, str]
+    parents: dict[str, str]
+    terms: dict[str, str]  # of the types that have one
 
     def to_anndata(self, cell_names: pd.Index) -> AnnData:
         obs = {"label": self.types, "n_cells": self.sizes, "profile": self.types.codes.astype(np.int32)}
@@ -48,11 +51,16 @@ class Reference:
         var |= {"informative": self.informative}
         if any(self.genes.ids) and self.genes.ids != self.genes.symbols:
             var["ensembl_id"] = np.array(self.genes.ids, object)
+        record = {
+            "format_version": FORMAT_VERSION,
+            "parents": parents_record(self.parents),
+            "terms": terms_record(self.terms),
+        }
         stored = AnnData(
             sp.csr_matrix(self.exemplars.log1p(), dtype=np.float32),
             pd.DataFrame(obs, _unique(cell_names)),
             pd.DataFrame(var, _unique(self.genes.symbols)),
-            {RECORD: {"format_version": FORMAT_VERSION}},
+            {RECORD: record},
             varm={"profiles": np.ascontiguousarray(np.log1p(self.profiles.T), np.float32)},
         )
         if self.colors:
@@ -95,6 +103,8 @@ def read_reference(reference: Any) -> Reference:
         var["level"].to_numpy(),
         var["informative"].to_numpy(bool),
         colors_in(stored, "label"),
+        stored_parents(stored.uns[RECORD]),
+        stored_terms(stored.uns[RECORD]),
     )
 
 

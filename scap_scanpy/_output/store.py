@@ -61,21 +61,22 @@ def store(
     adata: AnnData,
     key: str,
     result: Result,
+    cluster_names: list[str],
     cells: Cells,
-    source: str,
     inputs: Mapping[str, Any],
     levels: bool,
     palette: dict[str, str],
 ) -> None:
-    clusters = cells.named(result.cluster_names)
+    """`inputs` says what the run was given, and goes into `uns[key]` as it is."""
+    clusters = cells.named(cluster_names)
     names = cells.rows_of(adata.obs_names)
     column = cells.column(result.labels, clusters)
     exemplars = _exemplar_column(result.exemplars, names, cells)
     record = _record(result, clusters, names) | dict(inputs)
-    record |= {"source": source, "checksums": checksums(cells.rows_of(exemplars), result.labels)}
+    record["checksums"] = checksums(cells.rows_of(exemplars), result.labels)
     if isinstance(cells, SomeCells):
-        record["types"] = np.array(result.cluster_names, object)
-    by_level, stale, moved = plan_levels(adata, key, level_columns(key, result, cells) if levels else {})
+        record["types"] = np.array(cluster_names, object)
+    by_level, stale, moved = plan_levels(adata, key, level_columns(key, result, cluster_names, cells) if levels else {})
     if by_level:
         record["levels"] = levels_record(by_level, result)
     fields = {"cluster": cells.spread(result.labels, -1), "name": column}
@@ -84,7 +85,7 @@ def store(
     ids, record["ids"] = make_ids(finest.codes, fields, cells.spread(result.exemplars, -1))
     colors = _inherited_colors(adata, key, result, clusters, cells, inputs, palette)
 
-    _write_groups(adata, key, column, colors)  # This makes a view an AnnData of its own.
+    write_groups(adata, key, column, colors)  # This makes a view an AnnData of its own.
     adata.obs[f"{key}_confidence"] = cells.spread(result.confidence, np.nan)
     adata.obs[f"{key}_exemplar"] = exemplars
     adata.obs[id_key(key)] = ids
@@ -99,10 +100,10 @@ def store(
         _drop_stale(adata, name)
     shared = colors_in(adata, key) if colors else {}
     for name, level in by_level.items():
-        _write_groups(adata, name, level, {one: shared[one] for one in level.categories if one in shared})
+        write_groups(adata, name, level, {one: shared[one] for one in level.categories if one in shared})
 
 
-def _write_groups(adata: AnnData, key: str, column: pd.Categorical, colors: dict[str, str]) -> None:
+def write_groups(adata: AnnData, key: str, column: pd.Categorical, colors: dict[str, str]) -> None:
     changed = key not in adata.obs or not _same_groups(adata.obs[key].array, column)
     adata.obs[key] = column
     if changed:
@@ -134,6 +135,7 @@ def _record(result: Result, clusters: list[str], names: pd.Index) -> dict[str, A
         "clusters": np.array(clusters, object),
         "known": np.array([name is not None for name in result.names]),
         "sizes": np.bincount(result.labels, minlength=len(clusters)),
+        "n_labelled": int(result.given.sum()),
         "support": np.asarray(result.support, float),
         "representatives": np.array(names[result.representatives], object),
         "worth_labelling": np.array(names[result.worth_labelling(N_SUGGESTIONS)], object),

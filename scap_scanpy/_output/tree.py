@@ -36,7 +36,8 @@ def read_tree(adata: AnnData, key: str) -> Tree:
     default = int(record.entry["levels"]["default"]) if "levels" in record.entry else 1
     columns = {level: pd.Categorical(adata.obs[name]) for name, level in written_levels(adata, key).items()}
     codes = {level: column.codes for level, column in columns.items()} | {default: clusters}
-    cells = pd.DataFrame(dict(sorted(codes.items()))).assign(moved=record.moved)[drawn]
+    is_part = record.clusters >= len(record.entry["clusters"])  # The finer levels know nothing of a split.
+    cells = pd.DataFrame(dict(sorted(codes.items()))).assign(moved=record.moved | is_part)[drawn]
     leaves = cells.value_counts().reset_index(name="size")
     names = {level: [*map(str, column.categories), ""] for level, column in columns.items()}
     names[default] = [*map(str, record.names), *map(str, record.column.categories)]
@@ -55,15 +56,15 @@ def read_tree(adata: AnnData, key: str) -> Tree:
         leaves[level] = nodes
 
     n_names = len(record.column.categories)
-    support = np.append(record.entry["support"], np.full(n_names, np.nan))
-    known = np.append(record.entry["known"], np.zeros(n_names, bool))
+    is_merged = pd.Index(record.codes).duplicated(keep=False)
+    support = np.append(np.where(is_merged, np.nan, record.per_cluster("support")), np.full(n_names, np.nan))
+    known = np.array([name in record.known for name in (*record.names, *record.column.categories)])
     return Tree(leaves, sizes.reset_index(drop=True), default, names, support, known)
 
 
 def _present_clusters(record: Record) -> np.ndarray:
-    """Return per cell the cluster that it is in now, or -1. Names that no cluster has are numbered after them."""
+    """Return per cell the first cluster that has its name, or -1. Names that none has are numbered after them."""
     column = record.column
     of_name = len(record.codes) + np.arange(len(column.categories) + 1)
     of_name[record.codes[::-1]] = np.arange(len(record.codes))[::-1]
-    clusters = np.where(record.moved, of_name[column.codes], record.clusters)
-    return np.where(column.codes >= 0, clusters, -1)
+    return np.where((column.codes >= 0) & (record.moved | (record.clusters >= 0)), of_name[column.codes], -1)

@@ -18,7 +18,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import offset_copy
 
 from scap_scanpy._input.lookup import require
-from scap_scanpy._output.probabilities import read_probabilities
+from scap_scanpy._output.columns import read_names
 from scap_scanpy._output.profiles import Profiles
 from scap_scanpy._output.reasons import N_LISTED, GeneLists, Reasons, gene_count
 from scap_scanpy._plots.figure import finish, shortened
@@ -60,7 +60,7 @@ def scap_evidence(
     adata : AnnData or MuData
         Cells that `sc.tl.scap` has clustered, or a subset of them.
     key : str, default "scap"
-        The `key_added` of that run.
+        The `key_added` of that run, or any other `obs` column of names, such as "leiden".
     groups : str or list of str, optional
         Draw only these clusters, and the runner-up of each.
     n_genes : int, optional
@@ -75,9 +75,19 @@ def scap_evidence(
         Where to draw. As with `sc.pl.dotplot`, new axes take its place. By default the figure grows with the number
         of clusters and genes, up to 30 inches. A warning says when its text is too small to read.
     """
-    reasons = Reasons.of(adata, key, read_probabilities(adata, key), layer, use_raw, gene_symbols)
+    reasons = Reasons.of(adata, key, read_names(adata, key), layer, use_raw, gene_symbols)
     if reasons.profiles is None:
         raise ValueError("`adata.X` is empty, so there are no genes to draw. Pass `layer`, if one holds them.")
+    if (dots := draw_evidence(reasons, groups, n_genes, ax)) is None:
+        raise ValueError(
+            f"No gene speaks for or against any cluster of obs[{key!r}], so there is nothing to draw. "
+            "Pass cells of several clusters, or the `layer` that holds their expression."
+        )
+    return finish(dots, "scap_evidence", show, save)
+
+
+def draw_evidence(reasons: Reasons, groups: Any = None, n_genes: Any = None, ax: Axes | None = None) -> Axes | None:
+    """Return the axes of the dots, or None if there is no gene to draw."""
     rows = _row_order(reasons.table, groups)
     few = len(rows) <= MANY
     n_genes = (3 if few else 2) if n_genes is None else gene_count(n_genes)
@@ -85,11 +95,8 @@ def scap_evidence(
     lists = [own._replace(genes_for=own.genes_for[: max(N_LISTED, n_genes)]) for own in lists]
     table = reasons.table.iloc[rows]
     columns = _column_order(lists, table["known"].tolist(), n_genes)
-    if not len(columns):
-        raise ValueError(
-            f"No gene speaks for or against any cluster of obs[{key!r}], so there is nothing to draw. "
-            "Pass cells of several clusters, or the `layer` that holds their expression."
-        )
+    if reasons.profiles is None or not len(columns):
+        return None
     names = _row_names(table)
     genes = [shortened(name, LONGEST_GENE) for name in reasons.profiles.names[columns]]
 
@@ -102,7 +109,7 @@ def scap_evidence(
         warnings.warn(
             f"With {len(rows):,} clusters and {len(genes):,} genes the figure is too crowded to read. Pass a few "
             f"clusters as `groups`, such as groups={table.index[:2].tolist()}, or a lower `n_genes` or a larger `ax`.",
-            stacklevel=2,
+            stacklevel=3,
         )
     ax = _draw_dots(ax, reasons.profiles, rows, columns, pitch)
     _draw_boxes(ax, lists, columns)
@@ -115,7 +122,7 @@ def scap_evidence(
         label.set(fontweight="bold" if known else "normal")
     _write_figures(ax, table, font)
     _draw_legend(ax, pitch, font)
-    return finish(ax, "scap_evidence", show, save)
+    return ax
 
 
 def _row_order(table: pd.DataFrame, groups: Any) -> list[int]:
@@ -206,7 +213,7 @@ def _draw_boxes(ax: Axes, lists: list[GeneLists], columns: np.ndarray) -> None:
 def _write_figures(ax: Axes, table: pd.DataFrame, font: float) -> None:
     """Write each cluster's size and confidence to the right of its row."""
     sizes = [f"{size:,}" for size in table["n_cells"]]
-    confidences = [f"{confidence:.2f}" for confidence in table["confidence"]]
+    confidences = ["" if np.isnan(confidence) else f"{confidence:.2f}" for confidence in table["confidence"]]
     for head, texts, ems in (("cells", sizes, 4.5), ("conf.", confidences, 8)):
         for y, text in [(-0.5, head), *zip(np.arange(len(texts)) + 0.5, texts, strict=True)]:
             style: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": font, "annotation_clip": False}

@@ -9,16 +9,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba_array
-from matplotlib.lines import Line2D
 
-from scap_scanpy._input.lookup import require, rows_named
-from scap_scanpy._output.colors import palette_of
+from scap_scanpy._input.lookup import rows_named
 from scap_scanpy._output.record import read_entry
-from scap_scanpy._plots.figure import finish
-
-LEGEND_ROWS = 20
-LEGEND_COLUMNS = 3  # A longer legend would dwarf the plot, so it is left out.
+from scap_scanpy._plots.embedding import cell_colors, draw_cells, read_embedding
+from scap_scanpy._plots.figure import draw_legend, finish
 
 
 def scap_exemplars(
@@ -55,35 +50,20 @@ def scap_exemplars(
         raise ValueError(f"`max_arrows` is {max_arrows!r}. Pass a whole number, 0 or more.")
     if lost := [column for column in (key, f"{key}_exemplar") if column not in adata.obs]:
         raise ValueError(f"`key` names {key!r}, but `adata.obs` no longer has {lost}. Run `sc.tl.scap` again.")
-    embedding = _embedding(adata, basis)
-    groups, chosen = pd.Categorical(adata.obs[key]), pd.Categorical(adata.obs[f"{key}_exemplar"])
+    embedding = read_embedding(adata, basis)
+    chosen = pd.Categorical(adata.obs[f"{key}_exemplar"])
     exemplars = np.r_[rows_named(adata, chosen.categories), -1][chosen.codes]
     stars = rows_named(adata, record["representatives"])
     stars = stars[stars >= 0]
-    palette = palette_of(adata, key)
-    colors = to_rgba_array([*(palette[str(name)] for name in groups.categories), "lightgray"])[groups.codes]
+    colors, entries = cell_colors(adata, key)
 
     ax = ax or plt.subplots()[1]
-    ax.scatter(*embedding.T, c=colors, s=min(20, 12_000 / adata.n_obs**0.95), linewidths=0, rasterized=True)
+    draw_cells(ax, embedding, basis, c=colors)
     _draw_arrows(ax, embedding, exemplars, colors, max_arrows)
     ax.scatter(*embedding[stars].T, c="white", marker="*", s=170, edgecolors="black", linewidths=1, zorder=3)
-    axis = basis.removeprefix("X_").upper()
-    ax.set(xticks=[], yticks=[])
-    ax.set_xlabel(f"{axis}1", parse_math=False)
-    ax.set_ylabel(f"{axis}2", parse_math=False)
     ax.set_title(key, parse_math=False)
-    _draw_legend(ax, list(palette), list(palette.values()))
+    draw_legend(ax, entries, "center left")
     return finish(ax, "scap_exemplars", show, save)
-
-
-def _embedding(adata: AnnData, basis: str) -> np.ndarray:
-    name = f"X_{basis}" if basis not in adata.obsm and f"X_{basis}" in adata.obsm else basis
-    require("basis", name, adata.obsm, "the embeddings in `adata.obsm`")
-    table = adata.obsm[name]
-    first = int(name.removeprefix("X_") == "diffmap")  # Its first component is the steady state.
-    if table.ndim != 2 or table.shape[1] < first + 2:
-        raise ValueError(f"`basis` names {name!r}, of shape {table.shape}. Pass an embedding with two dimensions.")
-    return np.asarray(getattr(table, "iloc", table)[:, first : first + 2], float)
 
 
 def _draw_arrows(ax: Axes, embedding: np.ndarray, exemplars: np.ndarray, colors: np.ndarray, limit: int) -> None:
@@ -102,16 +82,3 @@ def _draw_arrows(ax: Axes, embedding: np.ndarray, exemplars: np.ndarray, colors:
             headwidth=5,
             minlength=0,
         )
-
-
-def _draw_legend(ax: Axes, names: list[str], palette: list[str]) -> None:
-    columns = -(-len(names) // LEGEND_ROWS)
-    if columns > LEGEND_COLUMNS:
-        return
-    dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in palette]
-    # The names go in afterwards: matplotlib would drop one that starts with "_", and parse one with "$".
-    legend = ax.legend(
-        dots, ["?"] * len(dots), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, ncols=columns
-    )
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=name, parse_math=False)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 import scanpy as sc
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 FORMATS = (".pdf", ".png", ".svg")
+LEGEND_ROWS = 20
+LEGEND_COLUMNS = 3  # A longer legend would dwarf the plot, so it is left out.
 
 
 def finish(ax: Axes, name: str, show: bool | None, save: bool | str | None) -> Axes | None:
@@ -25,6 +30,23 @@ def finish(ax: Axes, name: str, show: bool | None, save: bool | str | None) -> A
         plt.show()
         return None
     return ax
+
+
+def draw_legend(
+    ax: Axes, entries: Sequence[tuple[str, Artist]], loc: Literal["upper left", "center left"], **style: Any
+) -> None:
+    """Draw it to the right of the axes."""
+    columns = -(-len(entries) // LEGEND_ROWS)
+    if columns > LEGEND_COLUMNS:
+        return
+    # The names go in afterwards: matplotlib would drop one that starts with "_", and parse one with "$".
+    anchor = (1.02, 1 if loc == "upper left" else 0.5)
+    handles = [handle for _, handle in entries]
+    legend = ax.legend(
+        handles, ["?"] * len(handles), loc=loc, bbox_to_anchor=anchor, frameon=False, ncols=columns, **style
+    )
+    for text, (name, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=name, parse_math=False)
 
 
 def shortened(name: str, longest: int) -> str:

@@ -102,8 +102,8 @@ def test_what_is_no_whole_reference_is_refused(atlas, query, reference, tmp_path
     assert_refused(query, "is a dict", reference={"B": ["Gene0"]})
     del reference.var["variance"]
     assert_refused(query, r"has lost var\['variance'\]", reference=reference)
-    reference.uns["scap_reference"]["format_version"] = 2
-    assert_refused(query, "newer format version 2", reference=reference)
+    reference.uns["scap_reference"]["format_version"] += 1
+    assert_refused(query, "newer format version 3", reference=reference)
 
 
 def test_an_atlas_without_labels_is_refused(atlas):

@@ -1,3 +1,5 @@
+from functools import partial, update_wrapper
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -8,7 +10,9 @@ from matplotlib.quiver import Quiver
 
 import scap_scanpy
 
-every_plot = pytest.mark.parametrize("plot", [getattr(scap_scanpy.pl, name) for name in scap_scanpy.pl.__all__])
+PLOTS = {name: getattr(scap_scanpy.pl, name) for name in scap_scanpy.pl.__all__}
+PLOTS["scap_composition"] = update_wrapper(partial(sc.pl.scap_composition, sample_key="kind"), sc.pl.scap_composition)
+every_plot = pytest.mark.parametrize("plot", PLOTS.values(), ids=PLOTS)
 
 
 @pytest.fixture
