@@ -83,7 +83,7 @@ class Genes:
                 return stem if number.isdigit() else ""
             return stem if number == "1" and f"{stem}{separator}2" not in present else ""
 
-        return [original(symbol) for symbol in self.symbols]
+        return [original(symbol) if separator in symbol else "" for symbol in self.symbols]
 
     def find(self, names: Iterable[str]) -> np.ndarray:
         return np.array([self.column(name) for name in names], int)
@@ -165,5 +165,7 @@ def _id_in(name: str) -> str:
 
 def _plain(name: str) -> str:
     """R writes a dot for a hyphen, as in HLA.DRA. A hyphen at the end is a sign."""
-    name = (_id_in(name) or name.strip()).casefold()
+    name = name.strip().casefold()
+    if name.startswith("ens") and ENSEMBL.fullmatch(name):
+        return name.partition(".")[0]
     return name[:-1].replace("-", ".") + name[-1:]

@@ -9,11 +9,14 @@ from difflib import get_close_matches
 from functools import cache, cached_property
 from importlib.resources import files
 
+import numpy as np
+
 from scap_scanpy._input.gene_names import ENSEMBL, Genes
 
 SPECIES = ("human", "mouse")
 GREEK = re.compile("alpha|beta|gamma|delta|epsilon")
 LETTERS = str.maketrans("\u03b1\u03b2\u03b3\u03b4\u03b5\u03b6", "abgdez")  # the Greek letters from alpha to zeta
+PUNCTUATION = re.compile(r"[-\s._/]+(?=\w)")
 ISOFORM = re.compile(r"CD45R[ABCO]?|B220", re.I)
 DATE = re.compile(
     r"\d\d?-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)|(mar|sep|oct|dec)-\d\d|\d{4}-\d\d-\d\d.*", re.I
@@ -32,6 +35,7 @@ class KnownGenes:
         return self.meanings.get(_key(name))
 
 
+@cache
 def data_rows(name: str) -> list[dict[str, str]]:
     text = (files("scap_scanpy") / "data" / name).read_text(encoding="utf-8")
     return list(csv.DictReader(text.splitlines(), delimiter="\t"))
@@ -85,6 +89,8 @@ class GeneFinder:
         """One name may stand for several genes, as CD3 does."""
         if (column := self.genes.column(name)) >= 0:
             return [column]
+        if name.casefold() in self._unmeasured:
+            return []
         known = known_genes(self.species)
         columns = [self._first_column(known.spellings[symbol]) for symbol in known.symbols(name) or []]
         return sorted(set(columns) - {-1})
@@ -97,7 +103,7 @@ class GeneFinder:
         if symbols:
             return "probably filtered out, or not measured"
         if symbols is not None:
-            return f"of another species, with no {self.species} orthologue"
+            return f"of another species, and no {self.species} orthologue is known"
         if ISOFORM.fullmatch(name):
             return "an isoform of PTPRC, which counts of genes do not show"
         if DATE.fullmatch(name):
@@ -106,15 +112,16 @@ class GeneFinder:
             return "the cells have only Ensembl ids: add a `var` column of symbols, as from BioMart"
         if ENSEMBL.fullmatch(name) and not any(self.genes.ids):
             return "an Ensembl id, and the cells have only symbols"
-        return f"unknown: the nearest name is {nearest!r}" if (nearest := self._nearest(name)) else "unknown"
+        nearest = self._nearest(name)
+        return f"no gene here is called so: the nearest name is {nearest!r}" if nearest else "no gene here is called so"
 
     def _first_column(self, names: list[str]) -> int:
         return next((column for column in map(self.genes.column, names) if column >= 0), -1)
 
     @cached_property
     def _unmeasured(self) -> set[str]:
-        measured = set(self.genes.order.tolist())
-        return {symbol.casefold() for column, symbol in enumerate(self.genes.symbols) if column not in measured}
+        columns = np.setdiff1d(np.arange(len(self.genes.symbols)), self.genes.order)
+        return {self.genes.symbols[column].casefold() for column in columns}
 
     def _nearest(self, name: str) -> str:
         """Only names with the same first letter are compared, which is quick."""
@@ -129,7 +136,13 @@ def _names(cell: str) -> list[str]:
 
 def _key(name: str) -> str:
     """Ignore letter case, an id's version, punctuation within the name, and how a Greek letter is written."""
-    if found := ENSEMBL.fullmatch(name):
-        return found[1].casefold()
-    latin = GREEK.sub(lambda word: word[0][0], name.casefold()).translate(LETTERS)
-    return re.sub(r"[-\s._/]+(?=\w)", "", latin)
+    key = GREEK.sub(_initial, name.casefold())
+    if key.isascii() and key.isalnum():
+        return key
+    if found := ENSEMBL.fullmatch(key):
+        return found[1]
+    return PUNCTUATION.sub("", key.translate(LETTERS))
+
+
+def _initial(word: re.Match[str]) -> str:
+    return word[0][0]

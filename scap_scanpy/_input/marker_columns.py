@@ -3,34 +3,31 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import scanpy as sc
 
 from scap_scanpy._input.gene_names import ENSEMBL, listed
-from scap_scanpy._input.marker_entries import IsGene, is_all_genes, is_blank
+from scap_scanpy._input.marker_entries import IsGene, holds_genes, is_blank
+from scap_scanpy._input.marker_headers import (
+    ABSENT,
+    DETAILS,
+    FOLD_CHANGE,
+    GENE,
+    HARMLESS,
+    P_VALUE,
+    SCORE,
+    SIGN,
+    TYPE,
+    is_heading,
+    is_unheaded,
+    stem,
+)
 
 MOST_RANKED = 50  # Genes of a type that are taken from a table of test results, which may list every gene.
 N_SAMPLED = 200  # Cells that show whether a column holds genes.
 FEW_WORDS = 5  # A column with more distinct words describes its rows, and does not sort them into kinds.
-
-# Patterns for headings, in lower case and without punctuation, with the likelier first.
-TYPE = ("cellname", "(cl)?celltype", "type|cell", "group", "cluster", "label|annotation|population", "source")
-GENE = ("(official)?(gene)?symbol(more1)?", "gene(name)?", "names", "marker(gene)?", "feature|protein|target")
-ABSENT = ("(neg(ative)?|absent)(marker|gene)*|genesymbolmore2",)
-SIGN = ("sign|direction|weight",)
-SCORE = ("z?score|stat",)
-FOLD_CHANGE = ("(avg|mean)?(log2?|l2?)?(fc|foldchange)",)
-P_VALUE = ("p(val(ue)?)?", "p(val(ue)?)?adj(usted)?|fdr|qval(ue)?")
-HARMLESS = ("strand|canonical(marker)?|human|mouse|pct.*|(sensitivity|specificity).*",)
-DETAILS = {
-    "parent": ("parent",),
-    "ontology_term_id": ("(celltype)?ontologytermid|cellontologyid|clid",),
-    "tissue": ("tissue(type)?|organ|uberontissue",),
-    "species": ("species(type)?|organism",),
-}
 
 # Patterns for values.
 UP = re.compile(r"\++|(pos(itive)?|up(.?regulated)?|present)( markers?)?", re.I)
@@ -53,20 +50,10 @@ class Columns:
         return next(map(self.take, matches), None)
 
 
-def is_heading(heading: Any, patterns: tuple[str, ...]) -> bool:
-    plain = re.sub(r"[\W_]", "", str(heading)).casefold()
-    return any(re.fullmatch(f"({pattern})s?", plain) for pattern in patterns)
-
-
-def stem(heading: Any) -> str:
-    """What is left of a heading without its number: "marker" of "marker 2", and nothing of "Unnamed: 2"."""
-    return re.sub(r"^unnamed|[\W\d_]", "", str(heading).casefold())
-
-
 def gene_share(column: pd.Series, is_gene: IsGene) -> float:
     cells = column.dropna()
     sample = cells.iloc[:: len(cells) // N_SAMPLED + 1]
-    return sum(is_all_genes(cell, is_gene) for cell in sample) / max(len(sample), 1)
+    return sum(holds_genes(cell, is_gene) for cell in sample) / max(len(sample), 1)
 
 
 def numbers(column: pd.Series) -> pd.Series | None:
@@ -92,7 +79,13 @@ def long_rows(table: pd.DataFrame, is_gene: IsGene) -> tuple[pd.DataFrame, list[
     details = {
         name: column for name, heading in DETAILS.items() if (column := columns.take_headed(heading)) is not None
     }
-    types, genes = _types_and_genes(columns, is_gene, table)
+    types = columns.take_headed(TYPE)
+    genes = _gene_columns(columns, table, is_gene, may_be_first=types is not None)
+    if types is None and genes:
+        types = _type_column(columns, table, genes)
+    if types is None or not genes:
+        raise _unclear(table)
+    _require_aligned(table, types, is_gene)
 
     rows = pd.DataFrame({"cell_type": types, **details})
     rows["sign"] = 1 if signs is None else np.sign(_required_numbers(signs).fillna(1))
@@ -111,39 +104,45 @@ def long_rows(table: pd.DataFrame, is_gene: IsGene) -> tuple[pd.DataFrame, list[
     return pd.concat(parts).sort_index(kind="stable"), doubts
 
 
-def _types_and_genes(columns: Columns, is_gene: IsGene, table: pd.DataFrame) -> tuple[pd.Series, list[pd.Series]]:
-    """Where a heading is unknown, the values must leave only one choice."""
-    first = columns.left[0] if columns.left else None
-    types = columns.take_headed(TYPE)
+def _gene_columns(columns: Columns, table: pd.DataFrame, is_gene: IsGene, may_be_first: bool) -> list[pd.Series]:
+    """A row's genes may run on over several columns, which have no heading or a numbered one.
+
+    With no known heading, all the columns that hold genes must be such a run. Otherwise return none.
+    """
     headed = columns.take_headed(GENE)
     holding = [column for column in columns.left if gene_share(column, is_gene) > 0]
-    if headed is not None:  # A row's genes may run on to the right, under no heading or a numbered one.
-        to_the_right = list(table.columns)[list(table.columns).index(headed.name) :]
-        more = [
-            column for column in holding if column.name in to_the_right and stem(column.name) in ("", stem(headed.name))
-        ]
-        genes = [headed, *map(columns.take, more)]
-    else:
-        genes = [column for column in holding if types is not None or column is not first] or holding
-        if len({stem(column.name) for column in genes}) != 1 or is_gene(str(genes[0].name)):
-            raise _unclear(table)
-        genes = [columns.take(column) for column in genes]
-    if types is not None:
-        return types, genes
+    if headed is not None:
+        headings = list(table.columns)
+        to_the_right = headings[headings.index(headed.name) :]
+        run = [one for one in holding if one.name in to_the_right and stem(one.name) in ("", stem(headed.name))]
+        return [headed, *map(columns.take, run)]
+    if not may_be_first and len(holding) > 1 and holding[0] is columns.left[0]:
+        holding = holding[1:]  # Types may be called after genes.
+    is_run = len({stem(column.name) for column in holding}) == 1
+    lacks_header = any(is_gene(str(column.name)) for column in holding)
+    return [columns.take(column) for column in holding] if is_run and not lacks_header else []
+
+
+def _type_column(columns: Columns, table: pd.DataFrame, genes: list[pd.Series]) -> pd.Series | None:
+    """With no known heading, the types are the names of the rows, or else the only column that could hold them."""
     others = [column for column in columns.left if not _is_fractional(column)]
-    if (
-        others
-        and others[0] is first
-        and first.dtype.kind == "O"
-        and not stem(first.name)
-        and not gene_share(first, is_gene) > 0.5
-    ):
-        return columns.take(first), genes  # the index, or a first column with no heading
-    if len(others) == 1 and stem(others[0].name):
-        repeats = others[0].astype(str).duplicated().any()
-        if repeats or (others[0] is first and (headed is not None or len(genes) > 1)):
-            return columns.take(others[0]), genes
-    raise _unclear(table)
+    if not others:
+        return None
+    is_first = others[0].name == table.columns[0]
+    repeats = others[0].astype(str).duplicated().any()
+    names_rows = is_first and is_unheaded(others[0]) and len(genes) > 1
+    heads_lists = is_first and (is_heading(genes[0].name, GENE) or len(genes) > 1)
+    return columns.take(others[0]) if names_rows or (len(others) == 1 and (repeats or heads_lists)) else None
+
+
+def _require_aligned(table: pd.DataFrame, types: pd.Series, is_gene: IsGene) -> None:
+    """Where rows are longer than the header, pandas makes an index of their start, and genes land under the types."""
+    first = table.iloc[:, 0]
+    if first.name == "" and gene_share(types, is_gene) > max(gene_share(first, is_gene), 0.5):
+        raise ValueError(
+            f"`markers` has genes in its column {types.name!r}, as when rows have more fields than the header. Give "
+            "each gene a row, or put quotes around a list of genes."
+        )
 
 
 def _unclear(table: pd.DataFrame) -> ValueError:

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from scap_scanpy._input.builtin import builtin_table
-from scap_scanpy._input.marker_columns import DETAILS
 from scap_scanpy._input.marker_entries import FORM, IsGene
 from scap_scanpy._input.marker_files import is_file_name
+from scap_scanpy._input.marker_headers import DETAILS
 from scap_scanpy._input.marker_tables import long_table
 
 BUILTIN = "builtin"

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
@@ -58,6 +59,12 @@ def test_the_species_is_told_from_the_genes_in_any_letter_case(respell):
 def test_a_missing_gene_is_not_replaced_by_its_paralogue():
     with pytest.warns(UserWarning, match="'Ins1'"):
         assert lists_in(["Ins2", "Iapp"], {"beta": ["Ins1", "Iapp"]}) == {"beta": {"Iapp": 1}}
+
+
+def test_a_name_that_is_zero_in_every_cell_still_means_itself():
+    genes = Genes.of(pd.DataFrame(index=["CD56", "NCAM1"])).only(np.array([False, True]))
+    assert GeneFinder(genes).columns("CD56") == []
+    assert "zero in every cell" in GeneFinder(genes).why_missing("CD56")
 
 
 def test_each_translation_is_logged(monkeypatch):

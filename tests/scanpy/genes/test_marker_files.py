@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from scap_scanpy import read_markers
-from scap_scanpy._input.marker_tables import MOST_TYPES
+from scap_scanpy._input.marker_entries import MOST_TYPES
 from tests.scanpy.cells import assert_refused, no_warning
 from tests.scanpy.genes.tissue import MARKERS, found_in, lists_in, names, truth
 
@@ -46,6 +46,7 @@ TEXTS = {
     "numbered.csv": "Lineage,marker 1,marker 2,marker 3,marker 4\nB,MS4A1,CD79A\nCD4 T,CD3D,IL7R,CD8A-,NKG7-\n",
     "running_on.csv": "type,markers,,,\nB,MS4A1,CD79A,,\nCD4 T,CD3D,IL7R,CD8A-,NKG7-\n",
     "by_column.csv": "My markers,\nB,CD4 T\nMS4A1,CD3D\nCD79A,IL7R\n,CD8A-\n,NKG7-\n",
+    "by_column_with_row_numbers.csv": ",B,CD4 T\n0,MS4A1,CD3D\n1,CD79A,IL7R\n2,,CD8A-\n3,,NKG7-\n",
     "gates.csv": ",MS4A1,CD79A,CD3D,IL7R,CD8A,NKG7\nB,+,++,,,,\nCD4 T,,,+,+,-,-\n",
     "matrix.csv": CLEAN.pivot(index="gene", columns="cell_type", values="sign").to_csv(),
     "sets.gmt": "".join("\t".join([name, "PTPRC", *genes]) + "\n\n" for name, genes in LISTS.items()),
@@ -94,6 +95,9 @@ def test_a_table_gives_the_clean_table(table):
         ("no_header.csv", "B,MS4A1\nB,CD79A\nT,CD3D\nT,CD3E\n", "header of 'cell_type'"),
         ("rows_with_no_header.csv", "B,MS4A1,CD79A\nT,CD3D,CD3E\nNK,GNLY,NKG7\n", "header of 'cell_type'"),
         ("on_and_off.csv", "type,on,off\nB,MS4A1,CD3D\nT,CD3D,MS4A1\n", "header of 'cell_type'"),
+        ("unquoted.csv", "type,markers\nB,MS4A1,CD79A\nT,CD3D,CD3E\n", "more fields"),
+        ("unquoted_and_numbered.csv", "cluster,markers\n0,MS4A1,CD79A\n1,CD3D,CD3E\n", "more fields"),
+        ("ragged.csv", "type,markers\nB,MS4A1\nT,CD3D,CD3E\n", "more fields"),
         ("merged_cells.csv", "type,gene\nB,MS4A1\n,CD79A\n", "merged cells"),
         ("odd_number.csv", "type,gene,log2FC\nB,MS4A1,n.d.\n", "'n.d.' in its column 'log2FC'"),
         ("utf16.tsv", PLAIN.encode("utf-16"), "UTF-8"),
@@ -150,6 +154,20 @@ def test_the_genes_of_a_test_are_ranked_by_significance_before_fold_change():
 def test_numbered_clusters_keep_their_names_beside_empty_rows():
     table = pd.read_csv(io.StringIO("gene,leiden\nMS4A1,0\n,\nCD3D,2\nCD3E,2\n"))
     assert list(read_markers(table)["cell_type"]) == ["0", "2", "2"]
+
+
+def test_numbered_clusters_keep_their_names_in_the_index_of_a_matrix(tmp_path):
+    matrix = pd.DataFrame({"MS4A1": [1, 0], "CD3D": [0, 1]}, [3, 7])
+    matrix.to_csv(tmp_path / "matrix.csv")
+    assert rows_of(matrix) == rows_of(tmp_path / "matrix.csv") == [("3", "MS4A1", 1), ("7", "CD3D", 1)]
+
+
+def test_types_may_be_called_after_genes():
+    table = pd.DataFrame({"subclass": ["Sst", "Sst", "Vip"], "mgi": ["Sst", "Lhx6", "Vip"]})
+    wanted = [("Sst", "Lhx6", 1), ("Sst", "Sst", 1), ("Vip", "Vip", 1)]
+    assert rows_of(table.set_axis(["type", "gene"], axis=1)) == wanted
+    assert rows_of(pd.concat([table, table])) == wanted
+    assert rows_of(pd.DataFrame({"Sst": ["Sst", "Lhx6"], "Vip": ["Vip", None]})) == wanted
 
 
 def test_a_gene_that_became_a_date_is_explained():
