@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, product
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -100,13 +100,15 @@ class Genes:
         anndata renames a copy "X-1", which has the same claim to the name as "X". R renames it "X.1", but so are
         alleles written, as in CD45.1, so that stands in only where "X" is missing.
         """
-        exact: dict[str, int] = {}
         ranks = [(self.symbols, self._originals("-")), (self.ids,), (self.var_names,), (self._originals("."),)]
+        order = self.order.tolist()
+        exact: dict[str, int] = {}
         for equals in ranks:
-            for column, own in product(self.order.tolist(), equals):
-                if own[column]:
-                    exact.setdefault(own[column], column)
-        return exact, {_plain(name): column for name, column in reversed(exact.items())}
+            for column in order:
+                for own in equals:
+                    if own[column] and own[column] not in exact:
+                        exact[own[column]] = column
+        return exact, {_plain(name): exact[name] for name in reversed(exact)}
 
     def shared_with(self, other: Genes) -> tuple[np.ndarray, np.ndarray]:
         """Return the columns here and there of the genes that both have, each once. Ids go before symbols."""
@@ -166,6 +168,6 @@ def _id_in(name: str) -> str:
 def _plain(name: str) -> str:
     """R writes a dot for a hyphen, as in HLA.DRA. A hyphen at the end is a sign."""
     name = name.strip().casefold()
-    if name.startswith("ens") and ENSEMBL.fullmatch(name):
+    if "." in name and ENSEMBL.fullmatch(name):
         return name.partition(".")[0]
-    return name[:-1].replace("-", ".") + name[-1:]
+    return name[:-1].replace("-", ".") + name[-1] if "-" in name else name

@@ -27,12 +27,33 @@ DATE = re.compile(
 class KnownGenes:
     """The genes of one species that are in data/genes.tsv."""
 
-    spellings: dict[str, list[str]]  # from a symbol to all that the same gene may be called: symbol, id, other symbols
-    meanings: dict[str, list[str]]  # from the key of any name to the symbols that it stands for, which may be none
+    species: str
 
     def symbols(self, name: str) -> list[str] | None:
-        """Return the genes that a name stands for in this species, or None if the name is unknown."""
-        return self.meanings.get(_key(name))
+        """Return the genes that a name stands for in this species, which may be none, or None if it is unknown."""
+        return self._meanings.get(_key(name))
+
+    @cached_property
+    def spellings(self) -> dict[str, list[str]]:
+        """From a symbol to all that the same gene may be called: that symbol, its id, and its other symbols."""
+        spellings: dict[str, list[str]] = {}
+        for row in data_rows("genes.tsv"):
+            if symbol := row[self.species]:
+                spellings.setdefault(symbol, [symbol, row[f"{self.species}_id"]]).extend(_names(row["other_symbols"]))
+        return spellings
+
+    @cached_property
+    def _meanings(self) -> dict[str, list[str]]:
+        """A name is first a symbol or id of this species, then of the other, then a former symbol, then a protein."""
+        (other,) = set(SPECIES) - {self.species}
+        meanings: dict[str, list[str]] = {}
+        for column in ("proteins", "other_symbols", other, f"{other}_id", self.species, f"{self.species}_id"):
+            stands_for: dict[str, list[str]] = {}
+            for row in data_rows("genes.tsv"):
+                for name in _names(row[column]):
+                    stands_for.setdefault(_key(name), []).extend(_names(row[self.species]))
+            meanings |= stands_for
+        return meanings
 
 
 @cache
@@ -43,21 +64,7 @@ def data_rows(name: str) -> list[dict[str, str]]:
 
 @cache
 def known_genes(species: str) -> KnownGenes:
-    """A name is first a symbol or id of this species, then one of the other, then a former symbol, then a protein."""
-    rows = data_rows("genes.tsv")
-    (other,) = set(SPECIES) - {species}
-    meanings: dict[str, list[str]] = {}
-    for column in ("proteins", "other_symbols", other, f"{other}_id", species, f"{species}_id"):
-        stands_for: dict[str, list[str]] = {}
-        for row in rows:
-            for name in _names(row[column]):
-                stands_for.setdefault(_key(name), []).extend(_names(row[species]))
-        meanings |= stands_for
-    spellings: dict[str, list[str]] = {}
-    for row in rows:
-        if symbol := row[species]:
-            spellings.setdefault(symbol, [symbol, row[f"{species}_id"]]).extend(_names(row["other_symbols"]))
-    return KnownGenes(spellings, meanings)
+    return KnownGenes(species)
 
 
 def is_known_gene(name: str) -> bool:
@@ -83,7 +90,7 @@ class GeneFinder:
         return max(SPECIES, key=matches)
 
     def is_gene(self, name: str) -> bool:
-        return self.genes.column(name) >= 0 or is_known_gene(name)
+        return self.genes.column(name) >= 0 or known_genes(self.species).symbols(name) is not None
 
     def columns(self, name: str) -> list[int]:
         """One name may stand for several genes, as CD3 does."""

@@ -129,7 +129,7 @@ def _log(columns: dict[str, list[int]], by_hand: list[str], finder: GeneFinder, 
     for name, found in columns.items():
         if found and genes.column(name) < 0:
             log = sc.logging.info if name in own else sc.logging.debug
-            log(f"    reading {name!r} as {listed([genes.names[column] for column in found])}")
+            log(f"    reading {name!r} as {listed([genes.var_names[column] for column in found])}")
 
 
 def _no_gene_error(missing: list[str], expression: Expression) -> ValueError:
