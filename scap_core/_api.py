@@ -75,7 +75,9 @@ def cluster(
         scans = settings.affinity == "walk" or all(getattr(settings, name) is None for name in SCALE_FIELDS)
         solver, rest = _prepare(problem, scans, whole)
         if scans:
-            return Scan(problem, solver, rest).result
+            found = Scan(problem, solver, rest)
+            found.plateaus = ()  # They point back at it, a cycle that would hold the graph until a garbage collection.
+            return found.result
         return make_result(problem, solver.solve(problem.params, problem.findings, rest), None)
 
 

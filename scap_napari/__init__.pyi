@@ -11,9 +11,19 @@ from scap_core import Result
 from scap_napari._files.class_image import export_classes
 from scap_napari._files.exporting import export_table
 from scap_napari._files.loading import load_table
+from scap_napari._layers.counts import count_classes
+from scap_napari._plate.apply import apply_teaching
 from scap_napari._save_teaching import save_teaching
 
-__all__ = ["cluster_layer", "export_classes", "export_table", "load_table", "save_teaching"]
+__all__ = [
+    "apply_teaching",
+    "cluster_layer",
+    "count_classes",
+    "export_classes",
+    "export_table",
+    "load_table",
+    "save_teaching",
+]
 
 def cluster_layer(
     layer: Layer | Sequence[Layer],
@@ -21,7 +31,7 @@ def cluster_layer(
     labels: Hashable | None = None,
     *,
     teaching: str | os.PathLike[str] | None = None,
-    batches: bool = False,
+    batches: bool | None = None,
     coordinates: bool | None = None,
     standardize: bool | None = None,
     intensity_image: Any = None,
@@ -54,17 +64,18 @@ def cluster_layer(
     layer : Points, Labels, Shapes, Tracks, Vectors or Surface layer, or a list of them
         What to cluster. It need not be in a viewer.
     features : list of str, optional
-        The columns to cluster by. By default every measurement: no ids, positions or earlier results.
+        The columns to cluster by, or their titles in the widget, such as a channel's name for its mean.
+        By default every measurement: no ids, positions or earlier results.
         Columns with text, mostly gaps or only one value are left out, and other gaps are estimated, with a warning.
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
     teaching : str or path, optional
-        A file from `save_teaching`. Its classes are looked for, by its features and its metric, and other classes
-        become new clusters. Names on the layer outrank it.
-    batches : bool, default False
+        A file from `save_teaching`. Its classes are looked for by its features, and its settings are the defaults.
+        Names on the layers outrank it. Without those or `batches`, each layer gets the classes that it would alone.
+    batches : bool, optional
         Count each layer, and the teaching, as a batch, and remove the shifts between them. That also removes a real
-        effect on a whole layer.
+        effect on a whole layer. By default it is off, unless the teaching had it on.
     coordinates : bool, optional
         Also cluster by position, in world units. By default only if there are no features.
     standardize : bool, optional

@@ -8,10 +8,12 @@ from typing import Any
 
 from napari.layers import Image, Labels, Layer
 
-from scap_core import Cancelled, Params, Result, cluster, takes_params
-from scap_napari._clustering.run import Request, Run
+from scap_core import Params, Result, takes_params
+from scap_napari._clustering.request import SCALES, Request
+from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
 from scap_napari._files.lessons import read_lesson
+from scap_napari._layers.census import cancellable
 from scap_napari._layers.keeping import outdated, settle
 from scap_napari._layers.objects import as_layers, called
 from scap_napari._layers.wording import warn
@@ -24,7 +26,7 @@ def cluster_layer(
     labels: Hashable | None = None,
     *,
     teaching: str | os.PathLike[str] | None = None,
-    batches: bool = False,
+    batches: bool | None = None,
     coordinates: bool | None = None,
     standardize: bool | None = None,
     intensity_image: Any = None,
@@ -43,17 +45,18 @@ def cluster_layer(
     layer : Points, Labels, Shapes, Tracks, Vectors or Surface layer, or a list of them
         What to cluster. It need not be in a viewer.
     features : list of str, optional
-        The columns to cluster by. By default every measurement: no ids, positions or earlier results.
+        The columns to cluster by, or their titles in the widget, such as a channel's name for its mean.
+        By default every measurement: no ids, positions or earlier results.
         Columns with text, mostly gaps or only one value are left out, and other gaps are estimated, with a warning.
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
     teaching : str or path, optional
-        A file from `save_teaching`. Its classes are looked for, by its features and its metric, and other classes
-        become new clusters. Names on the layer outrank it.
-    batches : bool, default False
+        A file from `save_teaching`. Its classes are looked for by its features, and its settings are the defaults.
+        Names on the layers outrank it. Without those or `batches`, each layer gets the classes that it would alone.
+    batches : bool, optional
         Count each layer, and the teaching, as a batch, and remove the shifts between them. That also removes a real
-        effect on a whole layer.
+        effect on a whole layer. By default it is off, unless the teaching had it on.
     coordinates : bool, optional
         Also cluster by position, in world units. By default only if there are no features.
     standardize : bool, optional
@@ -83,7 +86,10 @@ def cluster_layer(
         features = [features] if isinstance(features, str) else list(features)
     lesson = None if teaching is None else read_lesson(teaching)
     if lesson:
-        params = {"metric": lesson.metric} | params
+        own_scale = dict.fromkeys(SCALES) if any(params.get(name) is not None for name in SCALES) else {}
+        params = lesson.params.to_dict() | own_scale | params
+    if batches is None:
+        batches = bool(lesson and lesson.batches)
     if standardize is None:
         standardize = lesson.standardize if lesson else True
     settings = Params.from_dict(params)
@@ -97,18 +103,10 @@ def cluster_layer(
     snapshots = [
         Snapshot(one, intensity=image, time_lapse=time_lapse) for one, image in zip(layers, images, strict=True)
     ]
-
-    def report(fraction: float, message: str) -> None:
-        if callable(progress) and progress(fraction, message) is False:
-            raise Cancelled("SCAP was cancelled by its `progress` callback.")
-
     run = Run(snapshots, request)
-    rest = run.prepare(report)
-    shown = rest if callable(progress) else progress
-    result = cluster(run.matrix, run.known, progress=shown, **run.arguments)
-    run.warn_of(result)
-    run.check_fit(result)
-    return run.write(result)
+    rest = run.prepare(cancellable(progress))
+    run.write(run.solve(rest if callable(progress) else progress))
+    return run.result
 
 
 def _one_image_each(intensity_image: Any, n_layers: int) -> list[Any]:

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from napari.layers import Layer
 
-from scap_core import Params, cluster
-from scap_napari._clustering.run import LAST_REQUESTS, Request, Run
+from scap_core import Params
+from scap_napari._clustering.request import LAST_REQUESTS, Request
+from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
 from scap_napari._files.lessons import write_lesson
 from scap_napari._layers.census import silent
@@ -31,8 +32,8 @@ def save_teaching(
 ) -> None:
     """Save what was taught on a layer, or on several, for `cluster_layer(other, teaching=path)`.
 
-    The layer's last run is repeated with the names that it has now, and exemplars of each cluster are saved as JSON.
-    A teaching that the run used is included. The layer is not changed, nor is an earlier file if saving fails.
+    The layer's last run is repeated with the names that it has now, and exemplars of each cluster are saved as JSON,
+    with the run's settings and any teaching that it used. The layer is not changed, nor is a file if saving fails.
 
     Parameters
     ----------
@@ -53,9 +54,7 @@ def save_teaching(
     run = Run([Snapshot(one, intensity=AS_BEFORE) for one in layers], request)
     run.prepare(silent)
     require_teachable(run)
-    result = cluster(run.matrix, run.known, **run.arguments)
-    run.warn_of(result)
-    lesson = lesson_of(run, result)
+    lesson = lesson_of(run, run.solve(None))
     shown = {name for one in layers for name in memory(one).classes & set(text_column(one.features, CLUSTER))}
     if lost := sorted(shown - set(lesson.colors)):
         warn(

@@ -19,7 +19,7 @@ NAPARI = {"scap_napari", "napari", "magicgui", "vispy", "qtpy", "superqt", "PyQt
 FOLDERS = {
     "scap_core": "_runtime _input _similarity _neighbors _engine _problem _direct _tree _batches _labels _walk",
     "scap_scanpy": "_input _output _genes _plots",
-    "scap_napari": "_layers _measure _clustering _files _teaching _gui",
+    "scap_napari": "_layers _measure _clustering _files _plate _teaching _gui",
 }
 
 
@@ -43,10 +43,15 @@ def names_used_by(package):
 
 
 @pytest.mark.parametrize(
-    ("package", "forbidden"), [("scap_core", SCANPY | NAPARI), ("scap_scanpy", NAPARI), ("scap_napari", SCANPY)]
+    ("package", "forbidden"),
+    [("scap_core", SCANPY | NAPARI), ("scap_scanpy", NAPARI), ("scap_napari", SCANPY - {"anndata"})],
 )
 def test_no_package_imports_another_adapter_or_its_libraries(package, forbidden):
     assert [f"{path}: {name}" for path, name in names_used_by(package) if name.split(".")[0] in forbidden] == []
+
+
+def test_napari_uses_anndata_only_as_a_file_format():
+    assert {path.name for path, name in names_used_by("scap_napari") if name.startswith("anndata")} == {"h5ad.py"}
 
 
 @pytest.mark.parametrize("adapter", ["scap_scanpy", "scap_napari"])

@@ -13,9 +13,10 @@ import napari
 import pandas as pd
 from napari.utils import nbscreenshot
 from qtpy.QtTest import QTest
+from skimage.io import imsave
 from skimage.segmentation import clear_border
 
-from scap_napari import cluster_layer, export_table, load_table, save_teaching
+from scap_napari import apply_teaching, cluster_layer, export_table, load_table, save_teaching
 
 viewer = napari.Viewer()
 viewer.window.resize(1400, 1050)
@@ -111,7 +112,7 @@ assert right > 0.9 * len(truth), "The names no longer spread as this page says."
 # ## 6. Keep the work
 #
 # napari saves a Labels layer's pixels, but not its table. Under **Files**, press **Export table…** now, and
-# **Load table…** next time.
+# **Load table…** next time. The table may also be an `.xlsx`, or an `.h5ad` for scanpy and squidpy.
 
 # %%
 folder = Path(mkdtemp())
@@ -121,18 +122,20 @@ load_table(next_time, folder / "nuclei.csv")
 print(next_time.features["scap"].value_counts())
 
 # %% [markdown]
-# ## 7. Apply it to other images
+# ## 7. Apply it to a plate
 #
-# Press **Save teaching…**, open another image and its labels, and press **Apply teaching…**. A script needs no window
-# for that, so it can go through a whole plate. Here a corner of the same image stands in for another well.
+# Under **Plate**, press **Save teaching…**, choose the folder with your masks and images, and press **Apply to the
+# folder**. A script needs no window for that. Here two corners of the same image stand in for wells.
 
 # %%
 save_teaching(nuclei, folder / "nuclei.scap.json")
 
-corner = (slice(400), slice(400))
-well = napari.layers.Labels(clear_border(nuclei.data[corner]))
-cluster_layer(well, teaching=folder / "nuclei.scap.json", intensity_image=stain.data[corner])
-print(well.features["scap"].value_counts())
+for well, corner in {"A01": (slice(400), slice(400)), "A02": (slice(320, None), slice(320, None))}.items():
+    imsave(folder / f"{well}_mask.tif", clear_border(nuclei.data[corner]), check_contrast=False)
+    imsave(folder / f"{well}_stain.tif", stain.data[corner])
+counts = apply_teaching(folder / "nuclei.scap.json", folder / "*_mask.tif", folder / "*_stain.tif", folder / "results")
+print(counts)
+print(pd.read_csv(folder / "results" / "objects.csv").iloc[:3, :7])
 viewer.close()
 
 # %% [markdown]

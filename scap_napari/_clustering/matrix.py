@@ -6,7 +6,6 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import skew, zscore
 
 from scap_napari._layers.columns import as_numbers
 from scap_napari._layers.wording import counted, listed, warn
@@ -116,7 +115,8 @@ def _standardized(values: np.ndarray) -> np.ndarray:
     scale, the rest look alike, and the bright ones pass for a new class.
     """
     choices = [values] if values.min() < 0 else [values, np.sqrt(values)]
-    return min(map(zscore, choices), key=lambda scores: abs(skew(scores)))
+    z_scores = ((choice - choice.mean()) / choice.std() for choice in choices)
+    return min(z_scores, key=lambda scores: abs(np.mean(scores**2 * scores)))
 
 
 def _comparable(positions: np.ndarray) -> np.ndarray:

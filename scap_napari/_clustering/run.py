@@ -2,86 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
-from scap_core import Finding, Params, Result
-from scap_napari._clustering.findings import worded
-from scap_napari._clustering.lesson import Lesson
-from scap_napari._clustering.matrix import build_matrix
+from scap_core import Result
 from scap_napari._clustering.own_rows import OwnRows
+from scap_napari._clustering.pooled import Pooled
+from scap_napari._clustering.problem import Objects, Problem
+from scap_napari._clustering.request import LAST_REQUESTS, Request
 from scap_napari._clustering.snapshot import Snapshot, Table
 from scap_napari._layers.census import Report, part_of
 from scap_napari._layers.colors import class_colors, colors_of, inherit
-from scap_napari._layers.columns import CONFIDENCE, OUTPUT, describes_objects, measurement_columns, text_columns
+from scap_napari._layers.columns import CONFIDENCE, describes_objects, measurement_columns, text_columns
 from scap_napari._layers.keys import NO_OBJECT, find_rows, ids_of
-from scap_napari._layers.known import in_order, known_names, shown_names
+from scap_napari._layers.known import known_names, shown_names
 from scap_napari._layers.memory import Measured, memory
 from scap_napari._layers.objects import keys_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
-from scap_napari._layers.wording import counted, listed, warn
-from scap_napari._measure.channel_names import Names, common_channels, feature_titles, pair_channels, renumbered
+from scap_napari._layers.wording import held_back, listed, warn
+from scap_napari._measure.channel_names import (
+    Names,
+    channel_order,
+    columns_by_title,
+    common_channels,
+    pair_channels,
+    renumbered,
+    with_plain_headings,
+)
 from scap_napari._measure.regions import is_from_image
 
 READING_SHARE = 0.4  # Of the progress bar, when label images have to be read.
-LAST_REQUESTS: WeakKeyDictionary[Layer, Request] = WeakKeyDictionary()  # What gave each layer its clusters.
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to cluster by. `features` and `coordinates` are None where the layers should decide."""
-
-    params: Params
-    features: Sequence[Hashable] | None = None
-    coordinates: bool | None = None
-    standardize: bool = True
-    labels: Hashable | None = None
-    unlabeled: Any = None
-    unticked: Collection[Hashable] = ()  # Stay out of the features that the layers decide on.
-    lesson: Lesson | None = None
-    batches: bool = False  # Each layer is one, and so is the lesson.
-
-    def __post_init__(self) -> None:
-        if self.params.metric == "precomputed":
-            raise ValueError("`metric` is 'precomputed', but a layer holds features. Choose one such as 'euclidean'.")
-        if not isinstance(self.labels, Hashable):
-            raise TypeError(f"`labels` is of type {type(self.labels).__name__}. Pass the name of a feature column.")
-        if self.labels in OUTPUT:
-            raise ValueError(
-                f"`labels` is '{self.labels}', which this run would overwrite. Copy it to a column of another name."
-            )
-        if not isinstance(self.batches, bool | np.bool_):
-            raise TypeError(
-                f"`batches` is of type {type(self.batches).__name__}. Pass True to count each layer as one."
-            )
-        if self.lesson:
-            taught = set(self.lesson.values)
-            if self.coordinates or set(map(str, taught if self.features is None else self.features)) != taught:
-                raise ValueError(
-                    f"`teaching` clusters by {listed(self.lesson.values)}. Leave out `features` and `coordinates`."
-                )
 
 
 class Run:
     """`prepare` may run on any thread. Everything else belongs on the thread that owns the layers."""
 
-    matrix: np.ndarray  # The layers' objects, and then the lesson's exemplars.
-    values: pd.DataFrame  # Its features, as they were measured.
-    known: pd.Categorical | None
-    batches: np.ndarray | None
+    problem: Problem
     by_position: bool
     channels: Names  # Those that number the features.
     measured: Measured | None  # How the first layer with objects was, if by us.
     keys: list[pd.MultiIndex]  # Per layer, the objects in the matrix.
-    whole: Result  # The core's result that was written last.
-    result: Result  # The layers' part of it.
+    result: Result  # The one that was written last.
 
     def __init__(self, snapshots: Sequence[Snapshot], request: Request) -> None:
         self.layers = [snapshot.layer for snapshot in snapshots]
@@ -89,6 +57,7 @@ class Run:
         self._snapshots = list(snapshots)
         self._tables: list[Table] = []
         self._features: list[Hashable] = []
+        self.apart: list[Problem] = []  # One per layer, where a teaching is a fixed rule for several.
         self._taught = self._known_now()
         taught = request.lesson.channels if request.lesson else None
         self.channels = common_channels(taught, [snapshot.channels for snapshot in snapshots])
@@ -129,55 +98,41 @@ class Run:
         owners = [self._snapshots[index].owner for index in filled]
         how = [self._tables[index].measured or self._snapshots[index].measured for index in filled]
         self._features, self.by_position = self._choose(tables, owners)
-        positions, self.measured, request, lesson = None, how[0], self.request, self.request.lesson
+        positions, self.measured, request = None, how[0], self.request
         if self.by_position:
             positions = _stacked([self._snapshots[i].coordinates(self.keys[i], steps[i]) for i in filled])
-        names = [known_names(table, request.labels, request.unlabeled) for table in tables]
-        parts, features = tables, self._features
-        if lesson:
-            parts, features = [*map(lesson.columns_of, tables, how, owners), lesson.values], list(lesson.values)
-            names.append(lesson.names)
-        titles = feature_titles(self.channels)
-        self.matrix, used, self.values = build_matrix(parts, features, positions, request.standardize, titles)
-        self.keys = [keys[part] for keys, part in zip(self.keys, self.split(used), strict=True)]
-        self.batches = np.repeat(range(len(parts)), list(map(len, parts)))[used] if request.batches else None
-
-        given = np.concatenate(names)[used]
-        order = list(dict.fromkeys([*(lesson.colors if lesson else ()), *in_order(given, tables, request.labels)]))
-        codes = pd.Index(order, dtype=object).get_indexer(given)
-        self.known = pd.Categorical.from_codes(codes, order) if order or request.labels is not None else None
+        images = [
+            Objects(*one) for one in zip(tables, owners, (one.pixel_size if one else None for one in how), strict=True)
+        ]
+        self.problem = Problem(images, self._features, positions, request, self.channels)
+        self.keys = [keys[part] for keys, part in zip(self.keys, self.split(self.problem.used), strict=True)]
+        if request.lesson and len(images) > 1 and not request.batches and not self.problem.has_own_names:
+            with held_back():  # The joint problem has said it.
+                self.apart = [Problem([image], self._features, None, request, self.channels) for image in images]
         return part_of(report, share, 1 - share)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Cut a value per row of the matrix into an array per layer."""
         return np.split(values, np.cumsum([len(keys) for keys in self.keys]))[:-1]
 
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The core's keywords. It is not to warn: `warn_of` does, in napari's words."""
-        return {"batches": self.batches, "warn": False, **self.request.params.to_dict()}
+    def solve(self, progress: Any = False) -> Result:
+        """Cluster, warn of the findings, and return the result for the layers' objects."""
+        if not self.apart:
+            return self.own(self.problem.solve(progress))
+        width = 1 / len(self.apart)
+        steps = [
+            part_of(progress, n * width, width) if callable(progress) else progress for n in range(len(self.apart))
+        ]
+        wholes = [problem.solve(step) for problem, step in zip(self.apart, steps, strict=True)]
+        return self.own(Pooled(self.problem, self.apart, wholes, self.request.params))
 
-    def warn_of(self, whole: Result, since: Result | None = None) -> None:
-        """Warn of the findings, except those that the result `since` had too."""
-        said = {finding.message for finding in self._findings(since)} if since else set()
-        warn(*(finding.message for finding in self._findings(whole) if finding.message not in said))
-
-    def _findings(self, whole: Result) -> tuple[Finding, ...]:
-        return tuple(worded(finding, sum(map(len, self.keys))) for finding in whole.findings)
-
-    def own(self, whole: Result) -> Result:
-        """Return the core's result for the layers' objects alone."""
-        whole = replace(whole, findings=self._findings(whole))
-        return OwnRows(whole, self.matrix[: sum(map(len, self.keys))]) if self.request.lesson else whole
-
-    def check_fit(self, whole: Result) -> None:
-        """Warn of each layer that the lesson fits badly."""
-        if lesson := self.request.lesson:
-            names = np.array([name or "" for name in whole.names], dtype=object)[whole.labels]
-            judged = ~whole.given & np.isin(names, ["", *lesson.colors])
-            for snapshot, rows in zip(self._snapshots, self.split(np.arange(len(names))), strict=True):
-                rows = rows[judged[rows]]
-                lesson.check_fit(self.values.iloc[rows], names[rows], snapshot.owner, self.request.batches)
+    def own(self, whole: Result, since: Result | None = None) -> Result:
+        """Return the core's result for the layers' objects alone. Warn of the findings that `since` did not have."""
+        result = copy(whole)
+        vars(result).update(findings=self.problem.findings(whole))
+        said = [finding.message for finding in since.findings] if since else []
+        warn(*(finding.message for finding in result.findings if finding.message not in said))
+        return OwnRows(result, self.problem.matrix[: self.problem.n_objects]) if self.request.lesson else result
 
     def edited_layer(self) -> Layer | None:
         """Return a layer whose objects or features are no longer those that were clustered."""
@@ -193,16 +148,21 @@ class Run:
     def was_taught_since(self) -> bool:
         return not all(map(np.array_equal, self._taught, self._known_now()))
 
-    def write(self, whole: Result) -> Result:
-        """Put the core's result into the layers' tables, and colour them. Returns the layers' part of it."""
+    def write(self, result: Result) -> None:
+        """Put a result into the layers' tables, and colour them."""
         if (edited := self.edited_layer()) is not None:
             raise ValueError(
                 f"The layer '{edited.name}' was edited during the run, so it was left as it is. Run again."
             )
         for snapshot, table in zip(self._snapshots, self._tables, strict=True):
             snapshot.adopt(table)
-        result, taught = self.own(whole), self.request.lesson.colors if self.request.lesson else {}
-        order = list(dict.fromkeys([*taught, *result.cluster_names]))  # A class has one number in every well.
+        request = replace(self.request, company=[layer.name for layer in self.layers])
+        if request.features and not request.lesson:
+            request = replace(request, features=self._features)  # By their columns, and not their titles.
+        taught = request.lesson.colors if request.lesson else {}
+        order = list(
+            dict.fromkeys([*self.problem.classes, *result.cluster_names])
+        )  # A class has one number in every well.
         names = self.split(np.array(result.cluster_names, dtype=object)[result.labels])
         before = []
         for layer, keys, clusters, confidence in zip(
@@ -211,16 +171,15 @@ class Run:
             before.append(shown_names(layer.features)[find_rows(keys_of(layer), keys)])
             if len(layer.features):
                 _write_columns(layer, keys, clusters, confidence, order)
-            memory(layer).classes |= set() if self.known is None else set(self.known.categories)
+            memory(layer).classes |= set(self.problem.classes)
             memory(layer).results += 1
-            LAST_REQUESTS[layer] = replace(self.request, params=result.params)
+            LAST_REQUESTS[layer] = request
         kept = taught | {name: color for name, color in class_colors(self.layers).items() if name not in taught}
         paint(self.layers, inherit(kept, colors_of(self.layers), np.concatenate(before), np.concatenate(names)))
         self._snapshots = [Snapshot(layer) for layer in self.layers]
         self._tables = [Table(table.values, table.keys) for table in self._tables]
         self._taught = self._known_now()
-        self.whole, self.result = whole, result
-        return result
+        self.result = result
 
     def _known_now(self) -> list[np.ndarray]:
         return [known_names(layer.features, self.request.labels, self.request.unlabeled) for layer in self.layers]
@@ -229,16 +188,8 @@ class Run:
         """Return the layer's number for each of the run's channels."""
         if snapshot.channels is None or not (snapshot.channels or self.request.lesson):
             return []
-        order, certain = pair_channels(self.channels, snapshot.channels, snapshot.answers)
-        if not certain:
-            source = "`teaching`" if self.request.lesson and self.request.lesson.channels else "Another layer"
-            problem = f"{source} was measured in {_described(self.channels)}, but {snapshot.owner} in "
-            problem += f"{_described(snapshot.channels)}."
-            remedy = "Pass the same channels as Image layers with matching names (`intensity_image`)."
-            if len(snapshot.channels) != len(self.channels):
-                raise ValueError(f"{problem} {remedy}")
-            warn(f"{problem} Channels whose names do not match were paired in their order. {remedy}")
-        return order
+        source = "`teaching`" if self.request.lesson and self.request.lesson.channels else "Another layer"
+        return channel_order(self.channels, snapshot.channels, snapshot.answers, source, snapshot.owner)
 
     def _must_measure(self, snapshot: Snapshot) -> bool:
         if not snapshot.lacks_measurements and (snapshot.measured or not snapshot.images):
@@ -249,7 +200,9 @@ class Run:
     def _choose(self, tables: list[pd.DataFrame], owners: list[str]) -> tuple[list[Hashable], bool]:
         """Settle the feature columns, and whether coordinates count."""
         request = self.request
-        wanted = [("features", name) for name in request.features or () if not request.lesson]
+        titles = columns_by_title(self.channels)
+        asked = [name if name in tables[0] else titles.get(name, name) for name in request.features or ()]
+        wanted = [("features", name) for name in asked if not request.lesson]
         wanted += [("labels", request.labels)] if request.labels is not None else []
         for argument, name in wanted:
             lacking = [index for index, table in enumerate(tables) if name not in table]
@@ -257,12 +210,12 @@ class Run:
             if lacking and (argument == "features" or len(lacking) == len(tables)):
                 raise ValueError(
                     f"`{argument}` names '{name}', which is not a column of {owners[lacking[0]]}. "
-                    f"Its columns are: {listed(tables[lacking[0]])}."
+                    f"Its columns are: {listed(with_plain_headings(tables[lacking[0]], self.channels))}."
                 )
         if request.lesson:
             return list({name: None for table in tables for name in table if str(name) in request.lesson.values}), False
         roles = {name: role for snapshot in self._snapshots for name, role in snapshot.roles.items()}
-        features = _usual_features(tables, roles, request) if request.features is None else request.features
+        features = _usual_features(tables, roles, request) if request.features is None else asked
         features = list(dict.fromkeys(features))
         coordinates = not features if request.coordinates is None else request.coordinates
         if not features and not coordinates:
@@ -281,10 +234,6 @@ def _usual_features(tables: list[pd.DataFrame], roles: dict[Hashable, str], requ
             "The layers have no measurement in common. Give them the same feature columns, or use `coordinates`."
         )
     return []
-
-
-def _described(channels: Names) -> str:
-    return counted(len(channels), "channel") + (f" ({listed(channels)})" if any(channels) else " without names")
 
 
 def _stacked(positions: list[np.ndarray]) -> np.ndarray:

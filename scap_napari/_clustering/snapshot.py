@@ -24,7 +24,7 @@ from scap_napari._layers.tables import with_ids, write_table
 from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.channel_names import channel_names
 from scap_napari._measure.channels import require_channels
-from scap_napari._measure.regions import check_measurable, is_from_image, measure, notice_mask
+from scap_napari._measure.regions import check_measurable, is_from_image, measure, notice_mask, notice_stack
 
 MAX_CHECKED_PIXELS = 2**30  # Reading more takes minutes, which is too long just to check a file.
 AS_BEFORE: Any = object()  # For `intensity`: the images that the layer was last measured with, if any.
@@ -102,6 +102,7 @@ class Snapshot(Sight):
         if not len(census.keys):
             return Table(self.features.iloc[:0], census.keys)
         is_mask = notice_mask(self.pixels, census, self.owner)
+        notice_stack(self.pixels, census, self.owner)
         old, spacing = self.table(), np.array(self._spacing)
         fresh = measure(self.pixels, self._sources, spacing, census, part_of(report, 0.2, 0.8))
         carried = old.values.reindex(find_rows(old.keys, census.keys)).reset_index(drop=True)

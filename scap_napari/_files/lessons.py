@@ -15,10 +15,15 @@ from scap_core import Params
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._files.writing import replacing
 
-FORMAT, VERSION = "scap-teaching", 1
+FORMAT, VERSION = "scap-teaching", 2
 
 
 def write_lesson(lesson: Lesson, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_text(lesson_text(lesson), encoding="utf-8")
+
+
+def lesson_text(lesson: Lesson) -> str:
     """Write an entry per line, and an exemplar per line."""
     head = {
         "format": FORMAT,
@@ -27,7 +32,9 @@ def write_lesson(lesson: Lesson, path: Path) -> None:
         "channels": lesson.channels,
         "pixel_size": lesson.pixel_size,
         "standardize": lesson.standardize,
-        "metric": lesson.metric,
+        "metric": lesson.params.metric,
+        "params": changed_params(lesson.params),
+        "batches": bool(lesson.batches),
         "classes": lesson.colors,
     }
     rows = [
@@ -36,14 +43,17 @@ def write_lesson(lesson: Lesson, path: Path) -> None:
     ]
     lines = [f' "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in head.items()]
     body = ",\n".join(f"  {json.dumps(row, ensure_ascii=False)}" for row in rows)
-    with replacing(path) as draft:
-        draft.write_text("\n".join(["{", *lines, ' "exemplars": [', body, " ]", "}\n"]), encoding="utf-8")
+    return "\n".join(["{", *lines, ' "exemplars": [', body, " ]", "}\n"])
+
+
+def changed_params(params: Params) -> dict[str, Any]:
+    return {name: value for name, value in params.to_dict().items() if value != getattr(Params, name)}
 
 
 def read_lesson(path: str | os.PathLike[str]) -> Lesson:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"`teaching` is of type {type(path).__name__}. Pass the path of a file from `save_teaching`.")
-    remedy = "Choose a file that Save teaching or `save_teaching` wrote."
+    remedy = "Choose a file from Save teaching (`save_teaching`)."
     try:
         stored = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -52,19 +62,19 @@ def read_lesson(path: str | os.PathLike[str]) -> Lesson:
         stored = None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError(f"`teaching`: '{path}' is not a teaching file, or only part of one. {remedy}")
-    if (version := stored.get("format_version")) != VERSION:
+    if (version := stored.get("format_version")) not in (1, VERSION):
         raise ValueError(
-            f"`teaching`: '{path}' has the format version {version!r}, and this SCAP reads {VERSION}. "
+            f"`teaching`: '{path}' has the format version {version!r}, and this SCAP reads up to {VERSION}. "
             "Update scap-clustering to read a newer file."
         )
     try:
-        return _lesson(stored)
+        return _lesson({"params": {}, "batches": False} | stored, Path(path))  # Version 1 has neither.
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"`teaching`: '{path}' is damaged ({cause}). Save the teaching again.") from None
 
 
-def _lesson(stored: dict[str, Any]) -> Lesson:
+def _lesson(stored: dict[str, Any], path: Path) -> Lesson:
     features, colors, rows = stored["features"], stored["classes"], stored["exemplars"]
     if not features or not all(isinstance(name, str) for name in features) or len(set(features)) < len(features):
         raise ValueError("its features are not distinct names")
@@ -75,15 +85,17 @@ def _lesson(stored: dict[str, Any]) -> Lesson:
         raise ValueError("its classes are not those of its exemplars")
     if not all(re.fullmatch("#[0-9a-fA-F]{6}", color) for color in colors.values()):
         raise ValueError("a colour is not written as #rrggbb")
-    if not isinstance(stored["standardize"], bool):
-        raise ValueError("standardize is neither true nor false")
+    if not isinstance(stored["standardize"], bool) or not isinstance(stored["batches"], bool):
+        raise ValueError("standardize or batches is neither true nor false")
     channels, size = stored["channels"], stored["pixel_size"]
     return Lesson(
         pd.DataFrame(np.array([row[1:] for row in rows], dtype=float), columns=features),
         names,
         colors,
         stored["standardize"],
-        Params(metric=stored["metric"]).metric,
+        Params.from_dict(stored["params"] | {"metric": stored["metric"]}),
+        stored["batches"],
         None if channels is None else tuple(map(str, channels)),
         None if size is None else tuple(map(float, size)),
+        str(path.resolve()),
     )

@@ -11,23 +11,15 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
+from scap_napari._clustering.request import LAST_REQUESTS, Request
 from scap_napari._clustering.snapshot import Snapshot, Table
-from scap_napari._files.bookkeeping import (
-    ABOUT,
-    AXIS,
-    LAYER,
-    MEASURED,
-    PIXELS,
-    ROW,
-    SAVED,
-    about,
-    is_bookkeeping,
-    is_our_export,
-)
+from scap_napari._files import bookkeeping
+from scap_napari._files.bookkeeping import ABOUT, AXIS, LAYER, MEASURED, PIXELS, ROW, SAVED, is_bookkeeping
 from scap_napari._files.matching import Matcher
 from scap_napari._files.numbers import non_numbers, typed
 from scap_napari._files.roles import LOADED, SET_ASIDE, Columns
 from scap_napari._files.spreadsheet import read_cells
+from scap_napari._layers.colors import as_hex, colors_of
 from scap_napari._layers.columns import (
     ASSIGNED,
     CLUSTER,
@@ -47,6 +39,7 @@ from scap_napari._layers.objects import ROLES, as_layers, roles_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.tables import set_clusters, with_ids, with_rows, write_table
 from scap_napari._layers.wording import counted, listed, warn
+from scap_napari._measure.channel_names import plain_headings
 from scap_napari._measure.intensities import MEAN
 from scap_napari._measure.regions import columns_like_ours
 
@@ -57,7 +50,7 @@ TEXT = (CLUSTER, ASSIGNED, SAVED, ABOUT)
 def load_table(
     layer: Layer | Sequence[Layer], path: str | os.PathLike[str], *, roles: Mapping[Hashable, str] | None = None
 ) -> dict[Hashable, str]:
-    """Load a CSV or xlsx file into the feature table of a layer, or of several, and colour the clusters in it.
+    """Load a CSV, xlsx or exported h5ad file into the table of a layer, or of several, and colour its clusters.
 
     The file may come from `export_table`, a spreadsheet or another tool. Rows are matched by id or centroid, and
     checked against the objects. The file's columns replace those of the same name, and other columns stay. An
@@ -94,10 +87,16 @@ class Load:
         self._snapshots, self._path, self._stated = snapshots, path, stated
         self._tables: list[Table] = []
         self._columns: list[Columns] = []
+        self._colors: dict[str, str] = {}
+        self._requests: list[Request | None] = []
 
     @property
     def roles(self) -> dict[Hashable, str]:
         return {name: role for columns in self._columns for name, role in columns.roles.items()}
+
+    @property
+    def has_settings(self) -> bool:
+        return any(self._requests)
 
     def read(self) -> None:
         name, n_axes = self._path.name, max(one.ndim for one in self._snapshots)
@@ -106,10 +105,14 @@ class Load:
         cells, delimiter = read_cells(self._path, landmarks)
         for snapshot, part in zip(self._snapshots, _cells_by_layer(cells, self._snapshots, name), strict=True):
             old, part = snapshot.features, without_notes(part, name)
+            stored = bookkeeping.about(part, name)
+            headings = plain_headings(tuple(stored.get("headings", ())))
+            part = part.rename(columns={plain: column for column, plain in headings.items() if column not in part})
+            self._colors = as_hex(stored.get("colors", {})) | self._colors
+            self._requests.append(stored.get("settings") and bookkeeping.restored_request(stored["settings"], name))
             _check_numbers(part, old, name)
             loaded = typed(part, [*TEXT, *map(str, text_columns([old]))], delimiter, name)
             loaded = loaded.rename(columns={str(column): column for column in old}).reset_index(drop=True)
-            stored = about(loaded, name)
             stated = {column: role for column, role in stored.get("roles", {}).items() if column in loaded}
             stated |= {column: role for column, role in self._stated.items() if column in part or column not in cells}
             self._columns.append(Columns(loaded, stated))
@@ -137,7 +140,8 @@ class Load:
             write_table(layer, table.values)
             if not had_unsaved:
                 note_saved(layer, layer.features)
-        paint(layers)
+        LAST_REQUESTS.update({layer: request for layer, request in zip(layers, self._requests, strict=True) if request})
+        paint(layers, self._colors | {name: one for name, one in colors_of(layers).items() if name not in self._colors})
         settle(layers)
 
 
@@ -249,7 +253,7 @@ def _merged_names(mine: np.ndarray, loaded: pd.DataFrame, name: str) -> np.ndarr
 
 def _as_measured(loaded: pd.DataFrame, keys: pd.MultiIndex, snapshot: Snapshot, stored: dict) -> Measured | None:
     """Our own measurements stay ours when they come back from a file. Any other column is the person's."""
-    first_release = is_our_export(loaded) and PIXELS not in loaded  # Its exports do not say who measured.
+    first_release = bookkeeping.is_our_export(loaded) and PIXELS not in loaded  # Its exports do not say who measured.
     ours = columns_like_ours(loaded) if snapshot.pixels is not None and (MEASURED in loaded or first_release) else []
     ours = [name for name in ours if name in stored.get("measured", ours)]
     before = snapshot.measured

@@ -1,4 +1,4 @@
-"""Read and write CSV text as spreadsheets do. Knows nothing about layers."""
+"""Read and write tables as spreadsheets do. Knows nothing about layers."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from scap_napari._files.writing import replacing
-from scap_napari._layers.census import Report, silent
+from scap_napari._files.h5ad import HDF5, h5ad_as_table
 from scap_napari._layers.wording import warn
 
 DELIMITERS = ",;\t|"
 UNNAMED = " "  # The name of a first column that has none, as in Fiji's results.
+SHEET_ROWS = 2**20
 HEAD_ROWS = 50  # The header is looked for in this many rows.
 MOST_SUBTITLES = 3  # Further rows of a header.
 # A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front stops that, and one is also put
@@ -35,17 +36,29 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def write_csv(table: pd.DataFrame, path: Path, report: Report = silent) -> None:
-    """Write UTF-8 that Excel recognises. A write that fails or is cancelled leaves an earlier file whole."""
-    report(0.1, "writing the table")
+def write_csv(table: pd.DataFrame, path: Path, delimiter: str = ",") -> None:
+    """Write UTF-8 that Excel recognises."""
+    path.write_bytes(csv_text(table, delimiter).encode("utf-8-sig"))
+
+
+def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
     table = table.copy()
-    for name in table:
-        if not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = pd.Series([_defused(value) for value in table[name]], index=table.index, dtype=object)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = pd.Series([_defused(value) for value in table[name]], index=table.index, dtype=object)
     table.columns = [_defused(str(name)) for name in table]
-    with replacing(path) as draft:
-        table.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\r\n")
-        report(1.0, "writing the table")
+    return table.to_csv(index=False, sep=delimiter, lineterminator="\r\n")
+
+
+def write_xlsx(table: pd.DataFrame, path: Path) -> None:
+    """Mark all text as text, or openpyxl would take "=A1" for a formula and "#N/A" for an error."""
+    if len(table) >= SHEET_ROWS:
+        raise ValueError(f"A sheet holds {SHEET_ROWS - 1:,} rows, and the table has {len(table):,}. Save it as CSV.")
+    table = table.map(lambda value: ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) if isinstance(value, str) else value)
+    with path.open("wb") as file, pd.ExcelWriter(file, engine="openpyxl") as writer:
+        table.to_excel(writer, sheet_name="objects", index=False, freeze_panes=(1, 0))
+        for cell in itertools.chain.from_iterable(writer.book.active):
+            if isinstance(cell.value, str):
+                cell.data_type = "s"
 
 
 def _defused(value: object) -> object:
@@ -65,6 +78,8 @@ def read_cells(path: Path, landmarks: Collection[str]) -> tuple[pd.DataFrame, st
         raw = path.read_bytes()
     except OSError as error:
         raise OSError(f"'{path}' cannot be read ({error.strerror}). Check the file's name and place.") from error
+    if raw.startswith(HDF5):
+        raw = csv_text(h5ad_as_table(path)).encode()
     spellings = {_loosely(name): name for name in landmarks}
     lines, delimiter = (_sheet_rows if raw.startswith(b"PK\x03\x04") else _text_rows)(raw, path.name, spellings)
     if not lines:

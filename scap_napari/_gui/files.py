@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from scap_napari._clustering.snapshot import Snapshot
-from scap_napari._files.class_image import class_image_writer
+from scap_napari._files.class_image import class_image_writers, file_stem
 from scap_napari._files.exporting import require_rows, write_tables
 from scap_napari._files.lessons import read_lesson
 from scap_napari._files.loading import Load
@@ -28,9 +27,11 @@ from scap_napari._layers.census import Report
 from scap_napari._layers.columns import FEATURE, IGNORE
 from scap_napari._layers.keeping import note_saved
 from scap_napari._layers.objects import ROLES, roles_of
-from scap_napari._layers.wording import counted
+from scap_napari._layers.wording import counted, listed
 
-TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xls);;All files (*)"
+TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xls *.h5ad);;All files (*)"
+PLAIN = "CSV with the channels' names as headings (*.csv)"
+EXPORTS = f"CSV (*.csv);;{PLAIN};;Excel workbook (*.xlsx);;AnnData, for scanpy and squidpy (*.h5ad)"
 TEACHINGS = "SCAP teachings (*.json)"
 
 
@@ -44,14 +45,16 @@ class Files(QWidget):
         self._viewer, self._inputs, self._teaching, self._runner, self._run = viewer, inputs, teaching, runner, run
         self._folder = Path()
         self._refused: dict[Layer, dict[str, Any]] = {}  # The last load, if it failed: its roles may be the cause.
-        self.export_button = button("Export table…", "Save the table as CSV, with your assignments.", self._export)
+        self.export_button = button(
+            "Export table…", "Save the table and your names, as CSV, xlsx or h5ad.", self._export
+        )
         self.load_button = button("Load table…", "Load a CSV or xlsx table, ours or another tool's.", self._choose)
         self.save_button = button("Save teaching…", "Run, and save the classes for other images.", self._save)
         self.apply_button = button("Apply teaching…", "Name these objects from a saved teaching.", self._apply)
         self.image_button = button("Export classes as an image…", "Save a TIFF with each object's class.", self._image)
         self.summary = plain_label()
         self.correct_button = button("Correct the columns…", "Say what each column holds.", self._ask_roles)
-        buttons = row(self.save_button, self.apply_button), row(self.export_button, self.load_button), self.image_button
+        buttons = row(self.export_button, self.load_button), self.image_button
         column(*buttons, self.summary, self.correct_button, into=self)
 
     def refresh(self) -> None:
@@ -64,11 +67,12 @@ class Files(QWidget):
         return next(filter(None, found), {})
 
     def _ask_where(self, title: str, suffix: str, types: str) -> Path | None:
-        stem = re.sub(r"[^\w -]", "_", self._inputs.layers[0].name)
-        chosen, _ = QFileDialog.getSaveFileName(self, title, str(self._folder / f"{stem}{suffix}"), types)
+        stem = file_stem(self._inputs.layers[0]) if len(self._inputs.layers) == 1 else "scap"
+        chosen, self._kind = QFileDialog.getSaveFileName(self, title, str(self._folder / stem), types)
         if not chosen:
             return None
         path = Path(chosen)
+        suffix = next((one for one in (".xlsx", ".h5ad") if one in self._kind), suffix)
         if not path.suffix and not path.with_suffix(suffix).exists():  # The dialog only asked about the bare name.
             path = path.with_suffix(suffix)
         self._folder = path.parent
@@ -83,22 +87,31 @@ class Files(QWidget):
         if path := self._ask_where("Save teaching", ".scap.json", TEACHINGS):
             self._run(path)
 
-    def _apply(self) -> None:
+    def choose_teaching(self) -> bool:
         if path := self._ask_which("Apply teaching", TEACHINGS):
-            self._inputs.use(read_lesson(path), path.name)
+            self._inputs.use(read_lesson(path))
+        return bool(path)
+
+    def _apply(self) -> None:
+        if self.choose_teaching() and self._inputs.layers:
             self._run()
 
     def _image(self) -> None:
         self._teaching.settle()
-        write = class_image_writer(self._inputs.layers)
+        require_rows(self._inputs.layers)
         if path := self._ask_where("Export classes", ".classes.tif", "TIFF (*.tif *.tiff)"):
-            self._runner.jobs.start(lambda _: write(path), lambda _: self._runner.said.emit(f"Saved {path.name}."))
+            writers = class_image_writers(self._inputs.layers, path)
+            saved = f"Saved {listed(one.name for one in writers)}."
+            self._runner.jobs.start(
+                lambda _: [write() for write in writers.values()], lambda _: self._runner.said.emit(saved)
+            )
 
     def _export(self) -> None:
         self._teaching.settle()
         require_rows(self._inputs.layers)
-        if (path := self._ask_where("Export table", ".csv", "CSV (*.csv)")) is None:
+        if (path := self._ask_where("Export table", ".csv", EXPORTS)) is None:
             return
+        self._inputs.remember()
         snapshots = [Snapshot(layer) for layer in self._inputs.layers]
 
         def finish(count: int) -> None:
@@ -106,7 +119,7 @@ class Files(QWidget):
                 note_saved(snapshot.layer, snapshot.features)
             self._runner.said.emit(f"Saved {counted(count, 'row')} to {path.name}.")
 
-        self._runner.jobs.start(lambda report: write_tables(snapshots, path, report), finish)
+        self._runner.jobs.start(lambda report: write_tables(snapshots, path, report, plain=self._kind == PLAIN), finish)
 
     def _choose(self) -> None:
         if path := self._ask_which("Load table", TABLES):
@@ -134,6 +147,8 @@ class Files(QWidget):
             self._runner.forget()
             self._runner.said.emit(f"Loaded {path.name}.")
             self.columns_changed.emit()
+            if load.has_settings:
+                self._inputs.recall()
 
         self._runner.jobs.start(work, finish)
 
@@ -162,6 +177,6 @@ class Files(QWidget):
             self._viewer.add_layer(Layer.create(*read_spots(path, roles)))
             self._viewer.layers.remove(layers[0])
         else:
-            if self._teaching.history.last_was_load and not refused:
+            if self._teaching.history.last_was_load(layers) and not refused:
                 self._teaching.history.undo()
             self._load(path, roles)

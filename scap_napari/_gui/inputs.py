@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import napari
@@ -13,14 +15,23 @@ from qtpy.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from scap_core import Params
 from scap_napari._clustering.lesson import Lesson
-from scap_napari._clustering.run import Request, Run
+from scap_napari._clustering.request import LAST_REQUESTS, Request
+from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._gui.controls import button, checkbox, column, form, plain_label, row
 from scap_napari._gui.images import ImageList
 from scap_napari._gui.layer_list import LayerList
 from scap_napari._gui.lists import Menu, ShortList
 from scap_napari._gui.settings import Settings
-from scap_napari._layers.columns import OURS, describes_objects, measurement_columns, shared_columns, text_columns
+from scap_napari._layers.columns import (
+    OURS,
+    describes_objects,
+    measurement_columns,
+    shared_columns,
+    spelled,
+    text_columns,
+)
+from scap_napari._layers.known import as_list
 from scap_napari._layers.memory import our_measurements
 from scap_napari._layers.objects import looks_like_time_lapse, measurements_of, pixels_of, roles_of
 from scap_napari._layers.wording import listed
@@ -92,15 +103,53 @@ class Inputs(QWidget):
     def layers(self) -> list[Layer]:
         return self.layer_list.chosen
 
-    def use(self, lesson: Lesson | None, name: str = "") -> None:
+    def use(self, lesson: Lesson | None) -> None:
         """Apply a teaching in every run from now on, with the settings that it was made with."""
         self.lesson = lesson
-        self.lesson_name.setText(name)
         self._settings.n_clusters.value = ""  # A count for one image would force clusters on another.
         if lesson:
-            self.standardize.setChecked(lesson.standardize)
-            self._settings.controls["metric"].value = lesson.metric
+            self._show_settings(lesson)
         self.refresh()
+
+    def _show_settings(self, source: Lesson | Request) -> None:
+        self.standardize.setChecked(source.standardize)
+        self.batches.setChecked(source.batches)
+        self._settings.show(source.params)
+
+    def recall(self) -> None:
+        """Set the controls as they were when the chosen layers were last clustered."""
+        if request := next((LAST_REQUESTS[one] for one in self.layers if one in LAST_REQUESTS), None):
+            self.lesson, self._ticks = request.lesson, dict.fromkeys(request.unticked, False)
+            self._show_settings(request)
+            self._settings.unlabeled.value = ", ".join(map(spelled, as_list(request.unlabeled)))
+            self.refresh()
+            self.known.choose(request.labels)
+            if request.features is not None:
+                self._ticks |= {name: name in request.features for name in self.feature_list.values}
+            if request.coordinates is not None and request.coordinates != self.coordinates.isChecked():
+                self.coordinates.click()
+            self.refresh()
+
+    def remember(self) -> None:
+        """Leave the controls' state with the chosen layers, unless one has a value that cannot be read."""
+        with suppress(ValueError, TypeError):
+            LAST_REQUESTS.update(dict.fromkeys(self.layers, self.request()))
+
+    def rename(self, old: str, new: str) -> None:
+        """Rename a class wherever it is defined, beside the layers."""
+        self.lesson = self.lesson and self.lesson.renamed(old, new)
+        self.remember()
+
+    def definitions(self) -> Callable[[], None]:
+        """Return a function that takes back what `rename` does from now on."""
+        lesson = self.lesson
+
+        def restore() -> None:
+            if lesson and self.lesson and lesson.path == self.lesson.path:
+                self.lesson = lesson
+                self.remember()
+
+        return restore
 
     def follow_roles(self) -> None:
         """Start from what the loaded columns are taken for."""
@@ -159,6 +208,7 @@ class Inputs(QWidget):
             unticked=[name for name in (*text_columns(tables), *self.feature_list.values) if name not in ticked],
             lesson=self.lesson,
             batches=self.batches.isChecked() and self._has_batches(),
+            company=[layer.name for layer in self.layers],
         )
 
     def _has_batches(self) -> bool:
@@ -187,6 +237,7 @@ class Inputs(QWidget):
 
         for control in (self.feature_list, self.all_button, self.none_button, self.coordinates):
             control.setEnabled(not self.lesson)
+        self.lesson_name.setText(Path(self.lesson.path).name if self.lesson else "")
         self._form.setRowVisible(self._lesson_row, bool(self.lesson))
         self._form.setRowVisible(self.batches, self._has_batches())
         if self.lesson:

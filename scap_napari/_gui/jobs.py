@@ -16,6 +16,7 @@ from scap_napari._layers.census import Report
 from scap_napari._layers.wording import INBOX
 
 POLL_MS = 30
+CANCELLED = "Cancelled. Nothing was changed."
 
 
 class _Job(threading.Thread):
@@ -69,12 +70,12 @@ class JobBar(QWidget):
     def busy(self) -> bool:
         return self._job is not None
 
-    def start(self, work: Callable[[Report], Any], then: Callable[[Any], None]) -> None:
+    def start(self, work: Callable[[Report], Any], then: Callable[[Any], None], cancelled: str = CANCELLED) -> None:
         """Call `work` in a thread and, unless it fails or is cancelled, `then` with its value on this one."""
         if self.busy:
             return
         job = self._job = _Job(work)
-        self._then = then
+        self._then, self._cancelled = then, cancelled
         self._on_destroyed = self.destroyed.connect(lambda: job.stop.set())
         self.bar.setValue(0)
         self.cancel_button.setEnabled(True)
@@ -101,7 +102,7 @@ class JobBar(QWidget):
         self._job = self._then = None
         self.stopped = job.stop.is_set() or job.error is not None
         self.hide()
-        self.said.emit("Cancelled. Nothing was changed." if job.stop.is_set() else "")
+        self.said.emit(self._cancelled if job.stop.is_set() else "")
         if not job.stop.is_set():
             notify(*dict.fromkeys(job.warnings))
             if job.error:

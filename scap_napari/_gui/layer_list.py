@@ -9,6 +9,7 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractItemView
 
+from scap_napari._clustering.request import LAST_REQUESTS
 from scap_napari._gui.lists import ShortList
 from scap_napari._layers.keeping import watch
 from scap_napari._layers.objects import HELPER, has_table
@@ -46,7 +47,10 @@ class LayerList(ShortList):
         for layer in layers:
             watch(layer)
         chosen = [layer for layer in layers if layer in self.chosen]
-        chosen = chosen or [layer for layer in layers if layer in self._viewer.layers.selection] or layers[:1]
+        if not chosen:  # Take napari's choice, with the layers that it was clustered with.
+            chosen = [layer for layer in layers if layer in self._viewer.layers.selection] or layers[:1]
+            company = [name for one in chosen if one in LAST_REQUESTS for name in LAST_REQUESTS[one].company]
+            chosen += [layer for layer in layers if layer.name in company]
         self.fill(layers, [layer.name for layer in layers])
         self.select(chosen)
         self.fit()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,25 @@ from qtpy.QtWidgets import QApplication, QHBoxLayout, QPlainTextEdit, QPushButto
 
 NOTICE_LINES = 4
 _WORD_JOINER = "\u2060"  # Invisible. After < or &, it keeps Qt from taking a name for HTML.
+CONTROLS = {  # Messages name a script's arguments. In the panel, these stand for them.
+    "`batches`": "'Layers are batches'",
+    "`channels`": "'Channels'",
+    "`coordinates`": "'Coordinates'",
+    "`features`": "'Features'",
+    "`images`": "'Images'",
+    "`labels`": "'Known labels'",
+    "`masks`": "'Masks'",
+    "`n_clusters`": "'Clusters'",
+    "`scale`": "scale",
+    "`teaching`: ": "",
+    "`teaching`": "the teaching",
+    "discover=False": "'Only my classes'",
+    "pass unlabeled=": "type them under Advanced, in unlabeled: ",
+    " (`roles`)": " under 'Correct the columns…'",
+    "`roles`": "'Correct the columns…'",
+    "`intensity_image` has": "the image has",
+}
+_SCRIPT_WORDS = re.compile("|".join([*map(re.escape, CONTROLS), r" \(`[\w=.]+`\)"]))
 
 
 class Notices(QWidget):
@@ -48,7 +68,9 @@ class Notices(QWidget):
 def notify(*messages: str, severity: str = "Warning") -> None:
     """Put messages into the panel that the person works in. While none is on view, napari shows them."""
     panels = [one for one in QApplication.allWidgets() if isinstance(one, Notices) and one.parent().isVisible()]  # type: ignore[union-attr]
-    for message in messages:
+    for text in messages:
+        message = _SCRIPT_WORDS.sub(lambda found: CONTROLS.get(found[0], ""), text)
+        message = message[:1].upper() + message[1:]
         for panel in [one for one in panels if one.isActiveWindow()] or panels:
             panel.add(message, severity)
         if not panels:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
 from scap_core import Result, Scan, scan
-from scap_napari._clustering.lesson import Lesson
+from scap_napari._clustering.lesson import UNLIKE, Lesson
 from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import Snapshot, Table
 from scap_napari._files.lessons import write_lesson
@@ -39,6 +40,7 @@ class Runner(QObject):
         self.updating = False  # The job is a run after a new name, and naming can go on during it.
         jobs.busy_changed.connect(lambda: setattr(self, "updating", self.updating and jobs.busy))
         self.resolution: float | None = None
+        self.whole: Result  # The scan's result that is shown. It also counts the taught classes that have no objects.
 
     @property
     def shown(self) -> Run | None:
@@ -53,17 +55,18 @@ class Runner(QObject):
         """Cluster. With `save_to`, then save what the layers show as a teaching."""
         self.updating = updating
 
-        def work(report: Report) -> Scan:
+        def work(report: Report) -> tuple[Scan | None, Result]:
             rest = run.prepare(report)
             if save_to:
                 require_teachable(run)
-            found = scan(run.matrix, run.known, progress=rest, **run.arguments)
-            run.warn_of(found.result)
-            run.check_fit(found.result)
-            return found
+            if run.apart:  # The images have no levels in common.
+                return None, run.solve(rest)
+            found = scan(run.problem.matrix, run.problem.known, progress=rest, **run.problem.arguments)
+            return found, run.own(found.result)
 
-        def finish(found: Scan) -> None:
-            self._show(run, found, found.result, found.result.params.resolution)
+        def finish(outcome: tuple[Scan | None, Result]) -> None:
+            found, result = outcome
+            self._show(run, found, found.result if found else result, result, result.params.resolution)
             if save_to:
                 self._save(run, save_to)
 
@@ -72,7 +75,7 @@ class Runner(QObject):
     def _save(self, run: Run, path: Path) -> None:
         def work(report: Report) -> Lesson:
             report(0.5, "choosing exemplars")
-            return lesson_of(run, run.whole)
+            return lesson_of(run, run.result)
 
         def finish(lesson: Lesson) -> None:
             write_lesson(lesson, path)
@@ -88,7 +91,7 @@ class Runner(QObject):
         """Return the number of clusters at the tree's next level, as far as the names and settings allow it."""
         if self.scan is None or self._shown is None:
             return None
-        whole = self._shown.whole  # It also counts the taught classes that have no objects here.
+        whole = self.whole
         if not len(possible := self.scan.counts[self.scan.counts > whole.n_clusters]):
             return None
         levels = whole.levels.max(axis=0) + 1
@@ -110,15 +113,16 @@ class Runner(QObject):
         assert self._shown and self.scan is not None
         run, found = self._shown, self.scan
 
-        def finish(result: Result) -> None:
-            self._show(run, found, result, resolution)
-            then(result)
-
-        def work(report: Report) -> Result:
+        def work(report: Report) -> tuple[Result, Result]:
             report(0.5, "working out that level")
-            result = found.result_at(resolution)
-            run.warn_of(result, since=run.whole)
-            return result
+            whole = found.result_at(resolution)
+            return whole, run.own(whole, since=run.result)
+
+        def finish(outcome: tuple[Result, Result]) -> None:
+            params = replace(run.request.params, n_clusters=outcome[0].n_clusters, resolution=None, penalty=None)
+            run.request = replace(run.request, params=params)
+            self._show(run, found, *outcome, resolution)
+            then(outcome[0])
 
         self.jobs.start(work, finish)
 
@@ -159,14 +163,14 @@ class Runner(QObject):
             if layer not in self._viewer.layers:
                 raise ValueError(f"The layer '{layer.name}' was deleted while SCAP worked on it. Nothing was changed.")
 
-    def _show(self, run: Run, found: Scan, whole: Result, resolution: float | None) -> None:
+    def _show(self, run: Run, found: Scan | None, whole: Result, result: Result, resolution: float | None) -> None:
         self.require_present(run.layers)
-        run.write(whole)
-        self._shown, self.scan, self.resolution = run, found, resolution
+        run.write(result)
+        self._shown, self.scan, self.whole, self.resolution = run, found, whole, resolution
         self._announce(run)
 
     def _announce(self, run: Run) -> None:
-        whole, result = run.whole, run.result
+        whole, result = self.whole, run.result
         summary = f"{counted(len(result.labels), 'object')} in {counted(result.n_clusters, 'cluster')}"
         new = sum(name is None for name in result.names)
         if 0 < new < result.n_clusters:
@@ -189,7 +193,9 @@ class Runner(QObject):
         if any(weak) and result.n_clusters > 1:
             which = listed(compress(result.cluster_names, weak)) if sum(weak) <= 3 else counted(sum(weak), "cluster")
             summary += f". Only weakly set apart: {which}"
-        if absent := [name for name in whole.names if name is not None and name not in result.names]:
+        if absent := [name for name in run.problem.classes if name not in result.names]:
             summary += f". Taught, but not found here: {listed(absent)}"
+        if n_unlike := len({finding.rows[0] for finding in result.findings if finding.kind == UNLIKE}):
+            summary += f". Unlike the teaching: {counted(n_unlike, 'image')}"
         self.said.emit(f"{summary}.")
         self.changed.emit()

@@ -25,11 +25,11 @@ MAX_RINGS = 500  # More would hide the objects.
 class Selection(QObject):
     changed = Signal()
 
-    def __init__(self, viewer: napari.Viewer, is_time_lapse: Callable[[Layer], bool]) -> None:
+    def __init__(self, viewer: napari.Viewer, is_time_lapse: Callable[[Layer], bool], in_view: Callable) -> None:
         super().__init__()
         self.listening = False  # To clicks: only while the widget can be seen.
         self._viewer = viewer
-        self._is_time_lapse = is_time_lapse
+        self._is_time_lapse, self._in_view = is_time_lapse, in_view
         self._layers: list[Layer] = []
         self._picked: dict[Layer, dict[Key, np.ndarray | None]] = {}  # With the place of the click.
         self._labels: dict[Layer, int] = {}  # napari's selected label, which is 1 before anyone has chosen.
@@ -89,7 +89,10 @@ class Selection(QObject):
     def _draw_rings(self) -> None:
         centres: list[np.ndarray] = []
         widths: list[float] = []
-        for layer, keys in self.objects().items():
+        objects = self.objects()
+        for layer in self._in_view(self._layers) if objects else ():
+            if (keys := objects.get(layer)) is None:
+                continue
             if can_locate(layer) and len(keys) <= MAX_RINGS:
                 places, sizes = locate(layer, keys)
                 found = np.isfinite(sizes)
@@ -131,7 +134,10 @@ class Selection(QObject):
         if not (self.listening and event.button == 1 and (active is None or active.mode in ("pan_zoom", "pick"))):
             return
         start, position, direction = np.array(event.pos), event.position, event.view_direction
-        add, layers = "Shift" in event.modifiers, layers_in_view(self._viewer, self._layers, event.viewbox)
+        add, layers = (
+            "Shift" in event.modifiers,
+            layers_in_view(self._viewer, self._in_view(self._layers), event.viewbox),
+        )
         yield
         while event.type == "mouse_move":
             if np.abs(event.pos - start).max() > CLICK_SLACK:

@@ -8,9 +8,9 @@ from magicgui.widgets import create_widget
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from scap_core import Params
+from scap_napari._clustering.request import SCALES
 from scap_napari._gui.controls import checkbox, form
 
-SCALES = ("n_clusters", "resolution", "penalty")  # `Params` takes one of these at most.
 LARGEST = 2**31 - 1  # That a Qt spin box holds.
 
 
@@ -37,6 +37,11 @@ class Settings:
 
     def params(self) -> Params:
         return Params.from_dict({name: _read(self._specs[name], one.value) for name, one in self.controls.items()})
+
+    def show(self, params: Params) -> None:
+        for name, value in params.to_dict().items():
+            control = self.controls[name]
+            control.value = ("" if value is None else str(value)) if isinstance(control.value, str) else value
 
     def no_label_values(self) -> list[str]:
         return [value.strip() for value in self.unlabeled.value.split(",") if value.strip()]

@@ -9,8 +9,9 @@ import napari
 import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
-from qtpy.QtCore import QSignalBlocker, Qt, Signal
-from qtpy.QtWidgets import QComboBox, QWidget
+from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt, Signal
+from qtpy.QtGui import QKeySequence
+from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from scap_napari._gui.controls import button, column, plain_label, row
 from scap_napari._gui.inputs import Inputs
@@ -18,11 +19,12 @@ from scap_napari._gui.legend import Legend
 from scap_napari._gui.messages import errors_shown, notify
 from scap_napari._gui.runner import Runner
 from scap_napari._gui.selection import Selection
+from scap_napari._gui.stepper import Stepper
 from scap_napari._layers.keeping import settle
 from scap_napari._layers.keys import ANY_FRAME
 from scap_napari._layers.known import in_order
 from scap_napari._layers.objects import locate
-from scap_napari._layers.wording import counted
+from scap_napari._layers.wording import counted, listed
 from scap_napari._teaching.assign import assign, name_cluster, note_frames
 from scap_napari._teaching.explain import what_sets_apart
 from scap_napari._teaching.point_out import move_to, show_dots
@@ -41,27 +43,28 @@ class Teaching(QWidget):
         self._viewer = viewer
         self._inputs = inputs
         self._runner = runner
-        self.history = History()
+        self.history = History(inputs.definitions)
+        self.stepper = Stepper(viewer)
         self._dotted = False
         self._seen: set[int] = set()
         self.overview = inputs.overview(None)
-        self.selection = Selection(viewer, inputs.is_time_lapse)
+        self.selection = Selection(viewer, inputs.is_time_lapse, self.stepper.fields.in_view)
 
         self.about = plain_label(HINT)
         self.name = QComboBox()
-        self.name.setEditable(True)
-        self.name.setCompleter(None)  # It would turn "mito" into "mitotic", and "b cell" into "B cell".
         self.name.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.name.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        line = self.name.lineEdit()
-        assert line is not None
+        line = self._line = QLineEdit()
+        self.name.setLineEdit(line)
+        self.name.setCompleter(None)  # It would turn "mito" into "mitotic", and "b cell" into "B cell".
         line.setPlaceholderText("class name")
         self.legend = Legend()
         self.traits = plain_label()
         self.traits.setToolTip("The features that differ most from the other objects', with both means.")
         self.assign_button = button("Assign", "Give the selected objects this name. Run spreads it.", self._assign)
         self.unassign_button = button("Unassign", "Take the name off the selected objects.", lambda: self._give(""))
-        self.undo_button = button("Undo", "Take back the last naming or loading.", self._undo)
+        self.undo_button = button("Undo", "Take back the last naming or loading (Ctrl+Z).", self._undo)
+        self.redo_button = button("Redo", "Repeat what was undone (Ctrl+Shift+Z).", lambda: self._undo(redo=True))
         self.uncertain_button = button("Next uncertain", "Go to the object most worth naming.", self._next_uncertain)
         self.representative_button = button(
             "Show representative", "Go to the most typical object of the chosen cluster.", self._show_representative
@@ -69,7 +72,8 @@ class Teaching(QWidget):
         self.name_button = button("Name cluster", "Give the chosen cluster the name typed above.", self._name_chosen)
 
         naming = row(self.name, self.assign_button, stretch=self.name)
-        column(self.about, naming, row(self.uncertain_button, self.unassign_button, self.undo_button), into=self)
+        buttons = row(self.uncertain_button, self.unassign_button, self.undo_button, self.redo_button)
+        column(self.stepper, self.about, naming, buttons, into=self)
         self.classes = column(self.legend, self.traits, row(self.representative_button, self.name_button))
 
         line.returnPressed.connect(self.assign_button.click)
@@ -78,6 +82,25 @@ class Teaching(QWidget):
         # Queued, because naming rebuilds the legend, whose editor is still open.
         self.legend.renamed.connect(self._name_cluster, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
         runner.changed.connect(self._seen.clear)
+        self.stepper.stepped.connect(lambda: self.selection.select_many({}))
+        self.take_keys(self.name)
+
+    def take_keys(self, control: QObject) -> None:
+        control.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        """Take the keys of Undo and Redo, from the name's box too unless there is typing to take back."""
+        if event.type() in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride):
+            for key, control in (
+                (QKeySequence.StandardKey.Undo, self.undo_button),
+                (QKeySequence.StandardKey.Redo, self.redo_button),
+            ):
+                if event.matches(key) and not (watched is self.name and self._line.isModified()):
+                    event.accept()
+                    if event.type() == QEvent.Type.KeyPress:
+                        control.click()
+                    return True
+        return False
 
     @property
     def _known(self) -> tuple[Hashable | None, Any]:
@@ -86,6 +109,7 @@ class Teaching(QWidget):
     def follow_layers(self) -> None:
         self.history.follow(self._inputs.layers)
         self.selection.follow(self._inputs.layers)
+        self.stepper.refresh(self._inputs.layers)
 
     def settle(self, *, thorough: bool = True) -> None:
         """Catch up with what others have done to the layers, and say what that did to the names."""
@@ -94,6 +118,7 @@ class Teaching(QWidget):
     def refresh(self) -> None:
         self.overview = self._inputs.overview(self._runner.shown)
         self.legend.show_overview(self.overview)
+        self.stepper.refresh(self._inputs.layers)
         typed, classes_in_order = self.name.currentText(), in_order(self.overview.known, [], None)
         if classes_in_order != [self.name.itemText(index) for index in range(self.name.count())]:
             with QSignalBlocker(self.name):
@@ -106,7 +131,7 @@ class Teaching(QWidget):
     def draw_dots(self, wanted: bool) -> None:
         self._dotted = wanted and not self._viewer.canvas.grid.enabled
         with errors_shown():
-            show_dots(self._viewer, self._inputs.layers if wanted else [], *self._known)
+            show_dots(self._viewer, self.stepper.fields.in_view(self._inputs.layers) if wanted else [], *self._known)
 
     def _describe_cluster(self) -> None:
         cluster = self.legend.current
@@ -119,7 +144,8 @@ class Teaching(QWidget):
             control.setEnabled(bool(self.selection.objects()))
         for control in (self.representative_button, self.name_button):
             control.setEnabled(self.legend.current is not None)
-        self.undo_button.setEnabled(bool(self.history))
+        self.undo_button.setEnabled(bool(self.history.done))
+        self.redo_button.setEnabled(bool(self.history.undone))
         self.uncertain_button.setEnabled(bool(self.overview.clustered.any()))
 
     def _describe_selection(self) -> None:
@@ -136,6 +162,7 @@ class Teaching(QWidget):
         ((layer, ((frame, number),)),) = objects.items()
         text = f"Object {number if isinstance(layer, Labels) else number - 1}"
         text += "" if frame == ANY_FRAME else f" in frame {frame}"
+        text += f" of '{layer.name}'" if len(self._inputs.layers) > 1 else ""
         overview = self.overview
         for where in overview.rows_of(objects):
             if overview.known[where]:
@@ -166,6 +193,7 @@ class Teaching(QWidget):
         self._announce(f"Named {count} '{name}'. Run to spread the name." if name else f"Unassigned {count}.")
 
     def _announce(self, message: str) -> None:
+        self._line.setModified(False)
         self.refresh()
         self._runner.said.emit(message)
         self.named.emit()
@@ -178,14 +206,18 @@ class Teaching(QWidget):
         with errors_shown():
             self.settle(thorough=False)
             with self.history.step():
-                name_cluster(self._inputs.layers, cluster, name, *self._known)
+                lesson = self._inputs.lesson
+                name_cluster(
+                    self._inputs.layers, cluster, name, *self._known, bool(lesson and cluster in lesson.colors)
+                )
+                self._inputs.rename(cluster, name)
             self._announce(f"Cluster '{cluster}' is now '{name}'.")
             self.legend.choose(name)
 
-    def _undo(self) -> None:
+    def _undo(self, redo: bool = False) -> None:
         self.settle(thorough=False)
-        self.history.undo()
-        self._announce("Undone.")
+        others = [one.name for one in self.history.undo(redo=redo) if one not in self._inputs.layers]
+        self._announce(f"{'Redone' if redo else 'Undone'}{f' in {listed(others)}' if others else ''}.")
 
     def _next_uncertain(self) -> None:
         self.refresh()  # Painting sends no event that we answer.
@@ -211,6 +243,7 @@ class Teaching(QWidget):
                     raise ValueError(
                         f"Object {key[0][1]} is in the table of '{layer.name}', but no longer in its image."
                     )
+                self.stepper.show_image(layer)
                 move_to(self._viewer, centres[0], widths[0])
             self.selection.select_many(objects)
 

@@ -25,6 +25,7 @@ from scap_napari._gui.heat_map import HeatMap
 from scap_napari._gui.inputs import Inputs
 from scap_napari._gui.jobs import JobBar
 from scap_napari._gui.messages import Notices, errors_shown, notify
+from scap_napari._gui.plate import Plate
 from scap_napari._gui.plateaus import PlateauPlot
 from scap_napari._gui.question import Question
 from scap_napari._gui.runner import Runner
@@ -32,6 +33,7 @@ from scap_napari._gui.scatter import Scatter
 from scap_napari._gui.settings import Settings
 from scap_napari._gui.teaching import Teaching
 from scap_napari._layers.columns import CLUSTER
+from scap_napari._layers.counts import count_classes
 from scap_napari._layers.keeping import outdated, unsaved_names
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import can_locate, has_table, unwrapped
@@ -60,6 +62,9 @@ class ScapWidget(QScrollArea):
         self.files = files = Files(viewer, self.inputs, self.teaching, self.runner, self._run)
         self.export_button, self.load_button = files.export_button, files.load_button
         self.save_button, self.apply_button = files.save_button, files.apply_button
+        self.plate, self.stepper = Plate(self.inputs, files, self.jobs), self.teaching.stepper
+        self._chosen: list[Layer] = []
+        self._in_view: list[Layer] = []
         self.plot, self.gallery = PlateauPlot(), Gallery(viewer)
         self.heat_map, self.scatter = HeatMap(self.teaching.overview), Scatter(self.teaching.overview)
         self.status, self.accuracy = plain_label(), plain_label()
@@ -83,6 +88,7 @@ class ScapWidget(QScrollArea):
         self.inputs.layer_list.content_changed.connect(self._soon.start)
         self.inputs.layer_list.look_changed.connect(self._on_view)
         self.inputs.layer_list.chosen_changed.connect(self._on_layers_chosen)
+        self.inputs.layer_list.clicked.connect(lambda: self.stepper.show_image())
         self.inputs.known.currentIndexChanged.connect(self._refresh)
         self.inputs.measure_asked.connect(self._measure)
         self.files.columns_changed.connect(self._on_columns)
@@ -90,6 +96,8 @@ class ScapWidget(QScrollArea):
         self.jobs.said.connect(self.status.setText)
         self.runner.said.connect(self.status.setText)
         self.runner.changed.connect(self._on_result)
+        self.stepper.stepped.connect(self._soon.start)
+        self.teaching.take_keys(self)
         self.teaching.named.connect(self._on_named)
         self.teaching.selection.changed.connect(self._mark_selection)
         self.gallery.menu.currentTextChanged.connect(self.teaching.legend.choose)
@@ -108,9 +116,10 @@ class ScapWidget(QScrollArea):
         looks = row(self.fill, self.dots), self.arrows
         classes = column(self.teaching.classes, self.finer_button, self.check_button, self.accuracy, *looks, self.plot)
         pages = {"Input": column(self.inputs, self.advanced, self.settings.advanced), "Classes": classes}
-        pages |= {"Gallery": self.gallery, "Heat map": self.heat_map, "Scatter": self.scatter, "Files": self.files}
+        pages |= {"Gallery": self.gallery, "Heat map": self.heat_map, "Scatter": self.scatter}
+        pages |= {"Plate": self.plate, "Files": self.files}
         self.tabs = QTabWidget()
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 6px; min-width: 0 }")
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 4px; min-width: 0 }")
         for title, page in pages.items():
             page.setContentsMargins(0, 4, 0, 0)
             self.tabs.addTab(scrolling(page), title)
@@ -130,6 +139,7 @@ class ScapWidget(QScrollArea):
             self._soon.start()
         elif event.type() == QEvent.Type.ParentChange and self.parent() is None:  # napari has closed the dock.
             self.jobs.cancel()
+            self.inputs.remember()
             self._viewer.layers.events.removed.disconnect(self._on_removed)
             remove_helper(self._viewer, RINGS)
             remove_helper(self._viewer, DOTS)
@@ -140,6 +150,9 @@ class ScapWidget(QScrollArea):
         self.accuracy.clear()
         if self.inputs.lesson:  # A count for one well would force clusters on the next.
             self.settings.n_clusters.value = ""
+        elif not set(self._chosen) & set(self.inputs.layers):
+            self.inputs.recall()
+        self._chosen = self.inputs.layers
         self.teaching.follow_layers()
         self.runner.forget()
         self._refresh()
@@ -181,12 +194,13 @@ class ScapWidget(QScrollArea):
         self._refresh()
 
     def _on_result(self) -> None:
-        shown = self.runner.shown
+        shown, self.plate.shows_folder = self.runner.shown, False
         if shown and shown.layers != self.inputs.layers:  # It was taken out and put back during the run.
             self.runner.forget()
             return
-        self.plot.show_scan(self.runner.scan, self.runner.resolution, shown.whole.n_clusters if shown else 0)
+        self.plot.show_scan(self.runner.scan, self.runner.resolution, self.runner.whole.n_clusters if shown else 0)
         if shown:
+            self.stepper.show_image()
             self._draw_arrows()
             if self.tabs.currentIndex() in (0, self.tabs.count() - 1) and not self.teaching.overview.clustered.any():
                 self.tabs.setCurrentIndex(1)  # The first clusters are shown. Later runs leave the tab alone.
@@ -216,9 +230,9 @@ class ScapWidget(QScrollArea):
         if busy and not can_name and (focus := self.focusWidget()) and focus.hasFocus():
             self.setFocus()  # Qt would pass the focus on from a disabled control, and scroll after it.
         part: QWidget
-        for part in (self.inputs, self.inputs.layer_list):
+        for part in (self.inputs, self.inputs.layer_list, self.plate):
             part.setEnabled(not busy)
-        for part in (self.run_button, self.check_button, self.plot, self.files):
+        for part in (self.run_button, self.check_button, self.plot, self.files, self.save_button):
             part.setEnabled(ready)
         for part in (self.teaching, self.teaching.classes, self.gallery, self.scatter):
             part.setEnabled(can_name)
@@ -226,7 +240,7 @@ class ScapWidget(QScrollArea):
         finer = self.runner.finer()
         self.finer_button.setVisible(ready and finer is not None)
         self.finer_button.setText(f"Finer level: {finer} clusters")
-        self.arrows.setEnabled(ready and (self.runner.scan is not None or self.arrows.isChecked()))
+        self.arrows.setEnabled(ready and (self.runner.shown is not None or self.arrows.isChecked()))
         self.fill.setChecked(any(isinstance(one, Labels) and not one.contour for one in layers))
 
     def _new_run(self, again: Callable[[], None]) -> Run | None:
@@ -286,6 +300,11 @@ class ScapWidget(QScrollArea):
             return
         self.teaching.draw_dots(self.dots.isChecked())
         with errors_shown():
+            if (in_view := self.stepper.fields.in_view(self.inputs.layers)) != self._in_view and self.runner.shown:
+                self._draw_arrows()
+            self._in_view = in_view
+            if self.plate.isVisible() and self.teaching.overview.classes and not self.plate.shows_folder:
+                self.plate.show_counts(count_classes(self.inputs.layers), "Objects in the chosen layers")
             for view in (self.heat_map, self.scatter):
                 if view.isVisible():
                     view.show_overview(self.teaching.overview)
@@ -303,7 +322,8 @@ class ScapWidget(QScrollArea):
         shown = self.runner.shown
         with errors_shown():
             if self.arrows.isChecked() and shown:
-                self.runner.when_located(shown.layers, lambda: show_arrows(self._viewer, shown))
+                in_view = self.stepper.fields.in_view(shown.layers)
+                self.runner.when_located(shown.layers, lambda: show_arrows(self._viewer, shown, in_view))
             else:
                 remove_helper(self._viewer, ARROWS)
                 if self.arrows.isChecked():

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scap_core import Cancelled
 from scap_napari._layers.keys import ANY_FRAME, find_rows, is_framed, make_keys
 
 BLOCK_SIZE = 2**22  # Pixels read at once: a fraction of a second, and some hundred MB at worst.
@@ -23,9 +24,19 @@ def silent(fraction: float, message: str) -> None:
     """Report to nobody."""
 
 
-def part_of(report: Report, start: float, width: float) -> Report:
+def cancellable(progress: object) -> Report:
+    """Report to a script's `progress`, which may return False."""
+
+    def report(fraction: float, message: str) -> None:
+        if callable(progress) and progress(fraction, message) is False:
+            raise Cancelled("SCAP was cancelled by its `progress` callback.")
+
+    return report
+
+
+def part_of(report: Report, start: float, width: float, title: str = "") -> Report:
     """Give a step its stretch of the progress bar."""
-    return lambda done, message: report(start + width * done, message)
+    return lambda done, message: report(start + width * done, title or message)
 
 
 @dataclass(frozen=True)

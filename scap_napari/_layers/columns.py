@@ -44,6 +44,8 @@ MIN_COUNTER_ROWS = 20  # In a shorter table, a real measurement may count up by 
 
 def as_numbers(column: pd.Series) -> np.ndarray | None:
     """Return a column as floats, with NaN where it is empty, or None if it does not hold numbers."""
+    if column.dtype == float:
+        return column.to_numpy()
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
     inferred = pd.api.types.infer_dtype(column, skipna=True)

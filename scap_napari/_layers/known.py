@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.layers import Layer
 
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, PLOTTER_CLUSTERS, as_numbers, as_text, spelled, text_column
 
@@ -18,7 +19,7 @@ def known_names(table: pd.DataFrame, column: Hashable | None = None, unlabeled: 
     """Return a name per row, or "". An assignment outranks the column."""
     assigned = text_column(table, ASSIGNED)
     names = assigned.copy() if column is None or column not in table else as_text(table[column])
-    no_label = list(unlabeled) if pd.api.types.is_list_like(unlabeled) else [] if unlabeled is None else [unlabeled]
+    no_label = as_list(unlabeled)
     if column in table:
         numeric = as_numbers(table[column]) is not None
         no_label += [-1] if numeric else []
@@ -29,10 +30,22 @@ def known_names(table: pd.DataFrame, column: Hashable | None = None, unlabeled: 
     return np.where(assigned != "", assigned, names)
 
 
+def as_list(values: Any) -> list[Any]:
+    return list(values) if pd.api.types.is_list_like(values) else [] if values is None else [values]
+
+
 def shown_names(table: pd.DataFrame) -> np.ndarray:
     """Return the name that each row is coloured by: its assignment, or else its cluster, or ""."""
     assigned = text_column(table, ASSIGNED)
     return np.where(assigned != "", assigned, text_column(table, CLUSTER))
+
+
+def classes_in(layers: Sequence[Layer]) -> list[str]:
+    """List the layers' classes and clusters in the order of their numbers, with those that have no objects here."""
+    tables = [layer.features for layer in layers]
+    clusters = [spelled(name) for one in tables if CLUSTER in one for name in pd.Categorical(one[CLUSTER]).categories]
+    shown = in_order(np.concatenate([shown_names(table) for table in tables]), [], None)
+    return [name for name in dict.fromkeys([*clusters, *shown]) if name]
 
 
 def in_order(names: Iterable[str], tables: Sequence[pd.DataFrame], column: Hashable | None) -> list[str]:

@@ -22,6 +22,7 @@ from scap_napari._layers.objects import can_locate, keys_of, unwrapped
 
 SLOW_TO_REDRAW = 20_000  # Objects. napari takes colours for all or none, and from here on that is a pause.
 OUTLINE = 1  # napari's `contour`. Outlines keep touching objects apart, and leave the stain in view.
+OUTLINED, FILLED = 0.7, 0.5  # Opacities: napari's own, and one that lets the stain through.
 
 
 def paint(layers: Sequence[Layer], colors: dict[str, str] | None = None, *, dotted: bool = False) -> None:
@@ -54,8 +55,8 @@ def _paint_layer(layer: Layer) -> None:
     painted: dict[str, Any]
     if isinstance(layer, Labels):
         painted = {"colormap": _label_colormap(layer, colors)}
-        if remembered.own_colors is None and not layer.contour and _can_read_outlines(layer):
-            painted["contour"] = OUTLINE  # Only once, so that a person can have the objects filled again.
+        if remembered.own_colors is None and not layer.contour:  # Only once, so that a person can choose otherwise.
+            painted |= {"contour": OUTLINE} if _can_read_outlines(layer) else {"opacity": min(layer.opacity, FILLED)}
     elif isinstance(layer, Shapes):  # A box that was see-through stays so.
         painted = {"edge_color": colors, "face_color": np.column_stack([colors[:, :3], layer.face_color[:, 3]])}
     else:

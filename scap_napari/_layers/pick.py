@@ -26,8 +26,6 @@ def object_at(
     viewer: ViewerModel, layer: Layer, position: Sequence[float], direction: np.ndarray | None, time_lapse: bool
 ) -> Key | None:
     """`position` and, in a 3D view, the `direction` of sight are in world coordinates."""
-    if not layer.visible:
-        return None
     if not isinstance(layer, Labels | Points | Shapes):
         row = _nearest_row(viewer, layer, np.asarray(position), direction)
         return None if row is None else (ANY_FRAME, row + 1)

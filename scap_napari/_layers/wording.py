@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
@@ -23,6 +24,17 @@ def listed(names: Iterable[object]) -> str:
 def counted(count: int | np.integer, noun: str) -> str:
     """Write "1 object" or "1,200 objects"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Gather this thread's messages in a list, in place of warnings."""
+    messages: list[str] = []
+    token = INBOX.set(messages)
+    try:
+        yield messages
+    finally:
+        INBOX.reset(token)
 
 
 def warn(*messages: str) -> None:

@@ -8,11 +8,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from napari.layers import Layer
 
 from scap_napari._layers.memory import memory, our_measurements
+from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.intensities import FROM_IMAGE, MEAN, feature_name
 
 Names = tuple[str, ...]
@@ -60,6 +62,22 @@ def pair_channels(wanted: Names, found: Names, answers: Answers) -> tuple[list[i
     return [other for other in order if other >= 0], nameless or len(pairs) == len(wanted)
 
 
+def channel_order(wanted: Names, found: Names, answers: Answers, source: str, owner: str) -> list[int]:
+    """Pair channels for a run. If the names leave doubt, say so, or refuse where their order cannot settle it."""
+    order, certain = pair_channels(wanted, found, answers)
+    if not certain:
+        problem = f"{source} was measured in {_described(wanted)}, but {owner} in {_described(found)}."
+        remedy = "Choose the same channels, and give them the same names."
+        if len(found) != len(wanted):
+            raise ValueError(f"{problem} {remedy}")
+        warn(f"{problem} Channels whose names do not match were paired in their order. {remedy}")
+    return order
+
+
+def _described(channels: Names) -> str:
+    return counted(len(channels), "channel") + (f" ({listed(channels)})" if any(channels) else " without names")
+
+
 def renumbered(table: pd.DataFrame, order: Sequence[int], count: int) -> pd.DataFrame:
     """Keep the features of these of a table's `count` channels, numbered in this order."""
     if list(order) == list(range(count)):
@@ -93,13 +111,29 @@ def shown_channels(names: Names) -> list[str]:
     ]
 
 
-def feature_titles(names: Names) -> dict[Hashable, str]:
-    """Return what to call each column that comes from a channel. With one channel, its columns need no other name."""
+def plain_headings(names: Names) -> dict[Hashable, str]:
+    """Return a name for each column that comes from a channel: "GFP" for its mean, and "GFP (ring mean)"."""
     return {
         feature_name(stem, number, len(names)): channel if stem == MEAN else f"{channel} ({stem.replace('_', ' ')})"
-        for number, channel in enumerate(shown_channels(names) if len(names) > 1 else [])
+        for number, channel in enumerate(shown_channels(names) if len(names) > 1 or any(_words(names)) else [])
         for stem in FROM_IMAGE
     }
+
+
+def with_plain_headings(table: pd.DataFrame, names: Names) -> pd.DataFrame:
+    """A heading that another column has already is not used."""
+    return table.rename(columns={old: new for old, new in plain_headings(names).items() if new not in table})
+
+
+def columns_by_title(names: Names) -> dict[Any, Hashable]:
+    """Find a column by its plain heading, and a channel's mean by the channel's whole name too."""
+    whole = {name: feature_name(MEAN, n, len(names)) for n, name in enumerate(names) if names.count(name) == 1}
+    return {**whole, **{title: column for column, title in plain_headings(names).items()}}
+
+
+def feature_titles(names: Names) -> dict[Hashable, str]:
+    """Return what the panel calls the channels' columns. With one channel they need no other name."""
+    return plain_headings(names) if len(names) > 1 else {}
 
 
 def _words(names: Names, pattern: str = rf"{_LETTER}+|\d+") -> list[Counter[str]]:

@@ -52,10 +52,24 @@ def notice_mask(pixels: Any, census: Census, owner: str) -> bool:
         if (n_pieces := label(np.asarray(first), return_num=True)[1]) > 2 * n_ids:
             warn(
                 f"In {owner}, {n_pieces:,} separate regions share {counted(n_ids, 'id')}, and an id is one object. "
-                "If it is a thresholded mask, press Split into objects, or pass it through `skimage.measure.label`."
+                "If it is a thresholded mask, press Split into objects (`skimage.measure.label`)."
             )
             return True
     return False
+
+
+def notice_stack(pixels: Any, census: Census, owner: str) -> None:
+    """Warn of a volume whose planes are separate images. An id is then in two planes, at places that do not touch."""
+    deep = census.high[:, 0] - census.low[:, 0] > 1
+    if len(pixels.shape) == 3 and not is_framed(census.keys) and deep.any() and math.prod(pixels.shape) <= MASK_PIXELS:
+        plane = np.median(census.low[deep, 0]).astype(int)
+        upper, lower = np.asarray(pixels[plane : plane + 2])
+        in_both = np.setdiff1d(np.intersect1d(upper, lower), 0)
+        if 2 * np.isin(in_both, upper[upper == lower]).sum() < len(in_both):
+            warn(
+                f"The planes of {owner} look like a stack of separate images, and objects with the same id in several "
+                "were measured as one. Tick 'First axis is time' (`time_lapse=True`), or open each image on its own."
+            )
 
 
 def split_mask(pixels: Any, framed: bool) -> np.ndarray:

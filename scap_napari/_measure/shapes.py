@@ -8,7 +8,6 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
-from skimage.measure import perimeter
 
 SHAPE_2D = ("area", "perimeter", "axis_major_length", "axis_minor_length", "eccentricity", "solidity")
 SHAPE_3D = ("area", "equivalent_diameter_area", "axis_major_length", "axis_minor_length", "extent")
@@ -37,9 +36,20 @@ def measure_shapes(owners: np.ndarray, low: np.ndarray, high: np.ndarray, spacin
     found["eccentricity"] = np.sqrt(1 - np.where(variances[:, 1] > 0, variances[:, 0] / variances[:, 1], 1))
     found["solidity"] = sizes / _hull_sizes(rows, where[0] - low[rows, 0], where[1], high[:, 0] - low[:, 0])
     if np.isclose(spacing[0], spacing[1], rtol=1e-6, atol=0):  # A perimeter needs square pixels.
-        boxes = (tuple(map(slice, *corners)) for corners in zip(low.tolist(), high.tolist(), strict=True))
-        found["perimeter"] = spacing[0] * np.array([perimeter(owners[box] == row) for row, box in enumerate(boxes, 1)])
+        found["perimeter"] = spacing[0] * _perimeters(owners, count)
     return {name: found[name] for name in SHAPE_2D if name in found}
+
+
+def _perimeters(owners: np.ndarray, count: int) -> np.ndarray:
+    """Add up a length for each pixel on an object's border, by its neighbours on that border (Benkrid and Crookes)."""
+    ids, width = np.pad(owners, 1).ravel(), owners.shape[1] + 2
+    sides, corners = (1, -1, width, -width), (width + 1, width - 1, 1 - width, -1 - width)
+    border = np.where(np.any([ids != np.roll(ids, step) for step in sides], axis=0), ids, 0)
+    at = np.flatnonzero(border)
+    beside, across = (np.sum([border[at + step] == ids[at] for step in steps], axis=0) for steps in (sides, corners))
+    lengths = np.zeros((5, 5))  # By the counts of neighbours beside the pixel, and across its corners.
+    lengths[2:4, :3], lengths[(0, 1), (2, 3)], lengths[1, 1:3] = 1, np.sqrt(2), (1 + np.sqrt(2)) / 2
+    return np.bincount(ids[at], lengths[beside, across], count + 1)[1 : count + 1]
 
 
 def _hull_sizes(rows: np.ndarray, y: np.ndarray, x: np.ndarray, heights: np.ndarray) -> np.ndarray:

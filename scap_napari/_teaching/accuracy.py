@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from scap_core import cluster
+from scap_napari._clustering.problem import names_of
 from scap_napari._clustering.run import Run
 from scap_napari._layers.census import Report
 from scap_napari._layers.wording import counted
@@ -19,8 +20,9 @@ def _left_out_in_turn(run: Run, report: Report) -> pd.Series:
 
     The only name of a class is not left out, since nothing could bring it back. Nor are a teaching's exemplars.
     """
-    known = pd.Series(pd.Categorical([]) if run.known is None else run.known)
-    tested = known[known.notna() & known.duplicated(keep=False) & (known.index < sum(map(len, run.keys)))]
+    problem = run.problem
+    known = pd.Series(pd.Categorical([]) if problem.known is None else problem.known)
+    tested = known[known.notna() & known.duplicated(keep=False) & (known.index < problem.n_objects)]
     if known.nunique() < 2 or tested.empty:
         raise ValueError("There are too few names to check. Name two objects or more in each of at least two classes.")
     rows = tested.sort_values(kind="stable").index  # By class, so that each group takes a like share of each.
@@ -28,21 +30,21 @@ def _left_out_in_turn(run: Run, report: Report) -> pd.Series:
     for turn in range(n_runs):
         hidden = rows[turn::n_runs]
         result = cluster(
-            run.matrix,
+            problem.matrix,
             known.mask(known.index.isin(hidden)).array,
             progress=lambda done, _, turn=turn: report((turn + done) / n_runs, "leaving out each name in turn"),  # type: ignore[misc]
-            **run.arguments,
+            **problem.arguments,
         )
         if not turn:  # The other turns would say much the same.
-            run.warn_of(result)
-        found[hidden] = [result.names[label] or "" for label in result.labels[hidden]]
+            run.own(result)
+        found[hidden] = names_of(result)[hidden]
     return found
 
 
 def estimate_accuracy(run: Run, report: Report) -> str:
     """Give the share of names that come back, its Wilson interval, and each class's mistakes. Changes no layer."""
     found = _left_out_in_turn(run, run.prepare(report))
-    given = np.asarray(run.known)[found.index]
+    given = np.asarray(run.problem.known)[found.index]
     right = int((found == given).sum())
     low, high = binomtest(right, len(found)).proportion_ci(method="wilson")
     lines = [

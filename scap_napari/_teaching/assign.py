@@ -40,18 +40,18 @@ def note_frames(layer: Layer, clicks: Mapping[Key, np.ndarray], name: str) -> No
 
 
 def name_cluster(
-    layers: Sequence[Layer], cluster: str, name: str, labels: Hashable | None = None, unlabeled: Any = None
+    layers: Sequence[Layer], cluster: str, name: str, labels: Hashable | None, unlabeled: Any, is_defined: bool
 ) -> None:
     """Rename a cluster, and assign enough of its objects that the name holds in the next run.
 
     Of a new cluster that is the surer half, so that its border can still move. Of a known class it is the
-    objects that were named.
+    objects that were named, and none if the class `is_defined` by a teaching.
     """
     tables = [layer.features.copy() for layer in layers]
     members = [shown_names(table) == cluster for table in tables]
     known = [known_names(table, labels, unlabeled) for table in tables]
     taught = [names == cluster for names in known]
-    if not any(rows.any() for rows in taught):
+    if not is_defined and not any(rows.any() for rows in taught):
         sureness = [confidence_of(table) for table in tables]
         median = np.median(np.concatenate([values[rows] for values, rows in zip(sureness, members, strict=True)]))
         taught = [rows & (values >= median) for values, rows in zip(sureness, members, strict=True)]

@@ -15,7 +15,8 @@ import pandas as pd
 from napari.layers import Layer
 from numpy.typing import ArrayLike
 
-from scap_napari._clustering.run import Request, Run
+from scap_napari._clustering.request import Request
+from scap_napari._clustering.run import Run
 from scap_napari._layers.colors import NO_CLUSTER, as_hex, colors_of
 from scap_napari._layers.columns import CLUSTER, as_numbers, text_column
 from scap_napari._layers.keys import find_rows

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Labels, Layer, Points, Vectors
+from napari.layers import Image, Labels, Layer, Points, Vectors
 
 from scap_napari._clustering.run import Run
 from scap_napari._layers.keys import find_rows
 from scap_napari._layers.known import known_names
 from scap_napari._layers.objects import HELPER, can_locate, keys_of, locate
-from scap_napari._layers.paint import OUTLINE, colors_by_row
+from scap_napari._layers.paint import FILLED, OUTLINE, OUTLINED, colors_by_row
 
 RINGS = "SCAP selection"
 ARROWS = "SCAP exemplars"
@@ -55,7 +55,7 @@ def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | N
     centres, sizes, colors = [], [], []
     for layer in layers:
         names = known_names(layer.features, labels, unlabeled)
-        if layer.visible and (named := names != "").any() and can_locate(layer):
+        if (named := names != "").any() and can_locate(layer):
             places, widths = locate(layer, keys_of(layer)[named])
             there = np.isfinite(widths)
             centres.append(places[there])
@@ -72,14 +72,15 @@ def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | N
         dots.size, dots.face_color, dots.selected_data = np.concatenate(sizes), faces, set()
 
 
-def show_arrows(viewer: ViewerModel, shown: Run) -> None:
-    """Draw an arrow from each object to its exemplar, in its cluster's colour."""
+def show_arrows(viewer: ViewerModel, shown: Run, in_view: Sequence[Layer]) -> None:
+    """Draw an arrow from each object to its exemplar, in its cluster's colour, where both are in view."""
     pairs = [(layer, keys) for layer, keys in zip(shown.layers, shown.keys, strict=True) if len(keys)]
     starts = _in_slices(viewer, [locate(layer, keys)[0] for layer, keys in pairs])
     colors = np.vstack([colors_by_row(layer)[find_rows(keys_of(layer), keys)] for layer, keys in pairs])
     steps = starts[shown.result.exemplars] - starts
     lengths = np.linalg.norm(steps, axis=1)
-    drawn = lengths > 0  # Also leaves out NaN: rows whose object is not in the image.
+    seen = np.concatenate([np.full(len(keys), layer in in_view) for layer, keys in pairs])
+    drawn = seen & seen[shown.result.exemplars] & (lengths > 0)  # NaN, for an object that is gone, is not.
     if not drawn.any():
         remove_helper(viewer, ARROWS)
         return
@@ -92,7 +93,7 @@ def show_arrows(viewer: ViewerModel, shown: Run) -> None:
 def show_filled(layers: Sequence[Layer], filled: bool) -> None:
     for layer in layers:
         if isinstance(layer, Labels):
-            layer.contour = 0 if filled else OUTLINE
+            layer.contour, layer.opacity = (0, FILLED) if filled else (OUTLINE, OUTLINED)
 
 
 def helper(viewer: ViewerModel, role: str) -> Any:
@@ -112,6 +113,8 @@ def _show(viewer: ViewerModel, role: str, data: np.ndarray, layer_type: type[Lay
     """Fill one of our layers. A new one goes on top, and leaves the user's tools with the layer that they work on."""
     if (layer := helper(viewer, role)) is not None and layer.ndim == data.shape[-1]:
         layer.data = data
+        if any(isinstance(one, Image) for one in list(viewer.layers)[viewer.layers.index(layer) :]):
+            viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
         return layer
     remove_helper(viewer, role)
     layer = layer_type(data, name=role, metadata={HELPER: role}, blending="translucent_no_depth", **style)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -44,7 +44,7 @@ class _Before:
         followed = self.sight.follow(self.keys, layer)
         same_rows = followed.equals(self.keys) and (self.sight.pixels is not None or len(keys) == len(followed))
         if self.loaded is not None and same_rows:
-            since = layer.features[[name for name in layer.features if name not in (*self.loaded, *OURS)]]
+            since = layer.features[[name for name in layer.features if name not in (*self.loaded, *self.table, *OURS)]]
             return self.table.join(since.reindex(find_rows(keys, followed)).set_axis(self.table.index))
         names = names_in(self.table, followed)
         if len(names) and len(keys) and is_framed(keys) != is_framed(followed):
@@ -59,9 +59,16 @@ class _Checkpoint:
     """The names in some layers, or their whole tables, to go back to."""
 
     def __init__(self, layers: Sequence[Layer], whole_table: bool = False) -> None:
+        self.layers, self.whole_table = list(layers), whole_table
+        self.also: Callable[[], None] = lambda: None  # Takes back what the step did outside the layers.
         self.befores = [_Before(layer, whole_table) for layer in layers]
         self._colors = colors_of(layers)
         self._order = cluster_order(layers) if layers else []
+
+    def close(self) -> None:
+        """Note what the step has done."""
+        for before in self.befores if self.whole_table else ():
+            before.loaded = list(before.layer.features)
 
     def restore(self) -> None:
         """Bring the assignments back, and the clusters' names too unless there has been a run since."""
@@ -76,41 +83,48 @@ class _Checkpoint:
                 remembered.measured = before.measured
                 before.layer.metadata.update(before.metadata)
             write_table(before.layer, table)
-        paint([before.layer for before in self.befores], self._colors if same_run else None)
+        self.also()
+        paint(self.layers, self._colors if same_run else None)
 
 
 class History:
-    """The steps that Undo can take back, since the layers were chosen."""
+    """The steps that Undo can take back and Redo repeat. `definitions` is that of `Inputs`."""
 
-    def __init__(self) -> None:
+    def __init__(self, definitions: Callable[[], Callable[[], None]]) -> None:
+        self._definitions = definitions
         self._layers: list[Layer] = []
-        self._steps: deque[_Checkpoint] = deque(maxlen=UNDO_STEPS)
+        self.done: deque[_Checkpoint] = deque(maxlen=UNDO_STEPS)
+        self.undone: deque[_Checkpoint] = deque()
         self._last: _Checkpoint | None = None
-
-    def __bool__(self) -> bool:
-        return bool(self._steps)
 
     def follow(self, layers: Sequence[Layer]) -> None:
         self._layers, self._last = list(layers), None
-        self._steps.clear()
+
+    @contextmanager
+    def _recorded(self, into: deque[_Checkpoint], layers: Sequence[Layer], whole_table: bool) -> Iterator[None]:
+        checkpoint = _Checkpoint(layers, whole_table)
+        checkpoint.also = self._definitions()
+        yield
+        checkpoint.close()
+        into.append(checkpoint)
+        self._last = None
 
     @contextmanager
     def step(self, layers: Sequence[Layer] | None = None, *, whole_table: bool = False) -> Iterator[None]:
         """Let Undo take back what is done inside, if it succeeds."""
-        checkpoint = _Checkpoint(self._layers if layers is None else layers, whole_table)
-        yield
-        for before in checkpoint.befores if whole_table else ():
-            before.loaded = list(before.layer.features)
-        self._steps.append(checkpoint)
-        self._last = None
+        with self._recorded(self.done, self._layers if layers is None else layers, whole_table):
+            yield
+        self.undone.clear()
 
-    @property
-    def last_was_load(self) -> bool:
-        return bool(self._steps) and self._steps[-1].befores[0].loaded is not None
+    def last_was_load(self, layers: list[Layer]) -> bool:
+        return bool(self.done) and self.done[-1].whole_table and self.done[-1].layers == layers
 
-    def undo(self) -> None:
-        self._last = None
-        self._steps.pop().restore()
+    def undo(self, *, redo: bool = False) -> list[Layer]:
+        """Take back the last step, or the last undoing. Returns the layers that it was about."""
+        checkpoint = (self.undone if redo else self.done).pop()
+        with self._recorded(self.done if redo else self.undone, checkpoint.layers, checkpoint.whole_table):
+            checkpoint.restore()
+        return checkpoint.layers
 
     def notice_losses(self) -> list[str]:
         """Let Undo take back a table from outside that has our column, but not all the names that were in it."""
@@ -126,7 +140,7 @@ class History:
                         "Undo brings them back."
                     )
         if last and messages:
-            self._steps.append(last)
+            self.done.append(last)
         named = any(ASSIGNED in layer.features for layer in self._layers)
         self._last = _Checkpoint(self._layers) if named else None
         return messages

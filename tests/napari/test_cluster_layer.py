@@ -210,3 +210,21 @@ def test_the_signature_and_docstring_spell_out_the_schema():
     for spec in Params.schema():
         assert inspect.signature(cluster_layer).parameters[spec.name].default == spec.default
         assert spec.help in cluster_layer.__doc__
+
+
+@pytest.mark.parametrize(
+    ("names", "asked"), [(["A1 DNA", "A1 GFP"], "GFP"), (["A1 DNA", "A1 GFP"], "A1 GFP"), (["GFP"], "GFP")]
+)
+def test_a_feature_is_found_by_its_channel(draw, stain, groups, same_partition, names, asked):
+    images = [Image(stain(groups[::-1] if "GFP" in name else groups), name=name) for name in names]
+    layer = Labels(draw(sizes=np.zeros(120, int)))
+    assert same_partition(cluster_layer(layer, [asked], intensity_image=images, n_clusters=3).labels, groups[::-1])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_stack_of_separate_images_is_pointed_out_and_a_volume_is_not(draw):
+    separate = np.stack([draw(np.random.default_rng(seed).permutation(120) + 1) for seed in range(3)])
+    with pytest.warns(UserWarning, match="stack of separate images"):
+        cluster_layer(Labels(separate), ["area"])
+    assert len(cluster_layer(Labels(separate), ["area"], time_lapse=True).labels) == 360
+    assert len(cluster_layer(Labels(np.stack([draw()] * 3)), ["area"]).labels) == 120

@@ -14,7 +14,8 @@ from numba.core.dispatcher import Dispatcher
 
 from scap_core import Params, scan
 from scap_napari._clustering.rehearsal import _rehearse
-from scap_napari._clustering.run import Request, Run
+from scap_napari._clustering.request import Request
+from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._layers.census import silent
 from scap_napari._teaching.condensing import lesson_of
@@ -34,10 +35,10 @@ def press_run(layer, request):
     """Call the core as the widget's worker does."""
     run = Run([Snapshot(layer)], request)
     report = run.prepare(silent)
-    found = scan(run.matrix, run.known, batches=run.batches, progress=report)
+    found = scan(run.problem.matrix, run.problem.known, progress=report, **run.problem.arguments)
     for result in (found.result, found.result_at(4.0), *(plateau.result for plateau in found.plateaus)):
         run.own(result).worth_labelling(1)
-    return run, found.result
+    return run, run.own(found.result)
 
 
 def teach_and_apply(n_rows, n_columns):

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Points
 
 from scap_napari import cluster_layer, save_teaching
 
-FIXTURE = Path(__file__).parent / "files" / "data" / "teaching_1.scap.json"
+DATA = Path(__file__).parent / "files" / "data"
 CENTRES = {"small": [0, 0, 0], "größer <b>": [20, 0, 20], "long": [0, 20, 40], "odd": [40, 40, 0]}
 SMALL, LARGE, LONG, ODD = CENTRES
 
@@ -87,7 +87,7 @@ def test_layers_count_as_batches_without_a_teaching():
 
 
 def test_an_object_far_from_the_class_that_it_took_is_reported(taught):
-    layer, _ = well({SMALL: 3}, shift=[-60, 0, 0])
+    layer, _ = well({SMALL: 30}, shift=np.outer(np.arange(30) < 3, [-60, 0, 0]))
     with pytest.warns(UserWarning, match="3 objects .* far outside .* 'a'"):
         cluster_layer(layer, teaching=taught, discover=False)
 
@@ -159,7 +159,7 @@ def test_an_argument_that_cannot_hold_is_named(taught, options):
     [
         (lambda text: text[:300], "only part of one"),
         (lambda text: "[1]", "not a teaching file"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "version 2.*Update"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "version 3.*Update"),
         (lambda text: text.replace('"metric"', '"m"'), "lacks 'metric'"),
         (lambda text: text.replace('["long",', '["long", 1,', 1), "a value per feature"),
         (lambda text: text.replace('["long",', '["lung",', 1), "classes are not those"),
@@ -191,7 +191,57 @@ def test_a_save_that_fails_leaves_the_earlier_file(tmp_path, monkeypatch):
     assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
 
 
-def test_a_file_of_format_version_1_still_applies():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_format_version_still_applies(version):
     layer, kinds = well({SMALL: 20, LARGE: 20})
-    cluster_layer(layer, teaching=FIXTURE)
+    assert cluster_layer(layer, teaching=DATA / f"teaching_{version}.scap.json").params.discover == (version == 1)
     assert list(layer.features["scap"]) == list(kinds)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("options", [{}, {"discover": False}, {"n_neighbors": 6}])
+def test_a_well_gets_the_same_classes_alone_and_in_company(taught, options):
+    def wells():
+        between = well({SMALL: 60}, seed=4, shift=np.linspace(0, 1, 60)[:, None] * CENTRES[LARGE])[0]
+        return [between, well({LARGE: 200, ODD: 20}, shift=-6)[0], well({SMALL: 9, ODD: 20}, seed=3)[0]]
+
+    together = wells()
+    result = pickle.loads(pickle.dumps(cluster_layer(together, teaching=taught, **options)))
+    for alone, beside in zip(wells(), together, strict=True):
+        cluster_layer(alone, teaching=taught, **options)
+        classes = [one.features["scap"].astype(str).str.replace(r"new_\d+", "", regex=True) for one in (alone, beside)]
+        assert classes[0].equals(classes[1])
+    assert list(np.array(result.cluster_names)[result.labels]) == [x for one in together for x in one.features["scap"]]
+    assert (result.labels[result.exemplars] == result.labels).all() and len(set(result.worth_labelling(5))) == 5
+    assert (result.probabilities.argmax(axis=1) == result.labels).all() and np.isfinite(result.support).all()
+
+
+def test_a_new_kind_is_one_cluster_across_wells_and_can_be_saved(taught, tmp_path):
+    wells = [well({SMALL: 40, ODD: 20}, seed)[0] for seed in (1, 2)]
+    cluster_layer(wells, teaching=taught)
+    assert [set(one.features["scap"][40:]) for one in wells] == [{"new_0"}] * 2
+    save_teaching(wells, tmp_path / "t.json")
+    assert json.loads((tmp_path / "t.json").read_bytes())["classes"] == json.loads(taught.read_bytes())["classes"]
+
+
+def test_a_teaching_keeps_its_settings_and_arguments_outrank_them(tmp_path):
+    layers = [well({SMALL: 30, LONG: 30}, seed, named=3)[0] for seed in (1, 2)]
+    cluster_layer(layers, discover=False, n_neighbors=7, resolution=2, batches=True)
+    save_teaching(layers, path := tmp_path / "t.json")
+    layer, kinds = well({SMALL: 30, LONG: 30}, shift=[0, 0, 90])
+    params = cluster_layer(layer, teaching=path).params
+    assert (params.discover, params.n_neighbors, params.resolution) == (False, 7, 2)
+    assert list(layer.features["scap"]) == list(kinds)
+    odd = well({SMALL: 30, ODD: 20})[0]
+    assert cluster_layer(odd, teaching=path, discover=True, batches=False, n_clusters=3).cluster_names == [
+        SMALL,
+        "new_0",
+    ]
+
+
+@pytest.mark.parametrize("shift", [[15, 0, 0], [0, -12, 0], [0, 0, 20]])
+def test_the_result_says_which_well_is_unlike_the_teaching(taught, shift):
+    counts = {SMALL: 50, LARGE: 40, LONG: 30}
+    with pytest.warns(UserWarning, match="unlike the teaching"):
+        result = cluster_layer([well(counts)[0], well(counts, shift=shift)[0]], teaching=taught, discover=False)
+    assert [(one.kind, list(one.rows)) for one in result.findings] == [("unlike_teaching", list(range(120, 240)))]

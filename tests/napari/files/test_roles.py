@@ -183,7 +183,7 @@ def test_classes_are_exported_as_an_image_frame_by_frame(tmp_path):
 
 
 def test_only_a_labels_layer_with_classes_gives_an_image(points, labels, tmp_path):
-    with pytest.raises(TypeError, match="one Labels layer"):
+    with pytest.raises(TypeError, match="Only a Labels layer"):
         export_classes(points, tmp_path / "classes.tif")
     with pytest.raises(ValueError, match="no classes"):
         export_classes(labels, tmp_path / "classes.tif")

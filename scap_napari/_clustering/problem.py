@@ -1,0 +1,74 @@
+"""The core's input for some tables, and what its result says of them. It needs no layer."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scap_core import Finding, Result, cluster
+from scap_napari._clustering.findings import worded
+from scap_napari._clustering.matrix import build_matrix
+from scap_napari._clustering.request import Request
+from scap_napari._layers.known import in_order, known_names
+from scap_napari._measure.channel_names import Names, feature_titles
+
+
+@dataclass(frozen=True)
+class Objects:
+    """One image's table, with the run's numbering of channels."""
+
+    table: pd.DataFrame
+    owner: str
+    pixel_size: tuple[float, ...] | None
+
+
+class Problem:
+    """A row for each object that can be clustered, image after image, and then for each of the lesson's exemplars."""
+
+    def __init__(
+        self, images: Sequence[Objects], features: Sequence[Hashable], positions: Any, request: Request, channels: Names
+    ) -> None:
+        self._images, self._request, self._titles = images, request, feature_titles(channels)
+        tables = parts = [image.table for image in images]
+        names = [known_names(table, request.labels, request.unlabeled) for table in tables]
+        self.has_own_names = any(map(any, names))
+        if lesson := request.lesson:
+            parts = [*(lesson.columns_of(one.table, one.pixel_size, one.owner) for one in images), lesson.values]
+            features, names = list(lesson.values), [*names, lesson.names]
+        self.matrix, self.used, self.values = build_matrix(
+            parts, features, positions, request.standardize, self._titles
+        )
+        self._image_of = np.repeat(range(len(parts)), list(map(len, parts)))[self.used]
+        self.n_objects = int((self._image_of < len(images)).sum())
+        given = np.concatenate(names)[self.used]
+        self.classes = list(
+            dict.fromkeys([*(lesson.colors if lesson else ()), *in_order(given, tables, request.labels)])
+        )
+        codes = pd.Index(self.classes, dtype=object).get_indexer(given)
+        self.known = (
+            pd.Categorical.from_codes(codes, self.classes) if self.classes or request.labels is not None else None
+        )
+        self.arguments: dict[str, Any] = request.params.to_dict() | {"warn": False}  # Findings are worded anew.
+        self.arguments["batches"] = self._image_of if request.batches else None
+
+    def solve(self, progress: Any = False) -> Result:
+        return cluster(self.matrix, self.known, progress=progress, **self.arguments)
+
+    def findings(self, whole: Result) -> tuple[Finding, ...]:
+        """Return the core's findings in napari's words, and one for each image that the lesson fits badly."""
+        found = [worded(finding, self.n_objects) for finding in whole.findings]
+        if lesson := self._request.lesson:
+            names = names_of(whole)
+            judged = np.flatnonzero(~whole.given & np.isin(names, ["", *lesson.colors]))
+            for index, image in enumerate(self._images):
+                rows = judged[self._image_of[judged] == index]
+                values = self.values.iloc[rows]
+                found += lesson.misfits(values, names[rows], image.owner, self._request.batches, self._titles)
+        return tuple(found)
+
+
+def names_of(result: Result) -> np.ndarray:
+    """Return each row's class, or "" in a new cluster."""
+    return np.array([name or "" for name in result.names], dtype=object)[result.labels]

@@ -1,0 +1,1 @@
+"""Apply a teaching to many files, with no layers."""

@@ -1,0 +1,81 @@
+"""Fields of view that lie on top of each other, and how to see one at a time."""
+
+from collections.abc import Sequence
+from itertools import dropwhile, takewhile
+from weakref import WeakSet
+
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+
+from scap_napari._layers.memory import our_measurements
+from scap_napari._layers.objects import HELPER, has_table
+from scap_napari._measure.pairing import own_images
+
+
+class Fields:
+    """A field is a layer of objects with its images. Layers that share an image are of one field."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self._hidden: WeakSet[Layer] = WeakSet()  # By us. A channel that a person has hidden stays so.
+        self._known: tuple[object, dict[Layer, list[Image]]] = None, {}
+
+    def images(self) -> dict[Layer, list[Image]]:
+        """Return each layer's images: those that it was measured in, and those that seem its own and are nobody's."""
+        stack = [one for one in self._viewer.layers if HELPER not in one.metadata]
+        used = {
+            one: set(map(id, getattr(our_measurements(one), "images", None) or ())) for one in filter(has_table, stack)
+        }
+        if self._known[0] != (stack, used):
+            taken = set().union(*used.values())
+            guessed = {one: set(map(id, _guess(one, stack))) - (taken if used[one] else set()) for one in used}
+            self._known = (stack, used), {one: [x for x in stack if id(x) in used[one] | guessed[one]] for one in used}
+        return self._known[1]
+
+    def in_view(self, layers: Sequence[Layer]) -> list[Layer]:
+        """List those that are visible, and neither under another field's image nor over that of another of them."""
+        stack, images, seen = list(self._viewer.layers), self.images(), []
+        opaque = [one for one in stack if isinstance(one, Image) and one.visible and one.blending != "additive"]
+        for layer in (one for one in layers if one.visible and one in images):
+            top = next((one for one in reversed(opaque) if self._overlap(one, layer)), None)
+            owners = images if top and stack.index(top) > stack.index(layer) else layers
+            if not any(top in images.get(other, ()) and self._differ(layer, other) for other in owners):
+                seen.append(layer)
+        return seen
+
+    def show(self, layer: Layer, chosen: Sequence[Layer]) -> None:
+        """Show a layer over its images, and hide the other fields at its place."""
+        images, stack = self.images(), self._viewer.layers
+        for other, theirs in images.items():
+            if (other in chosen or (theirs and images[layer])) and self._differ(layer, other):
+                self._hidden |= {one for one in (other, *theirs) if one.visible}
+        shown = [layer, *(one for one in images if set(images[one]) & set(images[layer])), *images[layer]]
+        for one in list(self._hidden):
+            one.visible = one in shown
+        self._hidden -= shown
+        for one in [layer] if any(image.visible for image in images[layer]) else [layer, *images[layer]]:
+            one.visible = True
+        if stack.selection.active in self._hidden:  # Or napari's brush would paint where nobody sees it.
+            stack.selection.active = layer
+        if any(stack.index(image) > stack.index(layer) for image in images[layer]):
+            for one, own in images.items():  # All fields alike, since the order is what pairs them.
+                if (above := max(map(stack.index, own), default=-1)) > stack.index(one):
+                    stack.move(stack.index(one), above + 1)
+
+    def _differ(self, layer: Layer, other: Layer) -> bool:
+        images = self.images()
+        return other is not layer and not set(images[layer]) & set(images[other]) and self._overlap(layer, other)
+
+    def _overlap(self, layer: Layer, other: Layer) -> bool:
+        """Tiles of a mosaic may share a margin, so it is the middles that count. Grid view keeps all layers apart."""
+        boxes = layer.extent.world[:, -2:], other.extent.world[:, -2:]
+        inside = (
+            ((low <= box.mean(axis=0)) & (box.mean(axis=0) <= high)).all() for (low, high), box in (boxes, boxes[::-1])
+        )
+        return not self._viewer.canvas.grid.enabled and any(inside)
+
+
+def _guess(layer: Layer, stack: list[Layer]) -> list[Image]:
+    if isinstance(layer, Labels):
+        return own_images(layer, stack)
+    return list(takewhile(lambda one: isinstance(one, Image), dropwhile(has_table, stack[stack.index(layer) :: -1])))
