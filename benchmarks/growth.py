@@ -60,7 +60,7 @@ CASES = {
     "components": ("components of ten points, five labels", components, 10_000),
     "more_components": ("components of ten points, five labels", components, 60_000),
     "hints": ("components, five hints", partial(components, hints=True), 10_000),
-    "features": ("components, five labels and features", partial(components, features=True), 10_000),
+    "features": ("components, five labels and features", partial(components, features=True), 60_000),
     "batches": ("batches of 100 points", batches, 500),
     "far_batches": ("batches, shifted as far as classes lie apart", partial(batches, shift=3), 500),
     "n_clusters": ("tight groups of ten points, with `n_clusters`", many_clusters, 3000),

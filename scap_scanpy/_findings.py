@@ -20,6 +20,11 @@ CONFOUNDED = "Type and batch are confounded in {share} batches (as at cell {firs
 WORDING = {  # The core's message serves for the other kinds.
     "no_hints": "`hints` gives no type to any cell, so it is not used.",
     "even_hints": "`hints` rates all types alike for every cell, so it is not used.",
+    "summary_column": "The column {column!r} of `hints` is left out: it is no type's probability, but something like "
+    "each cell's highest score or total. Pass only the columns of types.",
+    "separate_scores": "Only {share:.0%} of the rows of `hints` sum to 1, so they are read as separate scores, and a "
+    "low row still names its best type. If they are probabilities, add a column with the rest of each row, and name "
+    "it in `unlabeled`.",
     "unfit_hints": "`hints` fit no group of cells, so all clusters are new. Check that they belong to these cells.",
     "distances": "The matrix of cells by cells looks like distances, but a larger value is read as closer. "
     "Negate it for affinity='direct' with metric='precomputed', or else pass connectivities.",

@@ -18,6 +18,7 @@ from scap_core._problem.problem import Problem
 from scap_core._runtime.findings import Findings
 
 BY_CHANCE = 2.2  # In standard errors. About one set of random classes in 200 agrees better.
+MOST_COPIES = 1000  # New ones, and as many others. Each pair is compared, so only the largest are.
 
 
 def note_unnamed_batch(
@@ -54,7 +55,9 @@ def shifted_copies(
 
     clusters = labels[first_points]
     homes = best_of_each(clusters, sizes + n_points * labelled[first_points])[:n_known]
-    is_copy = ~np.isin(np.arange(len(sizes)), homes)
+    by_size = np.setdiff1d(np.argsort(-sizes, kind="stable"), homes, assume_unique=True)
+    is_new = clusters[by_size] >= n_known
+    is_copy = np.isin(np.arange(len(sizes)), np.r_[by_size[is_new][:MOST_COPIES], by_size[~is_new][:MOST_COPIES]])
     copies = Copies(centres[is_copy], sizes[is_copy], clusters[is_copy], clusters[is_copy] >= n_known, centres[homes])
     copies = copies.matched()
     repeats = np.full(len(sizes), UNKNOWN)

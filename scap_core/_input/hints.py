@@ -120,10 +120,12 @@ def _read_table(hints: Any, findings: Findings) -> tuple[np.ndarray, list[Any]]:
     names = list(getattr(hints, "columns", range(table.shape[1])))
     compared = np.flatnonzero(~silent)[spread_rows(np.sum(~silent), N_COMPARED)]
     while (column := _summary_column(table[compared])) is not None:
+        name = names.pop(column)
         findings.add(
-            "hints_column",
-            f"The column {names.pop(column)!r} of `hints` is left out: it is no class's probability, but something "
+            "summary_column",
+            f"The column {name!r} of `hints` is left out: it is no class's probability, but something "
             "like each row's highest score or total. Pass only the columns of classes.",
+            column=name,
         )
         table = np.delete(table, column, axis=1)
     if _are_percentages(table):
@@ -176,6 +178,7 @@ def _as_probabilities(table: np.ndarray, is_class: np.ndarray, findings: Finding
             f"Only {is_whole.mean():.0%} of the rows of `hints` sum to 1, so they are read as separate scores, and a "
             "low row still names its best class. If they are probabilities, add a column with the rest of each row, "
             "and name it in `unlabeled`.",
+            share=float(is_whole.mean()),
         )
     return table * np.where(says_none, 0, 1 / sums.clip(min=1e-30))[:, None]
 

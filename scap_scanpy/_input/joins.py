@@ -82,7 +82,9 @@ def uneven_totals(adata: AnnData, logs: sp.csr_array, where: str) -> Finding | N
         if not usual.max() > UNEVEN * usual.min():
             continue
         low, high = usual.idxmin(), usual.idxmax()
-        if _raises_all_genes(values[samples.codes == high], values[samples.codes == low]):
+        in_low, in_high = samples.codes == low, samples.codes == high
+        has_target_sum = any(np.allclose(totals[own], totals[own][0], rtol=1e-3) for own in (in_low, in_high))
+        if has_target_sum or _raises_all_genes(values[in_high], values[in_low]):
             return Finding(
                 "uneven_totals",
                 f"The samples in `{where}` were not normalised alike: before the logarithm, the total is "

@@ -20,23 +20,29 @@ def cliques(n_cliques):
     return sp.kron(sp.identity(n_cliques), 1 - np.eye(SIZE), "csr"), clique, known
 
 
+def features_of(clique):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(clique.max() + 1, 10))[clique] + 0.01 * rng.normal(size=(len(clique), 10))
+
+
 @pytest.mark.parametrize("given_as", ["labels", "hints"])
 @pytest.mark.parametrize("with_features", [False, True])
 def test_each_component_is_a_cluster_and_names_stay_in_their_own(given_as, with_features):
     graph, clique, known = cliques(1000)
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(1000, 10))[clique] + 0.01 * rng.normal(size=(len(clique), 10)) if with_features else None
+    X = features_of(clique) if with_features else None
     result = cluster(X, graph=graph, **{given_as: known})
     assert result.n_clusters == 1000
     assert np.all(np.ptp(result.labels.reshape(-1, SIZE), axis=1) == 0)
     assert [result.names[label] for label in result.labels[::SIZE]] == [0, *[None] * 998, 1]
 
 
-def test_memory_grows_as_the_components_do():
+@pytest.mark.parametrize("with_features", [False, True])
+def test_memory_grows_as_the_components_do(with_features):
     def peak(n_cliques):
-        graph, _, known = cliques(n_cliques)
+        graph, clique, known = cliques(n_cliques)
+        X = features_of(clique) if with_features else None
         tracemalloc.start()
-        cluster(None, known, graph=graph, n_jobs=1)
+        cluster(X, known, graph=graph, n_jobs=1)
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return most

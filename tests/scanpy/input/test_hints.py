@@ -107,3 +107,11 @@ def test_hints_that_cannot_serve_are_refused(adata):
     assert_refused(adata, "overwrite `hints` in obs", hints="kind", key_added="kind")
     adata.obsm["kind"] = table(adata)
     assert_refused(adata, "both `obs` and `obsm`", hints="kind")
+
+
+def test_a_summary_column_and_separate_scores_are_worded_for_cells(adata):
+    scores = pd.get_dummies(pd.Series(KINDS, adata.obs_names)).mul(np.where(np.arange(150) % 5, 0.05, 1), axis=0)
+    scores.insert(0, "conf_score", scores.max(axis=1))
+    with pytest.warns(UserWarning, match="'conf_score'.*no type's"), pytest.warns(UserWarning, match="Only 20%.*type"):
+        sc.tl.scap(adata, hints=scores)
+    assert list(adata.obs["scap"]) == list(KINDS)

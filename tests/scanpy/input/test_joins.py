@@ -212,9 +212,15 @@ def test_a_sample_that_was_not_normalised_is_pointed_out(samples):
         expression_of(joined(samples))
 
 
+def test_a_sample_with_another_base_is_pointed_out(samples):
+    samples[0].X = samples[0].X / np.log(2)
+    with pytest.warns(UserWarning, match="not normalised alike"):
+        expression_of(joined(samples)[::4].copy())
+
+
 def test_types_whose_totals_differ_over_some_genes_get_no_warning(samples):
     some = samples[1][:, (np.arange(N_GENES) < N_RAISED) | (np.arange(N_GENES) > N_GENES - 100)].copy()
-    some.X = some.X[:, :].multiply(np.where(np.arange(some.n_vars) < N_RAISED, 2, 1)).tocsr()
+    some.X = some.X.multiply(np.where(np.arange(some.n_vars) < N_RAISED, 2, 1)).tocsr()
     totals = pd.Series(np.ravel(some.X.expm1().sum(axis=1))).groupby(some.obs["kind"].to_numpy()).median()
     assert totals.max() > 3 * totals.min()
     with no_warning():
