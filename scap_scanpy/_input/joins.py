@@ -22,7 +22,7 @@ from scap_scanpy._input.batches import candidate_columns
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.groups import members
 from scap_scanpy._input.lookup import is_mudata
-from scap_scanpy._input.matrices import X, matrix_of, sampled_rows, take_rows
+from scap_scanpy._input.matrices import X, matrix_of, row_blocks, sampled_rows, take_rows
 from scap_scanpy._input.origin import MOST_FAR, SCIPY_METRIC
 from scap_scanpy._input.representation import PCA_KEYS
 from scap_scanpy._input.source import Source
@@ -122,11 +122,11 @@ def _stacked_pcas(adata: AnnData, rows: np.ndarray, table: Any) -> Finding | Non
         return None
     last = np.asarray(table)[:, -MOST_COMPONENTS:]  # They hold noise, so the mix of types has no say.
     columns = [samples.column for samples in _in_columns(adata, rows[sampled_rows(len(rows))])]
-    candidates = [Samples(_codes(adata.obs[name].iloc[rows]), rows, name) for name in columns]
+    candidates = [Samples(_codes(adata.obs[name])[rows], rows, name) for name in columns]
     for samples in [*candidates, Samples(_sides_of_seam(last, table.shape[1]), rows)]:
         sizes = np.bincount(samples.codes)
         smallest = [code for code in np.argsort(sizes) if sizes[code] >= table.shape[1]][:2]
-        if len(smallest) == 2 and _are_orthogonal(last[samples.codes == code] for code in smallest):
+        if len(smallest) == 2 and _are_orthogonal(last, [np.flatnonzero(samples.codes == code) for code in smallest]):
             return Finding(
                 "stacked_pcas",
                 f"The features are the principal components of separate samples, stacked as by `concat`: "
@@ -138,21 +138,26 @@ def _stacked_pcas(adata: AnnData, rows: np.ndarray, table: Any) -> Finding | Non
 
 def _sides_of_seam(table: np.ndarray, fewest: int) -> np.ndarray:
     """Cut the rows where some columns are nearest to orthogonal over all the rows before."""
+    columns = np.ascontiguousarray(table[:, -4:].T, np.float32)
+    before = np.arange(fewest, len(table) - fewest + 1, dtype=np.float32)
     with np.errstate(all="ignore"):  # The core explains values that are not finite.
-        sums = [np.cumsum(table[:, k] * table[:, k + 1], dtype=float) for k in range(FEWEST_COMPONENTS - 1)]
-        before = np.arange(fewest, len(table) - fewest + 1)
-        misfits = sum(np.square(one[fewest - 1 : -fewest]) for one in sums) / before / (len(table) - before)
-    return (np.arange(len(table)) >= before[misfits.argmin()]).astype(int)
+        sums = np.cumsum(columns[1:] * columns[:-1], axis=1, dtype=float)[:, fewest - 1 : -fewest]
+        misfits = np.einsum("ij,ij->j", sums, sums) / (before * (len(table) - before))
+    return np.repeat([0, 1], np.diff([0, fewest + misfits.argmin(), len(table)]))
 
 
-def _are_orthogonal(parts: Iterator[np.ndarray]) -> bool:
-    """A chi-squared test, in its lower tail, of the products of the parts' columns. It outlasts dropping some cells."""
+def _are_orthogonal(table: np.ndarray, parts: list[np.ndarray]) -> bool:
+    """A chi-squared test, in its lower tail, of the products of the columns. It outlasts dropping some cells."""
+    pairs = np.triu_indices(table.shape[1], 1)
     statistic = 0.0
-    for part in parts:
-        part = part.astype(float)
-        pairs = np.triu_indices(part.shape[1], 1)
+    for rows in parts:
+        products, variances = np.zeros((2, table.shape[1], table.shape[1]))
         with np.errstate(all="ignore"):
-            statistic += np.sum((part.T @ part)[pairs] ** 2 / (part.T**2 @ part**2)[pairs])
+            for _, block in row_blocks(table, rows, 2**16):
+                squares = np.square(block, dtype=float)
+                products += block.T @ block
+                variances += squares.T @ squares
+            statistic += np.sum(products[pairs] ** 2 / variances[pairs])
         if not chdtr(len(pairs[0]), statistic) < NO_CHANCE:
             return False
     return True
@@ -231,4 +236,5 @@ def _are_few(codes: np.ndarray) -> bool:
 
 
 def _codes(column: pd.Series) -> np.ndarray:
-    return pd.factorize(column, use_na_sentinel=False)[0]
+    """Number the values, with 0 for a missing one."""
+    return np.asarray(pd.Categorical(column).codes, int) + 1
