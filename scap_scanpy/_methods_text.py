@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from scap_scanpy._output.history import run_of
 from scap_scanpy._output.prose import counted, described, knowledge_of, listing, settings_of
 from scap_scanpy._output.record import Record, read_record
 
 CITATION = (
     "Leone M, Sumedha, Weigt M (2008). Unsupervised and semi-supervised clustering by message passing: "
-    "soft-constraint affinity propagation. European Physical Journal B 66, 125-135."
+    "soft-constraint affinity propagation. European Physical Journal B. doi:10.1140/epjb/e2008-00381-8"
 )
 
 
@@ -69,6 +70,8 @@ def _of_decisions(record: Record) -> list[str]:
     if record.decisions:
         steps = [f"({number}) {described(one)}" for number, one in enumerate(record.decisions, 1)]
         sentences += ["We revised the annotation as follows.", *steps]
+    if any(one.entry["run"] != run_of(record.entry) for one in record.decisions):
+        sentences.append("Revisions of an earlier run refer to its names, and were carried over cell by cell.")
     if n_edited := int(record.by_hand.sum()):
         sentences.append(
             f"We edited the {'name' if n_edited == 1 else 'names'} of {counted(n_edited, 'cell')} by hand."

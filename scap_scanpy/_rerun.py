@@ -120,18 +120,20 @@ class Earlier:
         known = {str(name) for name in result.names if name is not None}
         replaced = _replaced(self.record, types) & ~pd.Index(history.names).isin(known)
         disputed = (history.last >= 0) & (types != "") & (types != history.names) & ~replaced
+        labelled = cells.spread(result.given, False)
         table = pd.DataFrame({"decision": history.last, "name": history.names, "type": types})
         n_decided, n_of_type = table.groupby(["decision", "name"]).size(), table["type"].value_counts()
 
         findings = []
         for (number, name, cell_type), group in table[disputed].groupby(list(table)):
-            # A rim of cells changes sides in any two runs.
+            # A rim of cells changes sides in any two runs. That excuses no cell that was chosen or labelled.
             is_rim = len(group) <= min(n_decided[number, name], n_of_type[cell_type]) / 2
-            if cell_type in ancestors(name, parents) or (is_rim and self.record.decisions[number].action != CELLS):
+            by_cell = self.record.decisions[number].action == CELLS or labelled[group.index].any()
+            if cell_type in ancestors(name, parents) or (is_rim and not by_cell):
                 continue
             message = (
-                f"This run disagrees with decision {number}: it would call {len(group):,} of the "
-                f"{n_decided[number, name]:,} cells that you named {name!r} {cell_type!r}. They keep your name. "
+                f"This run disagrees with decision {number}: it takes {len(group):,} of the "
+                f"{n_decided[number, name]:,} cells that you named {name!r} for {cell_type!r}. They keep your name. "
                 f"`scap_scanpy.undo(adata, {number})` takes the decision back."
             )
             findings.append(Finding("disagreement", message, group.index.to_numpy(), {"decision": number}))

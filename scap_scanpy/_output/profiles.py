@@ -130,7 +130,7 @@ def read_profiles(
     sizes = np.bincount(cells.clusters, minlength=n_clusters).clip(min=1)
     sums, squares, detected = (np.zeros((n_clusters, len(var))) for _ in range(3))
     any_negative = False
-    for present, member, block in cells.blocks():
+    for present, member, block in cells.blocks(stay_sparse=True):
         sums[present] += _dense(member @ block)
         squares[present] += _dense(member @ (block * block))
         detected[present] += _dense(member @ (block > 0))
@@ -147,7 +147,7 @@ def read_profiles(
         # Off and on are two deviations apart at least, so a channel that all clusters share is neither.
         span = np.maximum(highest - lowest, 2 * np.sqrt(variances.mean(axis=0))).clip(min=1e-30)
         positive = np.zeros_like(means)
-        for present, member, block in cells.blocks():
+        for present, member, block in cells.blocks(stay_sparse=False):
             positive[present] += member @ (_dense(block) > lowest + ON * span)
         positive /= sizes[:, None]
         levels = (means - lowest) / span
@@ -162,12 +162,15 @@ class _Cells:
     rows: np.ndarray
     clusters: np.ndarray  # per row
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, sp.csr_array, Any]]:
+    def blocks(self, stay_sparse: bool) -> Iterator[tuple[np.ndarray, sp.csr_array, Any]]:
         """Yield some cells' clusters, those by the cells, and the values. Counts become logarithms, and NaN 0."""
         n_blocks = len(self.rows) * self.matrix.shape[1] // DENSE_ENTRIES + 1
         sample = _dense(_finite_copy(take_rows(self.matrix, self.rows[::n_blocks])))
         are_counts = sample.min() == 0 and (sample.max() > MOST_LOG or np.array_equal(sample, sample.round()))
-        for part, block in row_blocks(self.matrix, self.rows, DENSE_ENTRIES):
+        # A sparse block takes the room of its stored values only.
+        is_sparse = stay_sparse and sp.issparse(self.matrix)
+        sparsity = sample.size // (int(np.count_nonzero(sample)) + len(sample)) if is_sparse else 1
+        for part, block in row_blocks(self.matrix, self.rows, DENSE_ENTRIES * max(sparsity, 1)):
             block = _finite_copy(block)
             if are_counts:
                 values = block.data if sp.issparse(block) else block

@@ -44,7 +44,7 @@ def knowledge_of(run: Mapping[str, Any]) -> list[str]:
         elif name == "builtin":
             phrases.append(f"SCAP's built-in marker genes{of_tissue}")
         else:
-            phrases.append(f"the marker genes in {name}{of_tissue}" if name else "marker genes that we supplied")
+            phrases.append(f"the marker genes in {name}" if name else "marker genes that we supplied")
     return list(dict.fromkeys(phrases))
 
 

@@ -178,7 +178,7 @@ class Record:
             table = table.reindex(columns=table.columns.union(parts.columns, sort=False), fill_value=0.0)
             inherited = table[table.index.isin(np.array(self.types)[np.flatnonzero(split.sources)])].max().fillna(0)
             parts = parts.reindex(columns=table.columns, fill_value=0.0)
-            parts = parts.where(parts != 0, inherited, axis=1)
+            parts = parts.where(parts != 0, inherited / 2, axis=1)  # So that their own genes come first.
             table = pd.concat([table.drop(parts.index, errors="ignore"), parts]) if len(parts) else table
         return table
 

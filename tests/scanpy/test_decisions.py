@@ -228,11 +228,18 @@ def test_a_run_says_where_it_disagrees_and_undo_gives_way_to_it(tissue):
     with pytest.warns(UserWarning, match="disagrees") as caught:
         sc.tl.scap(tissue, markers=MARKERS)
     first, second = (str(one.message) for one in caught)
-    assert "decision 0" in first and "50 of the 50 cells that you named 'pericyte' 'Ery'" in first
+    assert "decision 0" in first and "50 of the 50 cells that you named 'pericyte' for 'Ery'" in first
     assert "decision 1" in second and list(tissue.uns["scap"]["findings"]["kind"]) == ["disagreement"] * 2
     assert names_of(tissue, "Ery") == {"pericyte"} and names_of(tissue, "B") == {"B", "Mono"}
     undo(tissue, 0)
     assert names_of(tissue, "Ery") == {"Ery"}
+
+
+def test_one_label_against_a_decision_is_pointed_out(named):
+    assign(named, {"new_0": "NK"})
+    with pytest.warns(UserWarning, match="1 of the 40 cells that you named 'NK' for 'T'"):
+        sc.tl.scap(named, labels=named.obs["kind"].mask(named.obs_names == "cell149", "T"))
+    assert names_of(named, "NK") == {"NK"}
 
 
 @pytest.mark.parametrize("how", ["merged", "chosen"])

@@ -2,12 +2,14 @@
 
 import base64
 import re
+import warnings
 from html.parser import HTMLParser
 from pathlib import Path
 
 import anndata
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import scanpy as sc
 
@@ -119,6 +121,16 @@ def test_the_methods_say_what_ran_and_what_was_decided(named):
     said += ["using marker genes that we supplied (n_neighbors=10)", '2 chosen cells were named "doublet"']
     assert [part for part in said if part not in text] == []
     assert "mistake" not in text and str(DATA) not in text and "resolution" not in text
+
+
+def test_the_methods_name_each_source_of_markers(tmp_path):
+    cells = study(2)
+    cells.var_names = ["MS4A1", "CD79A", "CD79B", *GENES[3:]]
+    pd.DataFrame({"cell_type": "mine", "gene": MARKERS["T"]}).to_csv(tmp_path / "lab.csv", index=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Most of the built-in genes are absent.
+        sc.tl.scap(cells, markers=["builtin", tmp_path / "lab.csv"], tissue="blood")
+    assert "built-in marker genes for blood and the marker genes in lab.csv." in methods_text(cells)
 
 
 def test_the_methods_claim_nothing_that_did_not_run(adata):

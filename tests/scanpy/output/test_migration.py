@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scanpy as sc
 
-from scap_scanpy import probabilities, summary, sure_names
+from scap_scanpy import decisions, probabilities, summary, sure_names, undo
 from tests.scanpy.cells import no_warning
 
 DATA = Path(__file__).parent.parent / "data"
@@ -64,3 +64,21 @@ def test_a_run_writes_every_field_that_it_has(stored):
     new = anndata.AnnData(stored.X, stored.obs[["known"]])
     sc.tl.scap(new, labels="known")
     assert set(stored.uns["scap"]) <= set(new.uns["scap"])
+
+
+def test_stored_decisions_are_listed_kept_and_undone():
+    """The file holds `make_cells()` after a run with `labels="known"`, and the three decisions that are listed here."""
+    stored = anndata.read_h5ad(DATA / "decisions_version_2.h5ad")
+    assert list(decisions(stored)["description"]) == [
+        '"new_0" was renamed "NK".',
+        '"B" was split into "B,0" and "B,1" by clustering its cells again (n_clusters=2).',
+        '2 chosen cells were named "doublet".',
+    ]
+    names = list(stored.obs["scap"])
+    assert list(probabilities(stored).idxmax(axis=1)) == names
+    with pytest.warns(UserWarning, match="disagrees with decision 2"):
+        sc.tl.scap(stored, labels="known")
+    assert list(stored.obs["scap"]) == names and set(stored.obs["scap_ontology_term_id"].dropna()) == {"CL:0000623"}
+    undo(stored)
+    undo(stored)
+    assert list(stored.obs["scap"]) == list(stored.obs["kind"])
