@@ -22,8 +22,7 @@ from tables import print_table
 from scap_core import clear_cache
 from scap_napari import cluster_layer
 from scap_napari._clustering.rehearsal import rehearsal
-from scap_napari._layers.colors import COLORS, PALETTE
-from scap_napari._layers.paint import paint
+from scap_napari._layers.paint import COLORS, PALETTE, paint
 
 SIDE, PITCH = 317, 8  # Objects along each axis, and pixels from one to the next.
 REPEATS = 3

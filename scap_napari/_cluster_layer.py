@@ -15,6 +15,7 @@ from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
 from scap_napari._files.lessons import read_lesson
 from scap_napari._layers.census import cancellable
 from scap_napari._layers.keeping import outdated, settle
+from scap_napari._layers.known import as_list
 from scap_napari._layers.objects import as_layers, called
 from scap_napari._layers.wording import warn
 
@@ -82,27 +83,22 @@ def cluster_layer(
         A taught class that has no objects here is not among its clusters.
     """
     layers = as_layers(layer)
-    if features is not None:
-        features = [features] if isinstance(features, str) else list(features)
+    features = None if features is None else as_list(features)
     lesson = None if teaching is None else read_lesson(teaching)
     if lesson:
         own_scale = dict.fromkeys(SCALES) if any(params.get(name) is not None for name in SCALES) else {}
         params = lesson.params.to_dict() | own_scale | params
-    if batches is None:
-        batches = bool(lesson and lesson.batches)
-    if standardize is None:
-        standardize = lesson.standardize if lesson else True
+    batches = bool(lesson and lesson.batches) if batches is None else batches
+    standardize = (not lesson or lesson.standardize) if standardize is None else standardize
     settings = Params.from_dict(params)
     request = Request(settings, features, coordinates, standardize, labels, unlabeled, lesson=lesson, batches=batches)
     images = _one_image_each(intensity_image, len(layers))
     warn(*settle(layers), *outdated(layers))
-    for index, one in enumerate(layers):
-        if images[index] is not AS_BEFORE and not isinstance(one, Labels):
+    snapshots = []
+    for one, image in zip(layers, images, strict=True):
+        if image is not AS_BEFORE and not isinstance(one, Labels):
             warn(f"`intensity_image` was not used for {called(one)}: only a Labels layer is measured in an image.")
-            images[index] = AS_BEFORE
-    snapshots = [
-        Snapshot(one, intensity=image, time_lapse=time_lapse) for one, image in zip(layers, images, strict=True)
-    ]
+        snapshots.append(Snapshot(one, intensity=image if isinstance(one, Labels) else (), time_lapse=time_lapse))
     run = Run(snapshots, request)
     rest = run.prepare(cancellable(progress))
     run.write(run.solve(rest if callable(progress) else progress))

@@ -1,7 +1,5 @@
 """Simulated data for File > Open Sample."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -44,10 +42,7 @@ def nuclei() -> list[LayerData]:
     table = measure(labels, [Channels(image, None, (1, 1), (0, 0))], np.ones(2), take_census(labels, framed=False))
     table.insert(0, "index", table["label"])
     table[TRUTH] = pd.Categorical(classes)
-    return [
-        (image, {"name": "DNA stain"}, "image"),
-        (labels, {"name": "nuclei", "features": table}, "labels"),
-    ]
+    return [(image, {"name": "DNA stain"}, "image"), (labels, {"name": "nuclei", "features": table}, "labels")]
 
 
 def draw_nuclei(present: Sequence[NucleusClass], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -80,13 +75,9 @@ def spots() -> list[LayerData]:
     filament = np.column_stack([20 * along, 70 * along, 115 + 15 * np.sin(3 * along)]) + rng.normal(0, 3, (400, 3))
     parts = {"shell": shell, "core": rng.normal(0, 9, (300, 3)), "filament": filament}
     classes = np.repeat(list(parts), [len(part) for part in parts.values()])
-    table = pd.DataFrame(
-        {
-            "brightness": rng.lognormal(np.where(classes == "core", 5.6, 4.8), 0.15),
-            "width": rng.normal(np.where(classes == "filament", 2.4, 1.5), 0.15),
-            TRUTH: pd.Categorical(classes),
-        }
-    )
+    table = pd.DataFrame({"brightness": rng.lognormal(np.where(classes == "core", 5.6, 4.8), 0.15)})
+    table["width"] = rng.normal(np.where(classes == "filament", 2.4, 1.5), 0.15)
+    table[TRUTH] = pd.Categorical(classes)
     options = {"name": "spots", "features": table, "size": 4, "border_width": 0}
     return [(np.vstack(list(parts.values())) + 100, options, "points")]
 

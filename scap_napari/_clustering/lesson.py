@@ -1,9 +1,8 @@
 """What was taught on one image, and whether it fits another."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ class Lesson:
     path: str = ""  # The file that it was read from.
     renamings: tuple[tuple[str, str], ...] = ()  # Since then.
 
-    def renamed(self, old: str, new: str) -> Lesson:
+    def renamed(self, old: str, new: str) -> Self:
         """Give a class another name. Given that of another class, it joins that one."""
         if old not in self.colors:
             return self
@@ -62,7 +61,7 @@ class Lesson:
         return pd.DataFrame(found)[list(self.values)]
 
     def misfits(
-        self, values: pd.DataFrame, names: np.ndarray, owner: str, shifted: bool, titles: Mapping[Hashable, str]
+        self, values: pd.DataFrame, names: np.ndarray, owner: str, shifted: bool, titles: dict
     ) -> Iterator[Finding]:
         """Find what drift does to an image's predicted objects: most are new, all are off one way, or some far off."""
         rows, known = values.index.to_numpy(), np.isin(names, list(self.colors))
@@ -75,9 +74,7 @@ class Lesson:
             return
         taught = pd.DataFrame(self.values[list(values)].to_numpy())
         classes, own = taught.groupby(self.names), values.to_numpy()[known]
-        low, middle, high = (
-            one.loc[names[known]].to_numpy() for one in (classes.min(), classes.median(), classes.max())
-        )
+        low, middle, high = (classes.agg(how).loc[names[known]].to_numpy() for how in ("min", "median", "max"))
         spread = taught.std().replace(0, np.nan).to_numpy()
         features = [titles.get(name, name) for name in values]
         shifts = np.nan_to_num(np.ma.median(np.ma.masked_invalid((own - middle) / spread), axis=0).filled(0))
@@ -89,11 +86,7 @@ class Lesson:
         reach = np.fmax(high - low, LEAST_RANGE * spread)
         far = (own < low - reach) | (own > high + reach)
         if (strays := far.any(axis=1)).any():
-            feature = features[far.sum(axis=0).argmax()]
-            yield Finding(
-                "far_from_class",
-                f"{counted(strays.sum(), 'object')} in {owner} took a name ({listed(np.unique(names[known][strays]))}) "
-                f"despite values far outside what was taught for it, most often in '{feature}'. "
-                "Look at them: they may be of another class, or imaged in another way.",
-                rows[known][strays],
-            )
+            feature, taken = features[far.sum(axis=0).argmax()], listed(np.unique(names[known][strays]))
+            found = f"{counted(strays.sum(), 'object')} in {owner} took a name ({taken}) despite values far outside "
+            found += f"what was taught for it, most often in '{feature}'. Look at them: they may be of another class."
+            yield Finding("far_from_class", found, rows[known][strays])

@@ -1,8 +1,7 @@
 """Turn feature tables and positions into the matrix that is clustered."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +15,7 @@ RIDGE = 0.05  # Keeps the estimate of a missing value steady when features repea
 
 
 def build_matrix(
-    tables: Sequence[pd.DataFrame],
-    features: Sequence[Hashable],
-    positions: np.ndarray | None,
-    standardize: bool,
-    titles: Mapping[Hashable, str],
+    tables: Sequence[pd.DataFrame], features: Sequence[Hashable], positions: Any, standardize: bool, titles: Mapping
 ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Return the matrix, which of the tables' rows, one table after the other, are in it, and its features as given.
 
@@ -41,13 +36,9 @@ def build_matrix(
     complete = _filled({name: values for name, values in columns.items() if name not in gaps})
     varying = {name: values for name, values in complete.items() if np.ptp(values) > ROUNDING * np.abs(values).max()}
     reasons = [f"{listed(text)} (not numbers)"] if text else []
-    reasons += [
-        f"'{titles.get(name, name)}' ({counted(count, 'value')} missing or infinite)" for name, count in gaps.items()
-    ]
-    if len(varying) < len(complete) and used.sum() > 1:
-        reasons.append(
-            f"{listed(titles.get(name, name) for name in complete if name not in varying)} (the same for every object)"
-        )
+    reasons += [f"'{titles.get(name, name)}' ({counted(n, 'value')} missing or infinite)" for name, n in gaps.items()]
+    if (constant := [titles.get(name, name) for name in complete if name not in varying]) and used.sum() > 1:
+        reasons.append(f"{listed(constant)} (the same for every object)")
     if not complete and positions is None:
         raise ValueError(
             f"No column in `features` can be used: {'; '.join(reasons)}. Choose other features, or the coordinates."
@@ -57,25 +48,17 @@ def build_matrix(
     if reasons:
         warn(f"Left out of the clustering: {'; '.join(reasons)}.")
     if estimated:
-        warn(
-            f"{counted(sum(estimated.values()), 'value')} missing or infinite in "
-            f"{listed(titles.get(name, name) for name in estimated)}: "
-            "estimated from the objects' other features, for the clustering only."
-        )
+        total, where = counted(sum(estimated.values()), "value"), listed(titles.get(name, name) for name in estimated)
+        warn(f"{total} missing or infinite in {where}: estimated from the other features, for the clustering only.")
 
     parts = [_standardized(values) if standardize else values for values in varying.values()]
     if positions is not None:
         parts += list((_comparable(positions[used]) if standardize and parts else positions[used]).T)
-    return (
-        np.column_stack(parts or [np.ones(used.sum())]),
-        used,
-        pd.DataFrame({name: columns[name] for name in varying}),
-    )
+    matrix = np.column_stack(parts or [np.ones(used.sum())])
+    return matrix, used, pd.DataFrame({name: columns[name] for name in varying})
 
 
-def _numeric_columns(
-    tables: Sequence[pd.DataFrame], features: Sequence[Hashable]
-) -> tuple[dict[Hashable, np.ndarray], list[Hashable]]:
+def _numeric_columns(tables: Sequence[pd.DataFrame], features: Sequence[Hashable]) -> tuple[dict, list[Hashable]]:
     columns, text = {}, []
     for name in features:
         parts = [part for table in tables if (part := as_numbers(table[name])) is not None]
@@ -98,12 +81,9 @@ def _filled(columns: dict[Hashable, np.ndarray]) -> dict[Hashable, np.ndarray]:
     products = scores.T @ scores
     for column in np.flatnonzero(gaps.any(axis=0)):
         lacking, others = scores[gaps[:, column]], np.arange(len(mean)) != column
-        among_others = (products - lacking.T @ lacking)[np.ix_(others, others)] + RIDGE * len(scores) * np.eye(
-            others.sum()
-        )
-        guess = mean[column] + spread[column] * lacking[:, others] @ np.linalg.solve(
-            among_others, products[others, column]
-        )
+        among_others = (products - lacking.T @ lacking + RIDGE * len(scores) * np.eye(len(mean)))[others][:, others]
+        weights = np.linalg.solve(among_others, products[others, column])
+        guess = mean[column] + spread[column] * lacking[:, others] @ weights
         values[gaps[:, column], column] = guess.clip(np.nanmin(values[:, column]), np.nanmax(values[:, column]))
     return dict(zip(columns, values.T, strict=True))
 

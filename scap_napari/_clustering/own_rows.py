@@ -1,13 +1,15 @@
-"""A result without the rows that a teaching added."""
+"""Results under a teaching: without the rows that it added, and for several images that it named one by one."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
-from scap_core import Result
+from scap_core import Params, Result, cluster
+from scap_napari._clustering.problem import Problem, names_of
 
 
 class OwnRows(Result):
@@ -27,10 +29,10 @@ class OwnRows(Result):
         labels = np.argsort(kept)[labels]
 
         exemplars, representatives = whole.exemplars[:count].copy(), whole.representatives[kept]
-        for cluster, best in enumerate(representatives.tolist()):
-            rows = np.flatnonzero(labels == cluster)
+        for number, best in enumerate(representatives.tolist()):
+            rows = np.flatnonzero(labels == number)
             central = rows[np.argsort(np.square(matrix[rows] - matrix[rows].mean(axis=0)).sum(axis=1))[:2]]
-            representatives[cluster] = best = best if best < count else central[0]
+            representatives[number] = best = best if best < count else central[0]
             away = rows[exemplars[rows] >= count]
             exemplars[away] = np.where(away == best, next((row for row in central if row != best), best), best)
 
@@ -71,3 +73,50 @@ class OwnRows(Result):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OwnRows, (self._whole, self._matrix)
+
+
+class Pooled(Result):
+    """Each object keeps the class that it got in its own image. Those that got none are clustered together.
+
+    It is made for `OwnRows`, which finds a stand-in for each row past the end.
+    """
+
+    def __init__(self, joint: Problem, apart: Sequence[Problem], wholes: Sequence[Result], params: Params) -> None:
+        classes, count = pd.Index(joint.classes, dtype=object), joint.n_objects
+        labels, exemplars, shares, support = [], [], [], []
+        confidence: list[np.ndarray] = []
+        for problem, whole in zip(apart, wholes, strict=True):
+            own, start = problem.n_objects, np.sum([len(part) for part in confidence], dtype=int)
+            known = [name for name in whole.names if name is not None]
+            labels.append(classes.get_indexer(names_of(whole)[:own]))
+            exemplars.append(np.where(whole.exemplars < own, start + whole.exemplars, count)[:own])
+            confidence.append(whole.confidence[:own])
+            shares.append(pd.DataFrame(whole.probabilities[:own, : len(known)], columns=known))
+            support.append(pd.Series(whole.support[: len(known)], known))
+        label, exemplar = np.concatenate(labels), np.concatenate(exemplars)
+        known_shares = pd.concat(shares).reindex(columns=classes).fillna(0).to_numpy(np.float32)
+        firmness = pd.concat(support, axis=1).mean(axis=1).reindex(classes).to_numpy()
+        if len(new := np.flatnonzero(label < 0)):
+            params = replace(params, n_clusters=params.n_clusters and max(params.n_clusters - len(classes), 1))
+            found = cluster(joint.matrix[new], progress=False, warn=False, **params.to_dict())
+            label[new], exemplar[new] = len(classes) + found.labels, new[found.exemplars]
+            firmness = np.r_[firmness, found.support]
+        new_shares = 1 - known_shares[new].sum(axis=1), (new, label[new] - len(classes))
+        new_columns = sp.csr_array(new_shares, shape=(count, len(firmness) - len(classes)))
+        vars(self).update(
+            vars(wholes[0]),
+            labels=label,
+            names=[*classes, *[None] * new_columns.shape[1]],
+            exemplars=exemplar,
+            representatives=np.full(len(firmness), count),
+            confidence=np.concatenate(confidence),
+            sparse_probabilities=sp.csr_array(sp.hstack([sp.csr_array(known_shares), new_columns])),
+            levels=label[:, None],
+            support=firmness,
+            given=np.zeros(count, bool),
+            scan=None,
+            findings=tuple({one.message: replace(one, rows=new[:0]) for w in wholes for one in w.findings}.values()),
+        )
+
+    def worth_labelling(self, n: int = 10) -> np.ndarray:
+        return np.argsort(self.confidence, kind="stable")[:n]

@@ -1,22 +1,33 @@
-"""The core's input for some tables, and what its result says of them. It needs no layer."""
+"""The core's input for some tables, and its findings in terms of objects and layers. It needs no layer."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scap_core import Finding, Result, cluster
-from scap_napari._clustering.findings import worded
 from scap_napari._clustering.matrix import build_matrix
 from scap_napari._clustering.request import Request
 from scap_napari._layers.known import in_order, known_names
 from scap_napari._measure.channel_names import Names, feature_titles
 
+BATCHES = "'Layers are batches' (`batches`)"
+CONFOUNDED = "Class and layer are confounded in {share} batches. "
+WORDING = {  # The core's message serves for the other kinds.
+    "n_clusters": "'Clusters' (`n_clusters`) is {wanted}, but {outcome}",
+    "stranded": "{n_objects:,} objects have no path to any class that they may pick, so their class is a guess with "
+    "confidence 0. Name some of them, or untick 'Only my classes' (`discover=True`).",
+    "batches_kept_apart": CONFOUNDED + "They share too little with the others to be matched, so they are kept apart. "
+    "If they do hold the same classes, name a few objects on both sides.",
+    "batches_merged": CONFOUNDED + "Each was merged with the part of the others that has its shape. If they hold "
+    f"classes of their own, turn off {BATCHES}.",
+    "unnamed_batch": "The new clusters look like a batch: {n_new:,} of their objects repeat known classes, all "
+    f"shifted the same way. If they come from another image, turn on {BATCHES}.",
+}
 
-@dataclass(frozen=True)
-class Objects:
+
+class Objects(NamedTuple):
     """One image's table, with the run's numbering of channels."""
 
     table: pd.DataFrame
@@ -37,19 +48,15 @@ class Problem:
         if lesson := request.lesson:
             parts = [*(lesson.columns_of(one.table, one.pixel_size, one.owner) for one in images), lesson.values]
             features, names = list(lesson.values), [*names, lesson.names]
-        self.matrix, self.used, self.values = build_matrix(
-            parts, features, positions, request.standardize, self._titles
-        )
+        built = build_matrix(parts, features, positions, request.standardize, self._titles)
+        self.matrix, self.used, self.values = built
         self._image_of = np.repeat(range(len(parts)), list(map(len, parts)))[self.used]
         self.n_objects = int((self._image_of < len(images)).sum())
         given = np.concatenate(names)[self.used]
-        self.classes = list(
-            dict.fromkeys([*(lesson.colors if lesson else ()), *in_order(given, tables, request.labels)])
-        )
-        codes = pd.Index(self.classes, dtype=object).get_indexer(given)
-        self.known = (
-            pd.Categorical.from_codes(codes, self.classes) if self.classes or request.labels is not None else None
-        )
+        defined = list(lesson.colors) if lesson else []
+        self.classes = list(dict.fromkeys([*defined, *in_order(given, tables, request.labels)]))
+        known = pd.Categorical.from_codes(pd.Index(self.classes, dtype=object).get_indexer(given), self.classes)
+        self.known = known if any(given) or request.labels is not None else None
         self.arguments: dict[str, Any] = request.params.to_dict() | {"warn": False}  # Findings are worded anew.
         self.arguments["batches"] = self._image_of if request.batches else None
 
@@ -72,3 +79,11 @@ class Problem:
 def names_of(result: Result) -> np.ndarray:
     """Return each row's class, or "" in a new cluster."""
     return np.array([name or "" for name in result.names], dtype=object)[result.labels]
+
+
+def worded(finding: Finding, n_objects: int) -> Finding:
+    """The first `n_objects` rows are the layers'. Any others are a teaching's exemplars, and are left out."""
+    rows = finding.rows[finding.rows < n_objects]
+    if finding.kind not in WORDING:
+        return Finding(finding.kind, finding.message, rows)
+    return Finding(finding.kind, WORDING[finding.kind].format(n_objects=len(rows), **finding.details), rows)

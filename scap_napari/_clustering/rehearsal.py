@@ -3,13 +3,12 @@
 A thread would not do: compiling holds the GIL, which stalls the window, and it swaps the filters of `warnings`.
 """
 
-from __future__ import annotations
-
 import atexit
 import os
 import subprocess
 import sys
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +25,10 @@ def rehearsal() -> subprocess.Popen[bytes] | None:
     if not sys.executable or getattr(sys, "frozen", False):  # A frozen program would open its own window again.
         return None
     try:
-        process = subprocess.Popen(
-            [sys.executable, "-P", __file__],
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+        env = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        no_window = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+        process = subprocess.Popen([sys.executable, "-P", __file__], env=env, creationflags=no_window, **quiet)
     except OSError:
         return None
     atexit.register(process.wait)

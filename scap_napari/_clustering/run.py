@@ -1,7 +1,5 @@
 """One run: from snapshots of layers to the core's input, and from its result back to the layers."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace
@@ -12,30 +10,21 @@ import pandas as pd
 from napari.layers import Layer
 
 from scap_core import Result
-from scap_napari._clustering.own_rows import OwnRows
-from scap_napari._clustering.pooled import Pooled
+from scap_napari._clustering.own_rows import OwnRows, Pooled
 from scap_napari._clustering.problem import Objects, Problem
 from scap_napari._clustering.request import LAST_REQUESTS, Request
 from scap_napari._clustering.snapshot import Snapshot, Table
-from scap_napari._layers.census import Report, part_of
-from scap_napari._layers.colors import class_colors, colors_of, inherit
+from scap_napari._layers.census import Report, part_of, steps_of
 from scap_napari._layers.columns import CONFIDENCE, describes_objects, measurement_columns, text_columns
 from scap_napari._layers.keys import NO_OBJECT, find_rows, ids_of
 from scap_napari._layers.known import known_names, shown_names
 from scap_napari._layers.memory import Measured, memory
 from scap_napari._layers.objects import keys_of
-from scap_napari._layers.paint import paint
+from scap_napari._layers.paint import class_colors, colors_of, inherit, paint
 from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
 from scap_napari._layers.wording import held_back, listed, warn
-from scap_napari._measure.channel_names import (
-    Names,
-    channel_order,
-    columns_by_title,
-    common_channels,
-    pair_channels,
-    renumbered,
-    with_plain_headings,
-)
+from scap_napari._measure import channel_names
+from scap_napari._measure.channel_names import Names, columns_by_title, pair_channels, renumbered, with_plain_headings
 from scap_napari._measure.regions import is_from_image
 
 READING_SHARE = 0.4  # Of the progress bar, when label images have to be read.
@@ -47,7 +36,7 @@ class Run:
     problem: Problem
     by_position: bool
     channels: Names  # Those that number the features.
-    measured: Measured | None  # How the first layer with objects was, if by us.
+    measured: Measured | None = None  # How the first layer with objects was, if by us.
     keys: list[pd.MultiIndex]  # Per layer, the objects in the matrix.
     result: Result  # The one that was written last.
 
@@ -60,7 +49,7 @@ class Run:
         self.apart: list[Problem] = []  # One per layer, where a teaching is a fixed rule for several.
         self._taught = self._known_now()
         taught = request.lesson.channels if request.lesson else None
-        self.channels = common_channels(taught, [snapshot.channels for snapshot in snapshots])
+        self.channels = channel_names.common_channels(taught, [snapshot.channels for snapshot in snapshots])
 
     def unclear_channels(self) -> Snapshot | None:
         """Return a layer for which a person could say which channel is which, and the names do not."""
@@ -72,38 +61,27 @@ class Run:
 
     def prepare(self, report: Report) -> Report:
         """Measure where that is needed, and build the core's input. Returns the rest of the progress bar."""
-        orders = [self._channel_order(snapshot) for snapshot in self._snapshots]
-        reads = any(
-            self._must_measure(one) or (one.pixels is not None and self.request.coordinates) for one in self._snapshots
-        )
+        request, orders = self.request, [self._channel_order(snapshot) for snapshot in self._snapshots]
+        reads = any(self._must_measure(x) or (x.pixels is not None and request.coordinates) for x in self._snapshots)
         share = READING_SHARE if reads else 0.0
-        width = share / len(self.layers)
-        steps = [part_of(report, index * width, width) for index in range(len(self.layers))]
-        self._tables = [
-            snapshot.measured_table(step) if self._must_measure(snapshot) else snapshot.table(step)
-            for snapshot, step in zip(self._snapshots, steps, strict=True)
-        ]
-        real = [ids_of(table.keys) != NO_OBJECT for table in self._tables]
-        self.keys = [table.keys[rows] for table, rows in zip(self._tables, real, strict=True)]
-        filled = [index for index, keys in enumerate(self.keys) if len(keys)]
-        if not filled:
+        steps = steps_of(part_of(report, 0, share), len(self.layers))
+        self._tables, self.keys, filled = [], [], []
+        images: list[Objects] = []
+        for snapshot, order, step in zip(self._snapshots, orders, steps, strict=True):
+            table = snapshot.measured_table(step) if self._must_measure(snapshot) else snapshot.table(step)
+            real, how = ids_of(table.keys) != NO_OBJECT, table.measured or snapshot.measured
+            self._tables.append(table)
+            self.keys.append(table.keys[real])
+            if real.any():
+                values = renumbered(table.values[real], order, len(snapshot.channels or ()))
+                self.measured = self.measured if images else how
+                images.append(Objects(values, snapshot.owner, how.pixel_size if how else None))
+                filled.append((snapshot, self.keys[-1], step))
+        if not images:
             empty = " or ".join(snapshot.owner for snapshot in self._snapshots)
             raise ValueError(f"There are no objects in {empty}. Add some, or choose another layer.")
-        tables = [
-            renumbered(
-                self._tables[index].values[real[index]], orders[index], len(self._snapshots[index].channels or ())
-            )
-            for index in filled
-        ]
-        owners = [self._snapshots[index].owner for index in filled]
-        how = [self._tables[index].measured or self._snapshots[index].measured for index in filled]
-        self._features, self.by_position = self._choose(tables, owners)
-        positions, self.measured, request = None, how[0], self.request
-        if self.by_position:
-            positions = _stacked([self._snapshots[i].coordinates(self.keys[i], steps[i]) for i in filled])
-        images = [
-            Objects(*one) for one in zip(tables, owners, (one.pixel_size if one else None for one in how), strict=True)
-        ]
+        self._features, self.by_position = self._choose([one.table for one in images], [one.owner for one in images])
+        positions = _stacked([one.coordinates(keys, step) for one, keys, step in filled]) if self.by_position else None
         self.problem = Problem(images, self._features, positions, request, self.channels)
         self.keys = [keys[part] for keys, part in zip(self.keys, self.split(self.problem.used), strict=True)]
         if request.lesson and len(images) > 1 and not request.batches and not self.problem.has_own_names:
@@ -119,10 +97,7 @@ class Run:
         """Cluster, warn of the findings, and return the result for the layers' objects."""
         if not self.apart:
             return self.own(self.problem.solve(progress))
-        width = 1 / len(self.apart)
-        steps = [
-            part_of(progress, n * width, width) if callable(progress) else progress for n in range(len(self.apart))
-        ]
+        steps = steps_of(progress, len(self.apart)) if callable(progress) else [progress] * len(self.apart)
         wholes = [problem.solve(step) for problem, step in zip(self.apart, steps, strict=True)]
         return self.own(Pooled(self.problem, self.apart, wholes, self.request.params))
 
@@ -160,17 +135,18 @@ class Run:
         if request.features and not request.lesson:
             request = replace(request, features=self._features)  # By their columns, and not their titles.
         taught = request.lesson.colors if request.lesson else {}
-        order = list(
-            dict.fromkeys([*self.problem.classes, *result.cluster_names])
-        )  # A class has one number in every well.
+        order = list(dict.fromkeys([*self.problem.classes, *result.cluster_names]))  # The same in every well.
         names = self.split(np.array(result.cluster_names, dtype=object)[result.labels])
-        before = []
-        for layer, keys, clusters, confidence in zip(
-            self.layers, self.keys, names, self.split(result.confidence), strict=True
-        ):
+        before, sureness = [], self.split(result.confidence)
+        for layer, keys, clusters, confidence in zip(self.layers, self.keys, names, sureness, strict=True):
             before.append(shown_names(layer.features)[find_rows(keys_of(layer), keys)])
             if len(layer.features):
-                _write_columns(layer, keys, clusters, confidence, order)
+                table, rows = table_with_rows(layer, layer.features, keys_of(layer), keys)
+                set_clusters(
+                    table, pd.Series(clusters, rows).reindex(range(len(table)), fill_value="").to_numpy(), order
+                )
+                table[CONFIDENCE] = pd.Series(confidence, rows).reindex(range(len(table))).to_numpy()
+                write_table(layer, table)
             memory(layer).classes |= set(self.problem.classes)
             memory(layer).results += 1
             LAST_REQUESTS[layer] = request
@@ -189,7 +165,7 @@ class Run:
         if snapshot.channels is None or not (snapshot.channels or self.request.lesson):
             return []
         source = "`teaching`" if self.request.lesson and self.request.lesson.channels else "Another layer"
-        return channel_order(self.channels, snapshot.channels, snapshot.answers, source, snapshot.owner)
+        return channel_names.channel_order(self.channels, snapshot.channels, snapshot.answers, source, snapshot.owner)
 
     def _must_measure(self, snapshot: Snapshot) -> bool:
         if not snapshot.lacks_measurements and (snapshot.measured or not snapshot.images):
@@ -244,14 +220,3 @@ def _stacked(positions: list[np.ndarray]) -> np.ndarray:
             "Cluster them by features alone, or one at a time."
         )
     return np.vstack(positions)
-
-
-def _write_columns(
-    layer: Layer, keys: pd.MultiIndex, clusters: np.ndarray, confidence: np.ndarray, order: list[str]
-) -> None:
-    table, rows = table_with_rows(layer, layer.features, keys_of(layer), keys)
-    names, sureness = np.full(len(table), "", dtype=object), np.full(len(table), np.nan)
-    names[rows], sureness[rows] = clusters, confidence
-    set_clusters(table, names, order)
-    table[CONFIDENCE] = sureness
-    write_table(layer, table)

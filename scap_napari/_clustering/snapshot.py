@@ -1,7 +1,5 @@
 """A layer as it was when work began, which another thread can read and measure."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -14,8 +12,7 @@ from napari.layers import Layer
 
 from scap_napari._layers.census import Report, checksum, part_of, silent
 from scap_napari._layers.columns import ASSIGNED, measurement_columns
-from scap_napari._layers.frames import reframed
-from scap_napari._layers.keeping import names_in
+from scap_napari._layers.keeping import names_in, reframed
 from scap_napari._layers.keys import find_rows, frame_column, id_columns, ids_of, is_framed, key_columns
 from scap_napari._layers.memory import Measured, memory, our_measurements
 from scap_napari._layers.objects import looks_like_time_lapse, roles_of, spacing_of, to_world, transform_of, unwrapped

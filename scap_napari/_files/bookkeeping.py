@@ -1,7 +1,5 @@
 """The columns that our exports have beside the layer's. Loading uses them up."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Hashable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Save the classes of Labels layers as images."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -15,11 +13,11 @@ from napari.utils.colormaps.standardize_color import transform_color
 from skimage.util import map_array
 
 from scap_napari._files.writing import replacing
-from scap_napari._layers.colors import NO_CLUSTER, colors_of
 from scap_napari._layers.keeping import settle
 from scap_napari._layers.keys import ANY_FRAME, NO_OBJECT, frames_of, ids_of, is_framed
 from scap_napari._layers.known import classes_in, shown_names
 from scap_napari._layers.objects import as_layers, called, keys_of, pixels_of
+from scap_napari._layers.paint import NO_CLUSTER, colors_of
 from scap_napari._layers.wording import warn
 
 IMAGE_FORMAT = {"format": "scap-classes", "format_version": 1}

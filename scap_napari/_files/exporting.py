@@ -1,7 +1,5 @@
 """Save layers' tables as CSV, xlsx or h5ad, with enough about each object to know it again."""
 
-from __future__ import annotations
-
 import json
 import os
 import re
@@ -21,19 +19,17 @@ from scap_napari._files.h5ad import write_h5ad
 from scap_napari._files.spreadsheet import write_csv, write_xlsx
 from scap_napari._files.writing import replacing
 from scap_napari._layers.census import Report, silent
-from scap_napari._layers.colors import NO_CLUSTER, as_hex, colors_of
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, FEATURE, IGNORE, measurement_columns
 from scap_napari._layers.keeping import note_saved, settle
 from scap_napari._layers.keys import find_rows, is_framed
 from scap_napari._layers.known import classes_in
 from scap_napari._layers.objects import as_layers
+from scap_napari._layers.paint import NO_CLUSTER, as_hex, colors_of
 from scap_napari._layers.tables import with_ids
 from scap_napari._layers.wording import listed, warn
 from scap_napari._measure.channel_names import pair_channels, renumbered, with_plain_headings
 
-OTHER_FORMATS = re.compile(
-    r"\.(xls[mb]?|ods|parquet|feather|json|h5|hdf5?|loom|zarr|fcs|gz|zip|pkl|rds|html?|tiff?|png)"
-)
+OTHER_FORMATS = re.compile(r"\.(xls[mb]?|ods|parquet|feather|json|h5|hdf5?|loom|zarr|fcs|gz|zip|pkl|rds|html?|tiff?)")
 
 
 def export_table(layer: Layer | Sequence[Layer], path: str | os.PathLike[str], *, plain: bool = False) -> None:

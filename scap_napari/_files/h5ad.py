@@ -1,7 +1,7 @@
 """A table as AnnData, for scanpy and squidpy. anndata is slow to import, so that waits until it is needed."""
 
-from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,8 @@ HDF5 = b"\x89HDF"
 FOR_LOADING = "scap_bookkeeping"  # In `obsm`.
 
 
-def write_h5ad(
-    table: pd.DataFrame,
-    path: Path,
-    features: Sequence[Hashable],
-    bookkeeping: Sequence[Hashable],
-    spatial: np.ndarray,
-    colors: Mapping[str, str],
-) -> None:
-    """`features` become X, and the other columns `obs`."""
+def write_h5ad(table: pd.DataFrame, path: Path, features: list, hidden: list, spatial: Any, colors: dict) -> None:
+    """`features` become X, and the other columns `obs`, except the `hidden` ones."""
     from anndata import AnnData
 
     table = table.infer_objects().set_axis(np.arange(len(table)).astype(str).astype(object))
@@ -31,9 +24,9 @@ def write_h5ad(
             table[name] = pd.Categorical.from_codes(order.get_indexer(text), order)
         elif table[name].dtype.kind == "O":
             table[name] = pd.to_numeric(table[name].astype(object))
-    obs = table.drop(columns=[*features, *bookkeeping]).rename(columns=lambda name: str(name).replace("/", "_"))
+    obs = table.drop(columns=[*features, *hidden]).rename(columns=lambda name: str(name).replace("/", "_"))
     var = pd.DataFrame(index=pd.Index(list(map(str, features)), dtype=object))
-    obsm = {"spatial": spatial, FOR_LOADING: table[bookkeeping]}
+    obsm = {"spatial": spatial, FOR_LOADING: table[hidden]}
     uns = {f"{CLUSTER}_colors": list(colors.values())} if colors else {}
     AnnData(table[features].to_numpy(float, na_value=np.nan), obs, var, uns, obsm=obsm).write_h5ad(path)
 

@@ -1,7 +1,5 @@
 """The teaching file: a `Lesson` as plain JSON."""
 
-from __future__ import annotations
-
 import json
 import os
 import re
@@ -37,10 +35,8 @@ def lesson_text(lesson: Lesson) -> str:
         "batches": bool(lesson.batches),
         "classes": lesson.colors,
     }
-    rows = [
-        [name or None, *(value if np.isfinite(value) else None for value in row)]
-        for name, row in zip(lesson.names, lesson.values.to_numpy().tolist(), strict=True)
-    ]
+    values = np.where(np.isfinite(lesson.values), lesson.values.to_numpy(), np.array(None)).tolist()
+    rows = [[name or None, *row] for name, row in zip(lesson.names, values, strict=True)]
     lines = [f' "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in head.items()]
     body = ",\n".join(f"  {json.dumps(row, ensure_ascii=False)}" for row in rows)
     return "\n".join(["{", *lines, ' "exemplars": [', body, " ]", "}\n"])
@@ -87,15 +83,12 @@ def _lesson(stored: dict[str, Any], path: Path) -> Lesson:
         raise ValueError("a colour is not written as #rrggbb")
     if not isinstance(stored["standardize"], bool) or not isinstance(stored["batches"], bool):
         raise ValueError("standardize or batches is neither true nor false")
-    channels, size = stored["channels"], stored["pixel_size"]
-    return Lesson(
-        pd.DataFrame(np.array([row[1:] for row in rows], dtype=float), columns=features),
-        names,
-        colors,
+    channels = None if stored["channels"] is None else tuple(map(str, stored["channels"]))
+    size = None if stored["pixel_size"] is None else tuple(map(float, stored["pixel_size"]))
+    values = pd.DataFrame(np.array([row[1:] for row in rows], dtype=float), columns=features)
+    settings = (
         stored["standardize"],
         Params.from_dict(stored["params"] | {"metric": stored["metric"]}),
         stored["batches"],
-        None if channels is None else tuple(map(str, channels)),
-        None if size is None else tuple(map(float, size)),
-        str(path.resolve()),
     )
+    return Lesson(values, names, colors, *settings, channels, size, path=str(path.resolve()))

@@ -1,7 +1,5 @@
 """Load a table, ours or another tool's, into layers."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -19,24 +17,14 @@ from scap_napari._files.matching import Matcher
 from scap_napari._files.numbers import non_numbers, typed
 from scap_napari._files.roles import LOADED, SET_ASIDE, Columns
 from scap_napari._files.spreadsheet import read_cells
-from scap_napari._layers.colors import as_hex, colors_of
-from scap_napari._layers.columns import (
-    ASSIGNED,
-    CLUSTER,
-    CONFIDENCE,
-    NUMBER,
-    OURS,
-    PLOTTER_CLUSTERS,
-    as_numbers,
-    text_column,
-    text_columns,
-)
+from scap_napari._layers import columns as kinds
+from scap_napari._layers.columns import ASSIGNED, CLUSTER, CONFIDENCE, NUMBER, OURS, as_numbers, text_column
 from scap_napari._layers.keeping import note_saved, settle, unsaved_names
 from scap_napari._layers.keys import FRAME, NO_OBJECT, ids_of, is_framed, key_columns
 from scap_napari._layers.known import in_order
 from scap_napari._layers.memory import Measured, memory
 from scap_napari._layers.objects import ROLES, as_layers, roles_of
-from scap_napari._layers.paint import paint
+from scap_napari._layers.paint import as_hex, colors_of, paint
 from scap_napari._layers.tables import set_clusters, with_ids, with_rows, write_table
 from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.channel_names import plain_headings
@@ -111,7 +99,7 @@ class Load:
             self._colors = as_hex(stored.get("colors", {})) | self._colors
             self._requests.append(stored.get("settings") and bookkeeping.restored_request(stored["settings"], name))
             _check_numbers(part, old, name)
-            loaded = typed(part, [*TEXT, *map(str, text_columns([old]))], delimiter, name)
+            loaded = typed(part, [*TEXT, *map(str, kinds.text_columns([old]))], delimiter, name)
             loaded = loaded.rename(columns={str(column): column for column in old}).reset_index(drop=True)
             stated = {column: role for column, role in stored.get("roles", {}).items() if column in loaded}
             stated |= {column: role for column, role in self._stated.items() if column in part or column not in cells}
@@ -280,7 +268,7 @@ def _filled(table: pd.DataFrame, rows: np.ndarray, loaded: pd.DataFrame) -> pd.D
                 column = column.mask(column == "")
                 added = [value for value in column.dropna().unique() if value not in old.cat.categories]
                 column = column.astype(old.cat.add_categories(added).dtype)
-        elif PLOTTER_CLUSTERS.fullmatch(str(name)):
+        elif kinds.PLOTTER_CLUSTERS.fullmatch(str(name)):
             column = column.astype("category")
         columns[name] = column
     return pd.DataFrame(columns, index=table.index)

@@ -1,7 +1,5 @@
 """Which object each row of a file describes, and whether the file belongs to these objects at all."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -14,25 +12,12 @@ from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._files.bookkeeping import AXIS, PIXELS, ROW, is_our_export
 from scap_napari._files.roles import SET_ASIDE, Columns
 from scap_napari._files.spreadsheet import UNNAMED
+from scap_napari._layers import keys as keying
 from scap_napari._layers.census import Census, Places
 from scap_napari._layers.columns import ASSIGNED, FEATURE, IGNORE, as_numbers, describes_objects, text_column
-from scap_napari._layers.keys import (
-    ANY_FRAME,
-    FRAME,
-    ID_NAMES,
-    NO_OBJECT,
-    find_rows,
-    frames_of,
-    id_columns,
-    ids_of,
-    is_framed,
-    key_columns,
-    label_keys,
-    make_keys,
-    whole_numbers,
-)
+from scap_napari._layers.keys import FRAME, NO_OBJECT, find_rows, ids_of, is_framed, make_keys, whole_numbers
 from scap_napari._layers.objects import spacing_of, to_data
-from scap_napari._layers.places import match
+from scap_napari._layers.sight import match
 from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.regions import columns_like_ours
 
@@ -66,14 +51,14 @@ class Matcher:
         framed = snapshot.ndim > 2 and FRAME in loaded
         if not framed:
             loaded = self._one_image(loaded)
-        if stated := [column for column in key_columns(loaded, snapshot.ndim) if column != FRAME]:
-            keys = label_keys(loaded, snapshot.ndim, lambda: ids_of(snapshot.census(False).keys), f"'{name}'")
-            self._columns.take("id", *id_columns(loaded, keys))
+        if stated := [column for column in keying.key_columns(loaded, snapshot.ndim) if column != FRAME]:
+            keys = keying.label_keys(loaded, snapshot.ndim, lambda: ids_of(snapshot.census(False).keys), f"'{name}'")
+            self._columns.take("id", *keying.id_columns(loaded, keys))
             if not snapshot.is_worth_reading:
                 warn(f"'{name}' was matched by its ids alone: {self._owner} is too large to be read for a check.")
                 return loaded, keys
         else:
-            frames = loaded[FRAME] if framed else ANY_FRAME
+            frames = loaded[FRAME] if framed else keying.ANY_FRAME
             guess = self._likely_ids(loaded, frames)
             keys = make_keys(np.zeros(len(loaded)) if guess is None else loaded[guess].fillna(NO_OBJECT), frames)
         census = snapshot.census(is_framed(keys))
@@ -90,7 +75,7 @@ class Matcher:
             trusted = 2 * renumbered.sum() < (rows >= 0).sum() if stated else (by_id >= 0) & ~renumbered.any()
             unchecked = loaded[self._centres].isna().any(axis=1).to_numpy() | (not is_our_export(loaded))
             keep = (rows >= 0) | (trusted & ((by_id < 0) | (unchecked & ~np.isin(by_id, rows))))
-            keys = make_keys(np.where(rows >= 0, ids_of(census.keys)[rows], ids_of(keys)), frames_of(keys))
+            keys = make_keys(np.where(rows >= 0, ids_of(census.keys)[rows], ids_of(keys)), keying.frames_of(keys))
             self._report_skipped(loaded[~keep & ~(bool(stated) & (ids_of(keys) == NO_OBJECT))])
             loaded, keys = loaded[keep], keys[keep]
         else:
@@ -120,9 +105,8 @@ class Matcher:
         if not frames or self._columns.roles.get(self._columns.image()) != "frame":
             loaded = self._one_image(loaded)
         stated = self._stated_rows(loaded)
-        rows = self._by_place(
-            loaded, make_keys(np.zeros(len(loaded)) if stated is None else stated + 1), self._snapshot.places()
-        )
+        keys = make_keys(np.zeros(len(loaded)) if stated is None else stated + 1)
+        rows = self._by_place(loaded, keys, self._snapshot.places())
         if (rows < 0).all():
             self._refuse_places(loaded)
             if len(loaded) != count and (ROW in loaded or stated is None):
@@ -148,11 +132,13 @@ class Matcher:
         columns, chosen = self._columns, self._columns.choose("id", [])
         if chosen is not None and whole_numbers(loaded[chosen]) is None:
             raise ValueError(f"`roles` takes '{chosen}' as id, but it does not hold whole numbers. Choose another.")
-        for name in key_columns(loaded, self._snapshot.ndim):
-            usual = "frame" if str(name).lower() not in ID_NAMES else "id"
+        for name in keying.key_columns(loaded, self._snapshot.ndim):
+            usual = "frame" if str(name).lower() not in keying.ID_NAMES else "id"
             if columns.stated.get(name, usual if chosen is None or usual == "frame" else IGNORE) != usual:
                 loaded = loaded.rename(columns={name: f"{name}{SET_ASIDE}"})
-        return loaded if chosen is None or chosen in key_columns(loaded, 2) else loaded.assign(index=loaded[chosen])
+        return (
+            loaded if chosen is None or chosen in keying.key_columns(loaded, 2) else loaded.assign(index=loaded[chosen])
+        )
 
     def _likely_ids(self, loaded: pd.DataFrame, frames: Any) -> Hashable | None:
         """Return the column of distinct whole numbers that are most often ids in the image, whatever its name."""
@@ -186,7 +172,7 @@ class Matcher:
         if snapshot.ndim == 2 or not (found := columns.frames(snapshot.pixels.shape[0])):
             return loaded
         column, frames = found
-        repeats = any(loaded[name].duplicated().any() for name in key_columns(loaded, 2))
+        repeats = any(loaded[name].duplicated().any() for name in keying.key_columns(loaded, 2))
         is_time = (snapshot.time_lapse or repeats or columns.is_flat()) and len(set(frames)) > 1
         is_time = (is_time or column == FRAME) and (repeats or not is_our_export(loaded))
         if frames.max() >= snapshot.pixels.shape[0] or not (is_time or column in columns.stated):
@@ -292,9 +278,8 @@ class Matcher:
         outlined = any(mark in str(column) for mark in ":^")  # QuPath measures polygons.
         differ = gaps[column] != 0 if column == PIXELS else unitless[column] > (OTHER_SIZE if outlined else SAME_SIZE)
         ours = column == PIXELS or (is_our_export(loaded) and bool(columns_like_ours(loaded)))
-        found = (
-            f"{differ.sum():,} of {len(differ):,} objects in {self._owner} have another size than '{self._name}' says."
-        )
+        share = f"{differ.sum():,} of {len(differ):,} objects"
+        found = f"{share} in {self._owner} have another size than '{self._name}' says."
         if ours and len(differ) >= MIN_EVIDENCE and np.median(unitless[column]) > OTHER_SIZE:
             raise ValueError(f"{found} It is the table of another image: choose the layer that it was exported from.")
         if differ.mean() > (0 if ours else 0.2):

@@ -1,7 +1,5 @@
 """Read numbers as a spreadsheet writes them, with a decimal point or a decimal comma."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from contextlib import suppress
@@ -29,15 +27,11 @@ def typed(cells: pd.DataFrame, text: Collection[str], delimiter: str, name: str)
 
     "1,234" can be read in two ways. The rest of its column decides, or else the rest of the file.
     """
-    present = {
-        column: cells[column][~cells[column].str.lower().isin(MISSING)] for column in cells if column not in text
-    }
+    present = {name: one[~one.str.lower().isin(MISSING)] for name, one in cells.items() if name not in text}
     marks = {column: _possible_marks(values) for column, values in present.items()}
     certain = {possible[0] for possible in marks.values() if len(possible) == 1}
     # Fiji writes three decimals into every cell of a column, whatever the delimiter. Thousands seldom mark each cell.
-    fixed = any(
-        marks[column] and len(values) and values.str.contains(r"\.").all() for column, values in present.items()
-    )
+    fixed = any(marks[column] and len(one) and one.str.contains(r"\.").all() for column, one in present.items())
     usual = next(iter(certain)) if len(certain) == 1 else "," if delimiter == ";" and not fixed else "."
     table = dict(cells.items())
     for column, values in present.items():

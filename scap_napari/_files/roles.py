@@ -1,7 +1,5 @@
 """What each column of a loaded table is taken for. A person sees the guesses, and can correct them."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
@@ -120,7 +118,6 @@ def summary(path: str, roles: Mapping[Hashable, str]) -> str:
     groups = {"Id": ["id"], "Position": ["image", "frame", "z", "y", "x"], "Label": ["label"]}
     groups |= {"Features": [FEATURE], "Not used": [IGNORE]}
     lines = [
-        f"{title}: {listed(name for role in group for name in roles if roles[name] == role)}"
-        for title, group in groups.items()
+        f"{title}: {listed(x for role in own for x in roles if roles[x] == role)}" for title, own in groups.items()
     ]
     return "\n".join([f"The columns of {Path(path).name}", *lines])

@@ -1,7 +1,5 @@
 """napari's reader hook: a table of spots opens as a Points layer."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Read and write tables as spreadsheets do. Knows nothing about layers."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import io
@@ -28,12 +26,7 @@ MOST_SUBTITLES = 3  # Further rows of a header.
 # before text that has such an apostrophe of its own, so that reading can always take exactly one off.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _NUMBER = re.compile(r"[-+.,\d\sEe]*\d\s*")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTE_ORDER_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_LE, codecs.BOM_BE)}
 
 
 def write_csv(table: pd.DataFrame, path: Path, delimiter: str = ",") -> None:
@@ -153,7 +146,7 @@ def _loosely(name: str) -> str:
 def _decoded(raw: bytes, name: str) -> str:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"'{name}' is an old or a locked workbook. In the spreadsheet, save it as .xlsx or CSV.")
-    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
+    encoding = next((encoding for encoding, marks in _BYTE_ORDER_MARKS.items() if raw.startswith(marks)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:200]:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
     # A file without Unicode is most likely from this computer's own spreadsheet, and else from a Western one.
@@ -201,8 +194,6 @@ def _find_header(lines: dict[int, list[str]], landmarks: Collection[str]) -> tup
     wide = [index for index, count in enumerate(filled) if 2 * count > max(filled)]
     best = next((index for index in wide if marks[index]), None)
     if best is None:
-        best = next(
-            index for index in wide if filled[index] >= max(filled) - 1 and filled[index] >= min(2, max(filled))
-        )
+        best = next(index for index in wide if filled[index] >= max(max(filled) - 1, min(2, max(filled))))
     worded = sum(any(map(str.isalpha, cell)) for cell in rows[best])  # Decimal commas cut rows into many cells too.
     return (marks[best], worded, filled[best]), best

@@ -1,7 +1,5 @@
 """Replace a file whole, or not at all."""
 
-from __future__ import annotations
-
 import os
 import uuid
 from collections.abc import Iterator

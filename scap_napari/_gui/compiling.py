@@ -1,7 +1,5 @@
 """The note that says why a run just after installing has to wait."""
 
-from __future__ import annotations
-
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLabel
 

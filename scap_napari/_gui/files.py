@@ -1,8 +1,7 @@
 """The buttons that save and load, and the summary of a loaded table's columns."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +17,8 @@ from scap_napari._files.lessons import read_lesson
 from scap_napari._files.loading import Load
 from scap_napari._files.roles import LOADED, ROLE_CHOICES, summary
 from scap_napari._files.spots import read_spots
-from scap_napari._gui.controls import button, column, plain_label, row
+from scap_napari._gui.controls import Question, button, column, plain_label, row
 from scap_napari._gui.inputs import Inputs
-from scap_napari._gui.question import Question
 from scap_napari._gui.runner import Runner
 from scap_napari._gui.teaching import Teaching
 from scap_napari._layers.census import Report
@@ -38,16 +36,12 @@ TEACHINGS = "SCAP teachings (*.json)"
 class Files(QWidget):
     columns_changed = Signal()
 
-    def __init__(
-        self, viewer: napari.Viewer, inputs: Inputs, teaching: Teaching, runner: Runner, run: Callable
-    ) -> None:
+    def __init__(self, viewer: napari.Viewer, inputs: Inputs, teaching: Teaching, runner: Runner, run: Any) -> None:
         super().__init__()
         self._viewer, self._inputs, self._teaching, self._runner, self._run = viewer, inputs, teaching, runner, run
         self._folder = Path()
         self._refused: dict[Layer, dict[str, Any]] = {}  # The last load, if it failed: its roles may be the cause.
-        self.export_button = button(
-            "Export table…", "Save the table and your names, as CSV, xlsx or h5ad.", self._export
-        )
+        self.export_button = button("Export table…", "Save the table and your names: CSV, xlsx or h5ad.", self._export)
         self.load_button = button("Load table…", "Load a CSV or xlsx table, ours or another tool's.", self._choose)
         self.save_button = button("Save teaching…", "Run, and save the classes for other images.", self._save)
         self.apply_button = button("Apply teaching…", "Name these objects from a saved teaching.", self._apply)
@@ -101,10 +95,8 @@ class Files(QWidget):
         require_rows(self._inputs.layers)
         if path := self._ask_where("Export classes", ".classes.tif", "TIFF (*.tif *.tiff)"):
             writers = class_image_writers(self._inputs.layers, path)
-            saved = f"Saved {listed(one.name for one in writers)}."
-            self._runner.jobs.start(
-                lambda _: [write() for write in writers.values()], lambda _: self._runner.said.emit(saved)
-            )
+            say = partial(self._runner.said.emit, f"Saved {listed(one.name for one in writers)}.")
+            self._runner.jobs.start(lambda _: [write() for write in writers.values()], lambda _: say())
 
     def _export(self) -> None:
         self._teaching.settle()

@@ -1,7 +1,5 @@
 """Thumbnails of one class: its exemplars, and all its objects with the doubtful ones first."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
 from typing import Any
@@ -11,8 +9,7 @@ from qtpy.QtCore import QAbstractListModel, QModelIndex, QSize, Qt, Signal
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QListView, QWidget
 
-from scap_napari._gui.controls import column, plain_label
-from scap_napari._gui.lists import Menu
+from scap_napari._gui.controls import Menu, column, plain_label
 from scap_napari._gui.messages import errors_shown
 from scap_napari._layers.wording import counted
 from scap_napari._teaching.overview import Overview
@@ -52,9 +49,7 @@ class Gallery(QWidget):
         self.exemplars, self.objects = self._strip(), self._strip()
         self.exemplars.setWrapping(False)
         self.exemplars.setFixedHeight(self.exemplars.gridSize().height() + 16)
-        self.objects.setToolTip(
-            "Click to go to an object, and Shift-click or Ctrl-click to select more. Then name them."
-        )
+        self.objects.setToolTip("Click to go to an object, and Shift-click or Ctrl-click to select more.")
         title = plain_label("Exemplars, and how many objects chose each")
         column(self.menu, title, self.exemplars, self.heading, self.objects, stretch=self.objects, into=self)
         self.menu.currentIndexChanged.connect(lambda: self._fill(0))

@@ -4,8 +4,6 @@ On removing a layer, napari 0.9 sends the canvas's pending OpenGL commands witho
 current. If Qt has just drawn a panel they go to another context, and the next frame ends in a segmentation fault.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import napari

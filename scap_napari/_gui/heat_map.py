@@ -1,7 +1,5 @@
 """The mean of each channel or feature in each class."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
@@ -11,8 +9,7 @@ from qtpy.QtWidgets import QTableWidget, QTableWidgetItem, QWidget
 
 from scap_napari._gui.controls import checkbox, column, plain_label
 from scap_napari._measure.intensities import MEAN
-from scap_napari._teaching.explain import class_means, short
-from scap_napari._teaching.overview import Overview
+from scap_napari._teaching.overview import Overview, class_means, short
 
 FULL_COLOR = 1.5  # The z-score at which the scale ends.
 TITLE_WIDTH = 160  # Screen pixels. Longer titles would push the classes out of view.

@@ -1,7 +1,5 @@
 """The controls that say what to cluster by."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
@@ -18,25 +16,16 @@ from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.request import LAST_REQUESTS, Request
 from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import Snapshot
-from scap_napari._gui.controls import button, checkbox, column, form, plain_label, row
-from scap_napari._gui.images import ImageList
-from scap_napari._gui.layer_list import LayerList
-from scap_napari._gui.lists import Menu, ShortList
+from scap_napari._gui.controls import Menu, ShortList, button, checkbox, column, form, plain_label, row
+from scap_napari._gui.layer_list import ImageList, LayerList
 from scap_napari._gui.settings import Settings
-from scap_napari._layers.columns import (
-    OURS,
-    describes_objects,
-    measurement_columns,
-    shared_columns,
-    spelled,
-    text_columns,
-)
+from scap_napari._layers.columns import OURS, describes_objects, measurement_columns, shared_columns, text_columns
 from scap_napari._layers.known import as_list
 from scap_napari._layers.memory import our_measurements
 from scap_napari._layers.objects import looks_like_time_lapse, measurements_of, pixels_of, roles_of
 from scap_napari._layers.wording import listed
 from scap_napari._measure.channel_names import Names, aligned_tables, feature_titles
-from scap_napari._measure.pairing import looks_like_labels
+from scap_napari._measure.channels import looks_like_labels
 from scap_napari._measure.regions import is_from_image, split_mask
 from scap_napari._teaching.overview import Overview
 
@@ -60,9 +49,7 @@ class Inputs(QWidget):
         self.none_button = button("None", "Untick every feature that is listed.", lambda: self._tick_all(False))
         self.note = plain_label()
         self.image_list = ImageList(viewer)
-        self.measure_button = button(
-            "Measure", "Measure now, to choose features. Run does it too.", self.measure_asked.emit
-        )
+        self.measure_button = button("Measure", "Measure now, to choose features.", self.measure_asked.emit)
         self.split_button = button("Split into objects", "Add a layer with an id per separate region.", self._split)
         self.coordinates = checkbox("Coordinates", "Also cluster by position, in world units.")
         self.standardize = checkbox("Standardise", "Give every feature the same weight, whatever its unit.", True)
@@ -70,9 +57,7 @@ class Inputs(QWidget):
         self.known = Menu()
         self.known.setToolTip("A partly filled column of class names. What you assign always counts too.")
         self.batches = checkbox(
-            "Layers are batches",
-            "Remove the shifts between the layers, and from the teaching, as after uneven staining.\n"
-            "That also removes a real effect on a whole layer.",
+            "Layers are batches", "Remove shifts between layers: uneven staining, or a real effect."
         )
         self.lesson: Lesson | None = None
         self.lesson_name = plain_label()
@@ -90,9 +75,8 @@ class Inputs(QWidget):
 
     def _lay_out(self) -> None:
         self._image_box = column(self.image_list, row(self.measure_button, self.split_button))
-        self._feature_box = column(
-            row(self.search, self.all_button, self.none_button, stretch=self.search), self.feature_list
-        )
+        searching = row(self.search, self.all_button, self.none_button, stretch=self.search)
+        self._feature_box = column(searching, self.feature_list)
         self._lesson_row = row(self.lesson_name, self.drop_button, stretch=self.lesson_name)
         rows = [("Intensities", self._image_box), ("Features", self._feature_box), ("", self.note)]
         rows += [("", row(self.coordinates, self.standardize)), ("", self.time_lapse), ("Teaching", self._lesson_row)]
@@ -121,7 +105,7 @@ class Inputs(QWidget):
         if request := next((LAST_REQUESTS[one] for one in self.layers if one in LAST_REQUESTS), None):
             self.lesson, self._ticks = request.lesson, dict.fromkeys(request.unticked, False)
             self._show_settings(request)
-            self._settings.unlabeled.value = ", ".join(map(spelled, as_list(request.unlabeled)))
+            self._settings.unlabeled.value = ", ".join(map(str, as_list(request.unlabeled)))
             self.refresh()
             self.known.choose(request.labels)
             if request.features is not None:
@@ -135,10 +119,11 @@ class Inputs(QWidget):
         with suppress(ValueError, TypeError):
             LAST_REQUESTS.update(dict.fromkeys(self.layers, self.request()))
 
-    def rename(self, old: str, new: str) -> None:
-        """Rename a class wherever it is defined, beside the layers."""
-        self.lesson = self.lesson and self.lesson.renamed(old, new)
+    def rename(self, old: str, new: str) -> bool:
+        """Rename a class where it is defined, beside the layers. Say whether it was."""
+        before, self.lesson = self.lesson, self.lesson and self.lesson.renamed(old, new)
         self.remember()
+        return self.lesson is not before
 
     def definitions(self) -> Callable[[], None]:
         """Return a function that takes back what `rename` does from now on."""
@@ -181,15 +166,8 @@ class Inputs(QWidget):
 
     def snapshots(self) -> list[Snapshot]:
         self.refresh()
-        measured = self.to_measure()
-        return [
-            Snapshot(
-                one,
-                intensity=self.image_list.images(one) if one in measured else (),
-                time_lapse=self.is_time_lapse(one),
-            )
-            for one in self.layers
-        ]
+        images = {one: self.image_list.images(one) for one in self.to_measure()}
+        return [Snapshot(one, intensity=images.get(one, ()), time_lapse=self.is_time_lapse(one)) for one in self.layers]
 
     def request(self) -> Request:
         self.refresh()
@@ -215,7 +193,7 @@ class Inputs(QWidget):
         return len(self.layers) + bool(self.lesson) > 1
 
     def no_label_values(self) -> list[str]:
-        return self._settings.no_label_values()
+        return [value.strip() for value in self._settings.unlabeled.value.split(",") if value.strip()]
 
     def refresh(self) -> None:
         """Show what the chosen layers hold now."""
@@ -246,9 +224,7 @@ class Inputs(QWidget):
             self.coordinates.setChecked(bool(self.layers) and not self._unmeasured() and not set(names) & set(usual))
         if self.time_lapse not in self._box_clicked:
             self.time_lapse.setChecked(any(map(self.is_time_lapse, self.layers)))
-        self._form.setRowVisible(
-            self.time_lapse, any(one.ndim > 2 and not isinstance(one, Tracks) for one in self.layers)
-        )
+        self._form.setRowVisible(self.time_lapse, any(x.ndim > 2 and not isinstance(x, Tracks) for x in self.layers))
         self.image_list.show_layers([layer for layer in self.layers if isinstance(layer, Labels)])
         self._form.setRowVisible(self._image_box, bool(self.to_measure() or self.image_list.values))
         self.measure_button.setVisible(bool(self.to_measure()))
@@ -271,20 +247,15 @@ class Inputs(QWidget):
     def _explain(self, text: list[Hashable]) -> None:
         images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
         has_labels = any(isinstance(layer, Labels) for layer in self._viewer.layers)
+        has_intensities = self.image_list.ticked() or any(map(is_from_image, self.feature_list.values))
         if not has_labels and (mask := next(filter(looks_like_labels, images), None)) is not None:
-            note = (
-                f"'{mask.name}' looks like a segmentation that was opened as an image. "
-                "Right-click it in napari's layer list, and choose Convert to Labels."
-            )
+            note = f"'{mask.name}' looks like a segmentation that was opened as an image. "
+            note += "Right-click it in napari's layer list, and choose Convert to Labels."
         elif not self.layers:
             note = "Add a Labels or Points layer, or try File > Open Sample > SCAP."
         elif self._unmeasured():
             note = "No measurements yet. Run measures the objects first."
-        elif (
-            self.image_list.values
-            and not self.image_list.ticked()
-            and not any(map(is_from_image, self.feature_list.values))
-        ):
+        elif self.image_list.values and not has_intensities:
             note = "No image is measured. Tick one to add its intensities."
         else:
             note = f"Left out, as text: {listed(text)}" if text else ""

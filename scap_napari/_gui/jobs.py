@@ -1,7 +1,5 @@
 """Do slow work in a thread, one job at a time, with a progress bar and Cancel."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 from typing import Any

@@ -1,8 +1,7 @@
-"""The list of layers to cluster, kept in step with the viewer."""
-
-from __future__ import annotations
+"""The lists of layers to cluster and of images to measure in, kept in step with the viewer."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import napari
 from napari.layers import Image, Layer
@@ -10,9 +9,11 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractItemView
 
 from scap_napari._clustering.request import LAST_REQUESTS
-from scap_napari._gui.lists import ShortList
+from scap_napari._gui.controls import ShortList
 from scap_napari._layers.keeping import watch
-from scap_napari._layers.objects import HELPER, has_table
+from scap_napari._layers.memory import our_measurements
+from scap_napari._layers.objects import HELPER, has_table, measurements_of
+from scap_napari._measure.channels import images_for, own_images
 
 LOOK = ("visible", "contrast_limits", "colormap", "gamma")  # The events of an image that change its thumbnails.
 CONTENT = ("features", "properties", "data", "visible", "scale", "translate", "affine")
@@ -71,3 +72,39 @@ class LayerList(ShortList):
             self.content_changed.emit()
         elif isinstance(event.source, Image):
             self.look_changed.emit()
+
+
+class ImageList(ShortList):
+    chosen_changed = Signal()
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        super().__init__(max_rows=4)
+        self._viewer = viewer
+        self._chosen: WeakKeyDictionary[Layer, list[Image]] = WeakKeyDictionary()  # Where the user has ticked.
+        self.setSelectionMode(ShortList.SelectionMode.NoSelection)
+        self.setToolTip("The images to measure in. Each is a channel, and is known by its name.")
+        self.itemChanged.connect(self._on_tick)
+
+    def images(self, layer: Layer) -> list[Any] | None:
+        """Return what to measure a layer in, or None if its intensities were loaded and no image is at hand."""
+        if layer in self._chosen:
+            return self._chosen[layer]
+        measured = our_measurements(layer)
+        if measured and measured.images is not None:
+            return list(measured.images)
+        if measured is None and measurements_of(layer):
+            return []  # Beside a person's own measurements, an image is measured once it is ticked.
+        return own_images(layer, list(self._viewer.layers)) or (None if measured else [])
+
+    def show_layers(self, layers: list[Layer]) -> None:
+        pairs = [(layer, image) for layer in layers for image in images_for(layer, list(self._viewer.layers))]
+        self.fill(pairs, [image.name if len(layers) == 1 else f"{image.name}, for {one.name}" for one, image in pairs])
+        chosen = {layer: set(map(id, self.images(layer) or ())) for layer in layers}
+        self.tick([(layer, image) for layer, image in pairs if id(image) in chosen[layer]])
+        self.fit()
+        self.setVisible(bool(pairs))
+
+    def _on_tick(self, item: Any) -> None:
+        layer = self.values[self.row(item)][0]
+        self._chosen[layer] = [image for owner, image in self.ticked() if owner is layer]
+        self.chosen_changed.emit()

@@ -1,7 +1,5 @@
 """The clusters, with their colours and counts."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal

@@ -1,7 +1,5 @@
 """Say things to the user, as plain text. Warnings and errors gather in the panel, and stay until they are cleared."""
 
-from __future__ import annotations
-
 import logging
 import re
 import time
@@ -15,14 +13,8 @@ from qtpy.QtWidgets import QApplication, QHBoxLayout, QPlainTextEdit, QPushButto
 NOTICE_LINES = 4
 _WORD_JOINER = "\u2060"  # Invisible. After < or &, it keeps Qt from taking a name for HTML.
 CONTROLS = {  # Messages name a script's arguments. In the panel, these stand for them.
-    "`batches`": "'Layers are batches'",
-    "`channels`": "'Channels'",
-    "`coordinates`": "'Coordinates'",
-    "`features`": "'Features'",
-    "`images`": "'Images'",
+    **{f"`{name}`": f"'{name.title()}'" for name in ("channels", "coordinates", "features", "images", "masks")},
     "`labels`": "'Known labels'",
-    "`masks`": "'Masks'",
-    "`n_clusters`": "'Clusters'",
     "`scale`": "scale",
     "`teaching`: ": "",
     "`teaching`": "the teaching",

@@ -30,13 +30,8 @@ class Plate(QWidget):
         self.start_button = button("Apply to the folder", f"Write the tables into its folder {RESULTS}.", self._start)
         self.title, self.counts = plain_label(), Table()
         self.counts.read_only, self.shows_folder = True, False
-        rows = [
-            ("Folder", self.folder.native),
-            ("Masks", self.masks),
-            ("Images", self.images),
-            ("Channels", self.channels),
-        ]
-        form(rows, where := QWidget())
+        controls = self.folder.native, self.masks, self.images, self.channels
+        form(list(zip(("Folder", "Masks", "Images", "Channels"), controls, strict=True)), where := QWidget())
         parts = row(files.save_button, files.apply_button), where, self.start_button, self.title, self.counts.native
         column(*parts, stretch=self.counts.native, into=self)
 
@@ -52,10 +47,8 @@ class Plate(QWidget):
             return
         request, output = self._inputs.request(), folder / RESULTS
         assert request.lesson
-        params = replace(request.params, n_clusters=None)
-        lesson = replace(
-            request.lesson, params=params, standardize=request.standardize, batches=self._inputs.batches.isChecked()
-        )
+        lesson = replace(request.lesson, params=replace(request.params, n_clusters=None))
+        lesson = replace(lesson, standardize=request.standardize, batches=self._inputs.batches.isChecked())
         patterns = [str(Path(glob.escape(str(folder)), one.text().strip())) for one in (self.masks, self.images)]
         channels = tuple(name.strip() for name in self.channels.text().split(",") if name.strip())
         self.shows_folder = True

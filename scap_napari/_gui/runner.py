@@ -1,7 +1,5 @@
 """Start runs and switch levels, and keep the result that the layers show."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -186,9 +184,7 @@ class Runner(QObject):
         if whole.n_clusters > 1 and result.n_clusters - new == 1 and result.given.any():
             name, count = result.cluster_names[0], int((result.labels == 0).sum())
             if count > max(len(result.labels) / 2, result.given.sum()) and not run.request.lesson:
-                summary += (
-                    f". The only name, '{name}', spread to {count:,}. If that is too many, name other classes too"
-                )
+                summary += f". The only name, '{name}', spread to {count:,}. If that is too many, name other classes"
         weak = [name is None and firmness < FIRM for name, firmness in zip(result.names, result.support, strict=True)]
         if any(weak) and result.n_clusters > 1:
             which = listed(compress(result.cluster_names, weak)) if sum(weak) <= 3 else counted(sum(weak), "cluster")

@@ -1,7 +1,5 @@
 """The objects that Assign would name. Points and Shapes have a selection of their own; for the rest we keep one."""
 
-from __future__ import annotations
-
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -134,10 +132,8 @@ class Selection(QObject):
         if not (self.listening and event.button == 1 and (active is None or active.mode in ("pan_zoom", "pick"))):
             return
         start, position, direction = np.array(event.pos), event.position, event.view_direction
-        add, layers = (
-            "Shift" in event.modifiers,
-            layers_in_view(self._viewer, self._in_view(self._layers), event.viewbox),
-        )
+        add = "Shift" in event.modifiers
+        layers = layers_in_view(self._viewer, self._in_view(self._layers), event.viewbox)
         yield
         while event.type == "mouse_move":
             if np.abs(event.pos - start).max() > CLICK_SLACK:

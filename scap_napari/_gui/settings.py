@@ -1,7 +1,5 @@
 """A control for each field of `Params`, made from its schema."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from magicgui.widgets import create_widget
@@ -21,9 +19,7 @@ class Settings:
         self._specs = {spec.name: spec for spec in Params.schema()}
         self.controls = {name: _control(spec) for name, spec in self._specs.items()}
         self.n_clusters = self.controls["n_clusters"]
-        self.unlabeled: Any = create_widget(
-            "", name="unlabeled", options={"tooltip": "Values among the known labels that mean no label, with commas."}
-        )
+        self.unlabeled: Any = create_widget("", name="unlabeled", options={"tooltip": "Known labels that mean none."})
         self.unlabeled.native.setPlaceholderText("such as: Unknown, ?")
         self.only_mine = checkbox("Only my classes", "Put every object into a class that you have named.")
         discover = self.controls["discover"]  # The box beside Run is its opposite, and stands in for it.
@@ -42,9 +38,6 @@ class Settings:
         for name, value in params.to_dict().items():
             control = self.controls[name]
             control.value = ("" if value is None else str(value)) if isinstance(control.value, str) else value
-
-    def no_label_values(self) -> list[str]:
-        return [value.strip() for value in self.unlabeled.value.split(",") if value.strip()]
 
     def _keep_only(self, chosen: str) -> None:
         for name in SCALES:

@@ -6,8 +6,7 @@ from napari.layers import Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
-from scap_napari._gui.controls import button, column, row
-from scap_napari._gui.lists import Menu
+from scap_napari._gui.controls import Menu, button, column, row
 from scap_napari._teaching.fields import Fields
 
 
@@ -27,9 +26,8 @@ class Stepper(QWidget):
     def refresh(self, layers: list[Layer]) -> None:
         """Follow napari's own eye icons too."""
         self._layers, seen = layers, self.fields.in_view(layers)
-        self.menu.fill(
-            layers, [one.name for one in layers], self.menu.value if self.menu.value in seen else [None, *seen][-1]
-        )
+        named = self.menu.value if self.menu.value in seen else [None, *seen][-1]
+        self.menu.fill(layers, [one.name for one in layers], named)
         self.setVisible(len(layers) > 1)
 
     def show_image(self, layer: Layer | None = None) -> None:

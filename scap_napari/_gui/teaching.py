@@ -1,7 +1,5 @@
 """The controls for naming objects and clusters, and for finding those worth naming."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -26,7 +24,7 @@ from scap_napari._layers.known import in_order
 from scap_napari._layers.objects import locate
 from scap_napari._layers.wording import counted, listed
 from scap_napari._teaching.assign import assign, name_cluster, note_frames
-from scap_napari._teaching.explain import what_sets_apart
+from scap_napari._teaching.overview import what_sets_apart
 from scap_napari._teaching.point_out import move_to, show_dots
 from scap_napari._teaching.undo import History
 
@@ -66,9 +64,7 @@ class Teaching(QWidget):
         self.undo_button = button("Undo", "Take back the last naming or loading (Ctrl+Z).", self._undo)
         self.redo_button = button("Redo", "Repeat what was undone (Ctrl+Shift+Z).", lambda: self._undo(redo=True))
         self.uncertain_button = button("Next uncertain", "Go to the object most worth naming.", self._next_uncertain)
-        self.representative_button = button(
-            "Show representative", "Go to the most typical object of the chosen cluster.", self._show_representative
-        )
+        self.representative_button = button("Show representative", "Go to the most typical object.", self._show_typical)
         self.name_button = button("Name cluster", "Give the chosen cluster the name typed above.", self._name_chosen)
 
         naming = row(self.name, self.assign_button, stretch=self.name)
@@ -90,16 +86,13 @@ class Teaching(QWidget):
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         """Take the keys of Undo and Redo, from the name's box too unless there is typing to take back."""
-        if event.type() in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride):
-            for key, control in (
-                (QKeySequence.StandardKey.Undo, self.undo_button),
-                (QKeySequence.StandardKey.Redo, self.redo_button),
-            ):
-                if event.matches(key) and not (watched is self.name and self._line.isModified()):
-                    event.accept()
-                    if event.type() == QEvent.Type.KeyPress:
-                        control.click()
-                    return True
+        is_key = event.type() in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride)
+        for key, control in (("Undo", self.undo_button), ("Redo", self.redo_button)) if is_key else ():
+            if event.matches(QKeySequence.StandardKey[key]) and not (watched is self.name and self._line.isModified()):
+                event.accept()
+                if event.type() == QEvent.Type.KeyPress:
+                    control.click()
+                return True
         return False
 
     @property
@@ -206,11 +199,8 @@ class Teaching(QWidget):
         with errors_shown():
             self.settle(thorough=False)
             with self.history.step():
-                lesson = self._inputs.lesson
-                name_cluster(
-                    self._inputs.layers, cluster, name, *self._known, bool(lesson and cluster in lesson.colors)
-                )
-                self._inputs.rename(cluster, name)
+                is_defined = self._inputs.rename(cluster, name)
+                name_cluster(self._inputs.layers, cluster, name, *self._known, is_defined)
             self._announce(f"Cluster '{cluster}' is now '{name}'.")
             self.legend.choose(name)
 
@@ -229,7 +219,7 @@ class Teaching(QWidget):
             self._seen.add(found)
             self.pick([found])
 
-    def _show_representative(self) -> None:
+    def _show_typical(self) -> None:
         assert self.legend.current is not None
         self.pick([self.overview.representative(self.legend.current)])
 

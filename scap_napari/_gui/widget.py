@@ -1,7 +1,5 @@
 """The dock widget: lays the parts out, and wires them together."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -17,7 +15,7 @@ from scap_core import Result
 from scap_napari._clustering.run import Run
 from scap_napari._files.roles import LOADED
 from scap_napari._gui.compiling import CompilingNote
-from scap_napari._gui.controls import button, checkbox, column, deferred, fold, plain_label, row, scrolling
+from scap_napari._gui.controls import Question, button, checkbox, column, deferred, fold, plain_label, row, scrolling
 from scap_napari._gui.files import Files
 from scap_napari._gui.gallery import Gallery
 from scap_napari._gui.gl_guard import guard_layer_removal
@@ -26,15 +24,13 @@ from scap_napari._gui.inputs import Inputs
 from scap_napari._gui.jobs import JobBar
 from scap_napari._gui.messages import Notices, errors_shown, notify
 from scap_napari._gui.plate import Plate
-from scap_napari._gui.plateaus import PlateauPlot
-from scap_napari._gui.question import Question
+from scap_napari._gui.plots import PlateauPlot, Scatter
 from scap_napari._gui.runner import Runner
-from scap_napari._gui.scatter import Scatter
 from scap_napari._gui.settings import Settings
 from scap_napari._gui.teaching import Teaching
 from scap_napari._layers.columns import CLUSTER
-from scap_napari._layers.counts import count_classes
 from scap_napari._layers.keeping import outdated, unsaved_names
+from scap_napari._layers.known import count_classes
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import can_locate, has_table, unwrapped
 from scap_napari._layers.wording import counted

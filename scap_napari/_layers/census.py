@@ -1,7 +1,5 @@
 """Find the objects in a label image, block by block, so that neither its size nor its ids matter."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import zlib
@@ -32,6 +30,10 @@ def cancellable(progress: object) -> Report:
             raise Cancelled("SCAP was cancelled by its `progress` callback.")
 
     return report
+
+
+def steps_of(report: Report, count: int) -> list[Report]:
+    return [part_of(report, index / count, 1 / count) for index in range(count)]
 
 
 def part_of(report: Report, start: float, width: float, title: str = "") -> Report:
@@ -103,17 +105,13 @@ def checksum(pixels: Any) -> int | None:
     return total
 
 
-def _pooled(
-    frames: np.ndarray, ids: np.ndarray, sums: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, ...]:
+def _pooled(frames: np.ndarray, ids: np.ndarray, *sums_low_high: np.ndarray) -> tuple[np.ndarray, ...]:
     """Join the pieces of each object."""
     order = np.lexsort((ids, frames))
     frames, ids = frames[order], ids[order]
     firsts = np.flatnonzero((np.diff(ids, prepend=0) != 0) | (np.diff(frames, prepend=ANY_FRAME) != 0))
-    joined = (
-        join.reduceat(part[order], firsts) for join, part in ((np.add, sums), (np.minimum, low), (np.maximum, high))
-    )
-    return frames[firsts], ids[firsts], *joined
+    joins = zip((np.add, np.minimum, np.maximum), sums_low_high, strict=True)
+    return frames[firsts], ids[firsts], *(join.reduceat(part[order], firsts) for join, part in joins)
 
 
 def _blocks(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
@@ -121,8 +119,5 @@ def _blocks(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
     steps = [max(1, length) for length in shape]
     for axis in range(len(steps)):
         steps[axis] = min(steps[axis], max(1, BLOCK_SIZE // math.prod(steps[axis + 1 :])))
-    cuts = [
-        [slice(start, start + step) for start in range(0, max(1, length), step)]
-        for length, step in zip(shape, steps, strict=True)
-    ]
+    cuts = [[slice(at, at + step) for at in range(0, max(1, n), step)] for n, step in zip(shape, steps, strict=True)]
     return list(itertools.product(*cuts))

@@ -1,7 +1,5 @@
 """What each column of a feature table is: ours, an id, a measurement or text."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -86,12 +84,8 @@ def measurement_columns(tables: Sequence[pd.DataFrame], roles: Mapping[Hashable,
     # Columns that differ only in an x, y or z are places, or depend on how the object is turned.
     stems = Counter(_AXIS_WORD.sub("*", str(name)) for name in names)
     alone = {name for name in names if stems[_AXIS_WORD.sub("*", str(name))] == 1}
-    return [
-        name
-        for name in names
-        if roles.get(name) == FEATURE
-        or (name not in roles and name in alone and all(_is_measurement(table[name]) for table in tables))
-    ]
+    usual = {name for name in alone if name not in roles and all(_is_measurement(table[name]) for table in tables)}
+    return [name for name in names if roles.get(name) == FEATURE or name in usual]
 
 
 def text_columns(tables: Sequence[pd.DataFrame]) -> list[Hashable]:

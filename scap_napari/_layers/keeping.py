@@ -4,8 +4,6 @@ napari's events only make us take notes. `settle` then puts the names where they
 while another plugin is halfway through changing it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,13 +16,13 @@ import pandas as pd
 from napari.layers import Labels, Layer
 
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
-from scap_napari._layers.keys import NO_OBJECT, find_rows, id_columns, ids_of, is_framed
+from scap_napari._layers.keys import NO_OBJECT, Key, find_rows, id_columns, ids_of, is_framed
 from scap_napari._layers.memory import look_for_edits, memory, our_measurements
 from scap_napari._layers.objects import called, can_locate, is_small, keys_of, measurements_of
 from scap_napari._layers.paint import paint
 from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import clear_clusters, with_names, write_table
-from scap_napari._layers.wording import counted, listed
+from scap_napari._layers.wording import counted, listed, warn
 
 
 @dataclass
@@ -217,3 +215,32 @@ def _move_rows(table: pd.DataFrame, keys: pd.MultiIndex, then: Sight, layer: Lab
     for name in id_columns(table, keys):
         table[name] = np.where(unused, ids_of(keys), ids_of(now))
     return then.keys_of(table)
+
+
+def reframed(table: pd.DataFrame, keys: pd.MultiIndex, wanted: pd.MultiIndex, by_frame: dict[Key, str]) -> np.ndarray:
+    """Return a name for each wanted object. `by_frame` has the frames in which a volume's names were given."""
+    names = names_in(table, keys)
+    if is_framed(keys):
+        by_frame.clear()
+        by_frame.update(names.items())
+        agreed = _agreed(by_frame)
+        if disputed := sum(name == "" for name in agreed.values()):
+            warn(f"{counted(disputed, 'id')} had different names in different frames. Those return with the frames.")
+        return np.array([agreed.get(label, "") for label in ids_of(wanted)], dtype=object)
+    whole, agreed = dict(zip(ids_of(names.index), names, strict=True)), _agreed(by_frame)
+    placed = {label for label, name in agreed.items() if whole.get(label, "") == name}
+    found = [by_frame.get(key, "") if key[1] in placed else whole.get(key[1], "") for key in wanted]
+    if spread := (pd.Series(ids_of(wanted)).value_counts().reindex(list(set(whole) - placed)) > 1).sum():
+        warn(
+            f"The names of {counted(spread, 'id')}, given before the first axis was time, now stand in "
+            "every frame. If an id is another object in each frame, unassign the wrong ones."
+        )
+    return np.array(found, dtype=object)
+
+
+def _agreed(by_frame: dict[Key, str]) -> dict[int, str]:
+    """Return each id's name, or "" if its frames disagree."""
+    agreed: dict[int, str] = {}
+    for (_, label), name in by_frame.items():
+        agreed[label] = name if agreed.get(label, name) == name else ""
+    return agreed

@@ -4,8 +4,6 @@ An object's key is (frame, id). In a Labels layer the id is the pixel value, and
 time-lapse whose table has a row per frame. In every other layer the id is the row's number, counted from 1.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 
 import numpy as np

@@ -1,6 +1,4 @@
-"""The class names that a person has given: in a column of their own, or with Assign."""
-
-from __future__ import annotations
+"""The objects' classes: those that a person has given, those that are shown, and their order and counts."""
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
@@ -11,6 +9,8 @@ import pandas as pd
 from napari.layers import Layer
 
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, PLOTTER_CLUSTERS, as_numbers, as_text, spelled, text_column
+from scap_napari._layers.keys import NO_OBJECT, ids_of
+from scap_napari._layers.objects import as_layers, keys_of
 
 ILASTIK_LABELS = "User Label"
 
@@ -51,15 +51,26 @@ def classes_in(layers: Sequence[Layer]) -> list[str]:
 def in_order(names: Iterable[str], tables: Sequence[pd.DataFrame], column: Hashable | None) -> list[str]:
     """Order names as a categorical column does, and the rest as a person would: "new_2" before "new_10"."""
     present = set(names) - {""}
-    first = [
-        spelled(category)
-        for table in tables
-        if column in table and isinstance(table[column].dtype, pd.CategoricalDtype)
-        for category in table[column].cat.categories
-    ]
+    types = [table[column].dtype for table in tables if column in table]
+    first = [spelled(name) for one in types if isinstance(one, pd.CategoricalDtype) for name in one.categories]
     return [name for name in dict.fromkeys(first + sorted(present, key=_natural)) if name in present]
 
 
 def _natural(name: str) -> tuple[bool, list[str | int]]:
     parts = re.split(r"(\d{1,18})", name)
     return name.startswith("new_"), [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def count_classes(layers: Layer | Sequence[Layer]) -> pd.DataFrame:
+    """Count the objects in each class or cluster, as the layers show them: an assignment outranks a prediction.
+
+    Returns a row per layer, by name, and a column per class. A class that a layer lacks counts 0.
+    """
+    layers = as_layers(layers)
+    rows = [pd.Series(shown_names(one.features)[ids_of(keys_of(one)) != NO_OBJECT]).value_counts() for one in layers]
+    return count_table([one.name for one in layers], [row.to_dict() for row in rows], classes_in(layers))
+
+
+def count_table(images: Sequence[str], rows: Sequence[dict[str, int]], classes: Sequence[str]) -> pd.DataFrame:
+    counts = [[row.get(name, 0) for name in classes] for row in rows]
+    return pd.DataFrame(counts, pd.Index(images, name="image"), classes, dtype=int)

@@ -1,7 +1,5 @@
 """What we remember about a layer while it lives, beyond what its table says."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -75,6 +73,11 @@ def our_measurements(layer: Layer) -> Measured | None:
     """Say how we measured a layer, unless its table has been replaced since."""
     measured = memory(layer).measured
     return measured if measured and all(name in layer.features for name in measured.columns) else None
+
+
+def measured_in(layer: Layer) -> set[int]:
+    """Return the `id` of each image or array that we measured a layer in."""
+    return set(map(id, getattr(our_measurements(layer), "images", None) or ()))
 
 
 def _on_edit(event: Any) -> None:

@@ -1,7 +1,5 @@
 """Read layers: their objects, and where those are."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any

@@ -1,28 +1,81 @@
-"""Colour layers by cluster."""
+"""Colour layers by cluster, so that as little as possible changes from one run to the next."""
 
-from __future__ import annotations
-
+import colorsys
+import itertools
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import napari
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_hex
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks
 from napari.utils.colormaps import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 
-from scap_napari._layers.colors import COLORS, NO_CLUSTER, colors_of, completed
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
 from scap_napari._layers.keys import NO_OBJECT, frames_of, ids_of
 from scap_napari._layers.known import in_order, shown_names
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import can_locate, keys_of, unwrapped
 
+COLORS = "scap_colors"  # The metadata key of {name: colour}.
+NO_CLUSTER = "#9a9a9a"
+# Okabe and Ito's colours for colour-blind readers come first. None is dark or grey: they lie over micrographs.
+PALETTE = (
+    *("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#d55e00", "#0072b2"),
+    *("#9b6bff", "#a6e05a", "#ff4f81", "#5ff0dc", "#ffc9a3", "#c9b8ff", "#8f9b1f"),
+)
+GOLDEN = 0.6180339887  # Hues this far apart never bunch up.
 SLOW_TO_REDRAW = 20_000  # Objects. napari takes colours for all or none, and from here on that is a pause.
 OUTLINE = 1  # napari's `contour`. Outlines keep touching objects apart, and leave the stain in view.
 OUTLINED, FILLED = 0.7, 0.5  # Opacities: napari's own, and one that lets the stain through.
+
+
+def colors_of(layers: Sequence[Layer]) -> dict[str, str]:
+    """Return the colours in use. Where layers disagree about a name, the first one decides."""
+    colors: dict[str, str] = {}
+    for layer in layers:
+        colors = layer.metadata.get(COLORS, {}) | colors
+    return colors
+
+
+def as_hex(colors: Mapping[str, str]) -> dict[str, str]:
+    """Write colours as #rrggbb. A person may have entered any that napari knows."""
+    return {name: to_hex(transform_color(color)[0]) for name, color in colors.items()}
+
+
+def class_colors(layers: Sequence[Layer]) -> dict[str, str]:
+    """Return the colours of the classes that a person has named."""
+    classes = set().union(*(memory(layer).classes for layer in layers))
+    return {name: color for name, color in colors_of(layers).items() if name in classes}
+
+
+def inherit(kept: Mapping[str, str], old: Mapping[str, str], before: np.ndarray, after: np.ndarray) -> dict[str, str]:
+    """Add to `kept`: each other name takes the old colour that most of its objects had, if that is free."""
+    colors, taken = dict(kept), set(kept.values())
+    for was, name in pd.DataFrame({"before": before, "after": after}).value_counts().index:
+        if name and name not in colors and was in old and old[was] not in taken:
+            colors[name] = old[was]
+            taken.add(old[was])
+    return colors
+
+
+def completed(colors: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
+    """Give each name that has no colour, or shares one, a colour that is not in use."""
+    owners: dict[str, str] = {}
+    for name, color in colors.items():
+        owners.setdefault(color, name)
+    chosen = {name: color for color, name in owners.items()}
+    free = (color for color in _all_colors() if color not in owners)
+    return chosen | {name: next(free) for name in names if name not in chosen}
+
+
+def _all_colors() -> Iterator[str]:
+    yield from PALETTE
+    for step in itertools.count():
+        yield to_hex(colorsys.hsv_to_rgb(step * GOLDEN % 1, 0.45 + step * 0.37 % 0.5, 1 - step * 0.113 % 0.3))
 
 
 def paint(layers: Sequence[Layer], colors: dict[str, str] | None = None, *, dotted: bool = False) -> None:
@@ -64,9 +117,7 @@ def _paint_layer(layer: Layer) -> None:
         painted = {next((name for cls, name in attributes.items() if isinstance(layer, cls)), "edge_color"): colors}
     if remembered.own_colors is None:
         own = {name: getattr(layer, name) for name in painted}
-        remembered.own_colors = {
-            name: np.copy(old) if isinstance(old, np.ndarray) else old for name, old in own.items()
-        }
+        remembered.own_colors = {name: old.copy() if isinstance(old, np.ndarray) else old for name, old in own.items()}
     for name, value in painted.items():
         if not _is_same(getattr(layer, name), value):  # napari redraws every object, however few have changed.
             setattr(layer, name, value)
@@ -104,10 +155,9 @@ def _label_colormap(layer: Labels, colors: np.ndarray) -> DirectLabelColormap:
     wanted, last = (ids[shown].tobytes(), colors[shown].tobytes()), memory(layer).painted
     if last and last[0] is layer.colormap and last[1] == wanted:
         return layer.colormap
+    rest = {None: NO_CLUSTER, NO_OBJECT: "transparent"}
     colormap = DirectLabelColormap(
-        color_dict={None: NO_CLUSTER, NO_OBJECT: "transparent"},
-        use_selection=layer.show_selected_label,
-        selection=layer.selected_label,
+        color_dict=rest, use_selection=layer.show_selected_label, selection=layer.selected_label
     )
     # The constructor would parse each colour on its own, which takes seconds for 100,000 objects.
     colormap.color_dict.update(zip(ids[shown].tolist(), colors[shown], strict=True))

@@ -1,8 +1,7 @@
 """Which object lies under the mouse."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
@@ -22,9 +21,7 @@ def layers_in_view(viewer: ViewerModel, layers: Sequence[Layer], viewbox: tuple[
     return [layer for layer in reversed(tile) if layer in layers]
 
 
-def object_at(
-    viewer: ViewerModel, layer: Layer, position: Sequence[float], direction: np.ndarray | None, time_lapse: bool
-) -> Key | None:
+def object_at(viewer: ViewerModel, layer: Layer, position: Any, direction: Any, time_lapse: bool) -> Key | None:
     """`position` and, in a 3D view, the `direction` of sight are in world coordinates."""
     if not isinstance(layer, Labels | Points | Shapes):
         row = _nearest_row(viewer, layer, np.asarray(position), direction)

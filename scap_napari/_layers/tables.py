@@ -1,26 +1,17 @@
 """Write a layer's feature table, around the ways in which napari's own setters lose data."""
 
-from __future__ import annotations
-
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer, Points, Shapes, Tracks, Vectors
 
+from scap_napari._layers import keys as keying
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, CONFIDENCE, NUMBER, text_column
-from scap_napari._layers.keys import (
-    FRAME,
-    find_rows,
-    frame_column,
-    frames_of,
-    id_columns,
-    ids_of,
-    is_framed,
-    key_columns,
-)
+from scap_napari._layers.keys import FRAME, find_rows, frame_column, frames_of, id_columns, ids_of, is_framed
 from scap_napari._layers.memory import memory
 
+Keys: TypeAlias = pd.MultiIndex
 _BLANK = {CLUSTER: np.nan, CONFIDENCE: np.nan, NUMBER: 0, ASSIGNED: ""}
 
 
@@ -36,12 +27,10 @@ def with_ids(table: pd.DataFrame, keys: pd.MultiIndex, ndim: int) -> pd.DataFram
     return table
 
 
-def with_rows(
-    table: pd.DataFrame, keys: pd.MultiIndex, wanted: pd.MultiIndex, ndim: int
-) -> tuple[pd.DataFrame, np.ndarray]:
+def with_rows(table: pd.DataFrame, keys: Keys, wanted: Keys, ndim: int) -> tuple[pd.DataFrame, np.ndarray]:
     """Return a copy of a Labels table that has a row for each wanted object, and those rows."""
     if not len(table):
-        table = table.drop(columns=key_columns(table, ndim))
+        table = table.drop(columns=keying.key_columns(table, ndim))
         return with_ids(table.reindex(range(len(wanted))), wanted, ndim), np.arange(len(wanted))
     table = with_ids(table, keys, ndim)
     rows = find_rows(keys, wanted)
@@ -104,9 +93,7 @@ def _set_features(layer: Layer, table: pd.DataFrame) -> None:
         layer.features = table
 
 
-def table_with_rows(
-    layer: Layer, table: pd.DataFrame, keys: pd.MultiIndex, wanted: pd.MultiIndex
-) -> tuple[pd.DataFrame, np.ndarray]:
+def table_with_rows(layer: Layer, table: pd.DataFrame, keys: Keys, wanted: Keys) -> tuple[pd.DataFrame, np.ndarray]:
     """Return a copy of any layer's table, ready to be filled in, and the wanted objects' rows."""
     if isinstance(layer, Labels):
         return with_rows(table, keys, wanted, layer.ndim)

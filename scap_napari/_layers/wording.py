@@ -1,7 +1,5 @@
 """The pieces of a message to the user."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -3,8 +3,6 @@
 A feature's column carries the channel's number within its own layer, as in `intensity_mean-2`.
 """
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -91,12 +89,10 @@ def aligned_tables(layers: Sequence[Layer], taught: Names | None = None) -> tupl
     """Return the layers' tables with one numbering of channels, and those channels."""
     fields = [channel_names(layer) for layer in layers]
     wanted = common_channels(taught, fields)
-    tables = [
-        renumbered(layer.features, pair_channels(wanted, found, memory(layer).answers)[0], len(found))
-        if found
-        else layer.features
-        for layer, found in zip(layers, fields, strict=True)
-    ]
+    tables = [layer.features for layer in layers]
+    for index, found in enumerate(fields):
+        order = pair_channels(wanted, found or (), memory(layers[index]).answers)[0]
+        tables[index] = renumbered(tables[index], order, len(found or ()))
     return tables, wanted
 
 
@@ -105,10 +101,7 @@ def shown_channels(names: Names) -> list[str]:
     words = [re.split(r"[\s_]+", _DEFAULT_NAME.sub("", name)) for name in names]
     shared = set.intersection(*map(set, words)) if len(names) > 1 else set()
     titles = [" ".join(word for word in own if word not in shared) for own in words]
-    return [
-        title if title and titles.count(title) == 1 else f"{title or 'channel'} {number}"
-        for number, title in enumerate(titles)
-    ]
+    return [one if one and titles.count(one) == 1 else f"{one or 'channel'} {n}" for n, one in enumerate(titles)]
 
 
 def plain_headings(names: Names) -> dict[Hashable, str]:

@@ -1,17 +1,21 @@
-"""How an image lies under a label image: which axis holds its channels, and where its pixels are."""
+"""Which images belong to a label image, which axis holds their channels, and where their pixels lie."""
 
-from __future__ import annotations
-
+import itertools
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 
 from scap_napari._layers.objects import called, pixels_of, to_data, to_world, transform_of
 
 MAX_CHANNELS = 64  # Enough for multiplexed imaging. A longer axis is depth or time.
 EDGE_SLACK = 1.5  # Pixels of the coarser grid by which two extents may differ, as they do after downsampling.
+GLANCE = 256  # Pixels along an axis that are enough for a guess.
+CLEAR_LEAD = 0.2  # In correlation with the objects, by which an image plainly belongs to one segmentation.
+FLAT = 0.6  # In a label image at least this share of the objects' pixels equal their neighbour; in a stain, few.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +42,8 @@ class Channels:
 
     def under(self, box: tuple[slice, ...]) -> tuple[np.ndarray, list[np.ndarray]]:
         """Read what lies under a box of the labels, channels first. Also say where in the box each pixel lies."""
-        cuts, places = [], []
-        for part, zoom, shift, length in zip(
-            box, self.zoom, self.shift, _without(self.array.shape, self.axis), strict=True
-        ):
+        cuts, places, lengths = [], [], _without(self.array.shape, self.axis)
+        for part, zoom, shift, length in zip(box, self.zoom, self.shift, lengths, strict=True):
             nearest = np.ceil((np.arange(length) - shift) / zoom - 0.5 - 1e-6).astype(int)
             inside = np.flatnonzero((part.start <= nearest) & (nearest < part.stop))
             cuts.append(slice(inside[0], inside[-1] + 1) if len(inside) else slice(0, 0))
@@ -102,3 +104,79 @@ def _covers(shape: tuple[int, ...], labels: tuple[int, ...], zoom: np.ndarray, s
     slack = EDGE_SLACK * np.maximum(np.abs(zoom), 1)
     inside = (start > -slack).all() and (end < shape + slack).all()
     return bool(inside and ((start > slack).any() or (end > shape - slack).all()))
+
+
+def images_for(layer: Labels, stack: Sequence[Layer]) -> list[Image]:
+    """List the images that could be measured under a layer, bottom first."""
+    return [one for one in stack if isinstance(one, Image) and channels_under(layer, one)]
+
+
+def own_images(layer: Labels, stack: Sequence[Layer]) -> list[Image]:
+    """Choose the channels of a layer's own field of view.
+
+    Images belong to the label images right above them. Where those are several, each image goes to the one that
+    lies over it, or whose objects it shows, or that shares its name, or else that has its place in the order.
+    """
+    images = [image for image in images_for(layer, stack) if not _is_copy(image, layer)]
+    if not images:
+        return []
+    over = [one for one in stack if isinstance(one, Labels) and any(channels_under(one, image) for image in images)]
+    involved = [one for one in stack if one in images or one in over]
+    blocks = [list(block) for _, block in itertools.groupby(involved, images.__contains__)]
+    place = next(index for index, block in enumerate(blocks) if layer in block)
+    near, rivals = blocks[abs(place - 1)], blocks[place]  # The images below it, or else those above.
+    if len(near) < len(rivals):  # Several segmentations of one field.
+        return near
+    in_order = [rivals[index * len(rivals) // len(near)] for index in range(len(near))]
+    own = [image for image, other in zip(near, in_order, strict=True) if _owner(image, rivals, other) is layer]
+    return own or [image for image in near if _shows(image, layer) > CLEAR_LEAD]
+
+
+def looks_like_labels(image: Image) -> bool:
+    """Say whether an image is made of flat patches of many whole numbers, on a background of 0."""
+    if image.rgb or np.dtype(image.dtype).kind not in "iuf":
+        return False
+    values = _glance(image)
+    filled = values[..., 1:] != 0
+    if not filled.any() or filled.all() or (values % 1).any():
+        return False
+    return len(np.unique(values)) > 3 and (values[..., 1:] == values[..., :-1])[filled].mean() >= FLAT
+
+
+def _owner(image: Image, rivals: list[Labels], in_order: Labels) -> Labels:
+    if len(rivals) > 1:
+        for evidence, lead in ((_lies_under, 1), (_shows, CLEAR_LEAD), (_shared_words, 1)):
+            scores = np.array([evidence(image, rival) for rival in rivals])
+            if np.diff(np.sort(scores))[-1] >= lead:
+                return rivals[scores.argmax()]
+    return in_order
+
+
+def _lies_under(image: Image, layer: Labels) -> float:
+    theirs, ours = image.extent.world[:, -2:], layer.extent.world[:, -2:]
+    return float(((theirs[0] <= ours.mean(axis=0)) & (ours.mean(axis=0) <= theirs[1])).all())
+
+
+def _shows(image: Image, layer: Labels) -> float:
+    if tuple(pixels_of(image).shape) != tuple(pixels_of(layer).shape):
+        return 0.0
+    values, filled = _glance(image).ravel().astype(float), _glance(layer).ravel() != 0
+    return abs(float(np.corrcoef(values, filled)[0, 1])) if values.std() > 0 and filled.std() > 0 else 0.0
+
+
+def _shared_words(image: Image, layer: Labels) -> float:
+    words = [set(re.findall(r"[^\W_]+", one.name.casefold())) for one in (image, layer)]
+    return len(words[0] & words[1])
+
+
+def _is_copy(image: Image, layer: Labels) -> bool:
+    return looks_like_labels(image) and np.array_equal(_glance(image), _glance(layer))
+
+
+def _glance(layer: Layer) -> np.ndarray:
+    """Return the middle of the middle plane, or nothing if that would mean reading a file."""
+    array = pixels_of(layer)
+    if not isinstance(array, np.ndarray):
+        return np.zeros((1, 1))
+    *planes, y, x = (length // 2 for length in array.shape)
+    return array[(*planes, *(slice(max(middle - GLANCE // 2, 0), middle + GLANCE // 2) for middle in (y, x)))]

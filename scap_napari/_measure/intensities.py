@@ -1,7 +1,5 @@
 """Brightness, texture and surroundings, for all objects at once."""
 
-from __future__ import annotations
-
 import numpy as np
 from skimage.segmentation import expand_labels
 
@@ -45,9 +43,8 @@ class Footprints:
         np.fmin.at(low, self._rows, values)
         np.fmax.at(high, self._rows, values)
         first, second = (pixels[side] - mean[self._pair_rows] for side in self._pairs)
-        jumps, spread = (
-            np.bincount(self._pair_rows, part, self._count) for part in ((first - second) ** 2, first**2 + second**2)
-        )
+        jumps = np.bincount(self._pair_rows, (first - second) ** 2, self._count)
+        spread = np.bincount(self._pair_rows, first**2 + second**2, self._count)
         n_pairs = np.bincount(self._pair_rows, minlength=self._count)
         contrast = np.sqrt(jumps / np.maximum(n_pairs, 1))
         correlation = 1 - np.where(jumps == 0, 0, jumps / spread)

@@ -1,7 +1,5 @@
 """Measure the objects of a label image, tile by tile, so that its size does not matter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -126,8 +124,4 @@ def _in_images(
             resampled = owners[np.ix_(*places)].reshape(values.shape[1:])
             footprints[grid] = Footprints(resampled, count, (spacing / np.abs(image.zoom))[first:])
         channels += map(footprints[grid].measure, values)
-    return {
-        feature_name(name, number, len(channels)): channel[name]
-        for name in FROM_IMAGE
-        for number, channel in enumerate(channels)
-    }
+    return {feature_name(name, n, len(channels)): one[name] for name in FROM_IMAGE for n, one in enumerate(channels)}

@@ -3,8 +3,6 @@
 `regionprops` takes about a millisecond an object for these, mostly for convex hulls. The tests hold us to its values.
 """
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np
@@ -19,10 +17,7 @@ def measure_shapes(owners: np.ndarray, low: np.ndarray, high: np.ndarray, spacin
     where = np.nonzero((owners > 0) & (owners <= count))
     rows = owners[where] - 1
     sizes = np.bincount(rows, minlength=count)
-    offsets = [
-        (along - (np.bincount(rows, along, count) / sizes)[rows]) * step
-        for along, step in zip(where, spacing, strict=True)
-    ]
+    offsets = [(along - (np.bincount(rows, along, count) / sizes)[rows]) for along in where] * spacing[:, None]
     spread = np.zeros((count, n_axes, n_axes))
     for one, other in itertools.combinations_with_replacement(range(n_axes), 2):
         spread[:, other, one] = np.bincount(rows, offsets[one] * offsets[other], count) / np.maximum(sizes, 1)

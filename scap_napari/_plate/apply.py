@@ -18,7 +18,7 @@ from scap_napari._files.spreadsheet import csv_text, write_csv
 from scap_napari._files.writing import replacing
 from scap_napari._layers.census import Report, cancellable, part_of
 from scap_napari._layers.columns import CLUSTER
-from scap_napari._layers.counts import count_table
+from scap_napari._layers.known import count_table
 from scap_napari._layers.wording import counted, held_back, listed, warn
 from scap_napari._measure.channel_names import Names
 from scap_napari._plate.naming import name_objects, new_class
@@ -75,9 +75,8 @@ def run_plate(lesson: Lesson, wells: list[Well], output: Path, channels: Names, 
     counts, problems, header = {}, [], ""
     with replacing(output / "objects.csv") as draft, draft.open("w", encoding="utf-8-sig", newline="") as objects:
         for index, well in enumerate(wells):
-            step = part_of(
-                report, index / len(wells), 1 / len(wells), f"image {index + 1} of {len(wells)}, {well.name}"
-            )
+            title = f"image {index + 1} of {len(wells)}, {well.name}"
+            step = part_of(report, index / len(wells), 1 / len(wells), title)
             step(0, "")
             try:
                 done = _finished(well, lesson, channels, rule, output / FINISHED, step)

@@ -1,5 +1,7 @@
 """Name the objects of one pair of files."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -20,9 +22,7 @@ def new_class(lesson: Lesson) -> str:
     return next(name for number in range(len(lesson.colors) + 1) if (name := f"new_{number}") not in lesson.colors)
 
 
-def name_objects(
-    well: Well, lesson: Lesson, channels: Names, report: Report
-) -> tuple[pd.DataFrame, tuple[Finding, ...]]:
+def name_objects(well: Well, lesson: Lesson, channels: Names, report: Report) -> tuple[pd.DataFrame, Sequence[Finding]]:
     """Return a row per object, as `cluster_layer` would name it on a layer with the taught layer's `scale`."""
     owner, mask = f"'{well.name}'", read_image(well.mask)[0]
     n_axes = len(lesson.pixel_size) if lesson.pixel_size else mask.ndim

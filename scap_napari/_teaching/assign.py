@@ -1,21 +1,18 @@
 """Give objects and clusters a name."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
 
-from scap_napari._layers.colors import colors_of
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, CONFIDENCE, as_numbers, text_column
 from scap_napari._layers.keys import ANY_FRAME, Key
 from scap_napari._layers.known import in_order, known_names, shown_names
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import keys_of
-from scap_napari._layers.paint import frame_at, paint
+from scap_napari._layers.paint import colors_of, frame_at, paint
 from scap_napari._layers.tables import set_clusters, with_names, write_table
 
 
@@ -32,16 +29,12 @@ def assign(layers: Sequence[Layer], objects: Mapping[Layer, pd.MultiIndex], name
 def note_frames(layer: Layer, clicks: Mapping[Key, np.ndarray], name: str) -> None:
     """Remember in which plane of a volume a name was given, in case its first axis turns out to be time."""
     if isinstance(layer, Labels) and layer.ndim > 2:
-        planes = {
-            label: frame_at(layer, place.tolist()) for (frame, label), place in clicks.items() if frame == ANY_FRAME
-        }
+        planes = {key[1]: frame_at(layer, place.tolist()) for key, place in clicks.items() if key[0] == ANY_FRAME}
         by_frame = {key: old for key, old in memory(layer).by_frame.items() if key[1] not in planes or old == name}
         memory(layer).by_frame = by_frame | {(frame, label): name for label, frame in planes.items() if name}
 
 
-def name_cluster(
-    layers: Sequence[Layer], cluster: str, name: str, labels: Hashable | None, unlabeled: Any, is_defined: bool
-) -> None:
+def name_cluster(layers: list[Layer], cluster: str, name: str, labels: Any, unlabeled: Any, is_defined: bool) -> None:
     """Rename a cluster, and assign enough of its objects that the name holds in the next run.
 
     Of a new cluster that is the surer half, so that its border can still move. Of a known class it is the

@@ -1,18 +1,70 @@
-"""From a run to the lesson that it holds."""
+"""From a run to the lesson that it holds, and `save_teaching`."""
 
-from __future__ import annotations
-
+import os
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from napari.layers import Layer
 
-from scap_core import Result, condense
+from scap_core import Params, Result, condense
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.problem import names_of
+from scap_napari._clustering.request import LAST_REQUESTS, Request
 from scap_napari._clustering.run import Run
-from scap_napari._layers.colors import as_hex, colors_of, completed
-from scap_napari._layers.wording import listed
+from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
+from scap_napari._files.lessons import write_lesson
+from scap_napari._layers.census import silent
+from scap_napari._layers.columns import CLUSTER, text_column
+from scap_napari._layers.keeping import outdated, settle
+from scap_napari._layers.known import as_list
+from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import as_layers
+from scap_napari._layers.paint import as_hex, colors_of, completed
+from scap_napari._layers.wording import listed, warn
+
+
+def save_teaching(
+    layer: Layer | Sequence[Layer],
+    path: str | os.PathLike[str],
+    *,
+    features: Sequence[Hashable] | None = None,
+    labels: Hashable | None = None,
+) -> None:
+    """Save what was taught on a layer, or on several, for `cluster_layer(other, teaching=path)`.
+
+    The layer's last run is repeated with the names that it has now, and exemplars of each cluster are saved as JSON,
+    with the run's settings and any teaching that it used. The layer is not changed, nor is a file if saving fails.
+
+    Parameters
+    ----------
+    layer : layer or list of layers
+        Where objects have been named.
+    path : str or path
+        The file to write, such as "nuclei.scap.json".
+    features, labels : optional
+        As in `cluster_layer`. By default those of the last run.
+    """
+    layers, path = as_layers(layer), Path(path)
+    request = LAST_REQUESTS.get(layers[0], Request(Params()))
+    if features is not None:
+        request = replace(request, features=as_list(features))
+    if labels is not None:
+        request = replace(request, labels=labels)
+    warn(*settle(layers), *outdated(layers))
+    run = Run([Snapshot(one, intensity=AS_BEFORE) for one in layers], request)
+    run.prepare(silent)
+    require_teachable(run)
+    lesson = lesson_of(run, run.solve(None))
+    shown = {name for one in layers for name in memory(one).classes & set(text_column(one.features, CLUSTER))}
+    if lost := sorted(shown - set(lesson.colors)):
+        warn(
+            f"The teaching lacks {listed(lost)}: no object in `layer` is named so. "
+            "If they were named on other layers, pass those too."
+        )
+    write_lesson(lesson, path)
 
 
 def require_teachable(run: Run) -> None:
@@ -45,13 +97,9 @@ def lesson_of(run: Run, result: Result) -> Lesson:
     kept = pd.DataFrame(problem.values.to_numpy()[exemplars], columns=list(map(str, problem.values)))
     kept = kept.loc[:, kept.nunique() > 1] if (kept.nunique() > 1).any() else kept
     distinct = ~kept.assign(scap=names).duplicated().to_numpy()  # A layer may be among its own teaching's exemplars.
+    params = replace(run.request.params, n_clusters=None, n_jobs=None)  # A count would force clusters on another image.
+    settings = run.request.standardize, params, run.request.batches
+    measured = (None if how.channels is None else run.channels, how.pixel_size) if how else (None, None)
     return Lesson(
-        kept[distinct],
-        names[distinct],
-        as_hex({name: colors[name] for name in classes}),
-        run.request.standardize,
-        replace(run.request.params, n_clusters=None, n_jobs=None),  # A count would force clusters on another image.
-        run.request.batches,
-        None if how is None or how.channels is None else run.channels,
-        how.pixel_size if how else None,
+        kept[distinct], names[distinct], as_hex({name: colors[name] for name in classes}), *settings, *measured
     )

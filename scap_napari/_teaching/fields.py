@@ -7,9 +7,9 @@ from weakref import WeakSet
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from scap_napari._layers.memory import our_measurements
+from scap_napari._layers.memory import measured_in
 from scap_napari._layers.objects import HELPER, has_table
-from scap_napari._measure.pairing import own_images
+from scap_napari._measure.channels import own_images
 
 
 class Fields:
@@ -23,9 +23,7 @@ class Fields:
     def images(self) -> dict[Layer, list[Image]]:
         """Return each layer's images: those that it was measured in, and those that seem its own and are nobody's."""
         stack = [one for one in self._viewer.layers if HELPER not in one.metadata]
-        used = {
-            one: set(map(id, getattr(our_measurements(one), "images", None) or ())) for one in filter(has_table, stack)
-        }
+        used = {one: measured_in(one) for one in stack if has_table(one)}
         if self._known[0] != (stack, used):
             taken = set().union(*used.values())
             guessed = {one: set(map(id, _guess(one, stack))) - (taken if used[one] else set()) for one in used}
@@ -69,9 +67,7 @@ class Fields:
     def _overlap(self, layer: Layer, other: Layer) -> bool:
         """Tiles of a mosaic may share a margin, so it is the middles that count. Grid view keeps all layers apart."""
         boxes = layer.extent.world[:, -2:], other.extent.world[:, -2:]
-        inside = (
-            ((low <= box.mean(axis=0)) & (box.mean(axis=0) <= high)).all() for (low, high), box in (boxes, boxes[::-1])
-        )
+        inside = (((low <= box.mean(0)) & (box.mean(0) <= high)).all() for (low, high), box in (boxes, boxes[::-1]))
         return not self._viewer.canvas.grid.enabled and any(inside)
 
 

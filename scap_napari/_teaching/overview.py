@@ -3,8 +3,6 @@
 A run's result knows best. Without one, after loading a table or editing the layer, the confidence column serves.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -17,13 +15,17 @@ from numpy.typing import ArrayLike
 
 from scap_napari._clustering.request import Request
 from scap_napari._clustering.run import Run
-from scap_napari._layers.colors import NO_CLUSTER, as_hex, colors_of
 from scap_napari._layers.columns import CLUSTER, as_numbers, text_column
 from scap_napari._layers.keys import find_rows
 from scap_napari._layers.known import in_order, known_names, shown_names
 from scap_napari._layers.objects import keys_of
+from scap_napari._layers.paint import NO_CLUSTER, as_hex, colors_of
 from scap_napari._measure.channel_names import aligned_tables, feature_titles
+from scap_napari._measure.intensities import MEAN
 from scap_napari._teaching.assign import confidence_of
+
+MOST_TRAITS = 3
+NOTICEABLE = 0.5  # Standard deviations between the means: a medium effect, by Cohen's rule.
 
 
 class Overview:
@@ -106,3 +108,38 @@ class Overview:
             return pd.Series([], dtype=int)
         chosen = self.result_rows[self.shown.result.exemplars]
         return pd.Series(chosen[(chosen != self.result_rows) & (self.names[chosen] == name)]).value_counts()
+
+
+def what_sets_apart(overview: Overview, name: str) -> str:
+    """Compare a class with the objects in the others. Returns "" if there is nothing to compare."""
+    inside = overview.values[overview.names == name]
+    outside = overview.values[(overview.names != name) & (overview.names != "")]
+    if inside.empty or outside.empty:
+        return ""
+    ours, theirs = inside.mean(), outside.mean()
+    spread = np.sqrt((inside.var(ddof=0) + outside.var(ddof=0)) / 2) + 1e-9 * ours.abs()
+    effects = ((ours - theirs) / spread).abs().sort_values(ascending=False)
+    noticeable = list(effects.index[effects >= NOTICEABLE])
+    lines: dict[Hashable, str] = {}
+    for feature in noticeable:
+        # A channel's features repeat each other. It gets one line, about its mean if that differs too.
+        trait = f"{MEAN}-{str(feature).partition('-')[2]}" if feature in overview.titles else feature
+        shown = trait if trait in noticeable else feature
+        direction, title = "higher" if ours[shown] > theirs[shown] else "lower", overview.titles.get(shown, shown)
+        lines.setdefault(trait, f"{direction} {title}: {short(ours[shown])} against {short(theirs[shown])}")
+    if not lines:
+        return f"No single feature sets '{name}' apart."
+    return "\n    ".join([f"'{name}' has", *list(lines.values())[:MOST_TRAITS]])
+
+
+def class_means(overview: Overview, channels_only: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each feature's mean by class, as measured and as a z-score among all objects that have a class."""
+    values = overview.values[overview.names != ""]
+    if channels_only:
+        values = values[[name for name in values if name in overview.titles and str(name).startswith(MEAN)]]
+    means = values.groupby(overview.names[overview.names != ""]).mean().reindex(overview.classes)
+    return means.T, ((means - values.mean()) / values.std()).T
+
+
+def short(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -1,7 +1,5 @@
 """Point things out in a viewer: the camera, rings around objects, dots on named ones, arrows to exemplars."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -19,7 +17,8 @@ RINGS = "SCAP selection"
 ARROWS = "SCAP exemplars"
 DOTS = "SCAP named"
 DOT_SIZE = 0.35  # Of its object's width.
-DOT_PIXELS = (5, 14)  # On screen, so that a dot neither vanishes nor hides the stain.
+DOT_STYLE = {"border_color": "white", "border_width": 0.2, "canvas_size_limits": (5, 14)}  # Never hides the stain.
+RING_STYLE = {"face_color": "transparent", "border_color": "magenta", "border_width": 0.07}
 LEGIBLE = 24  # Screen pixels. The camera comes closer to an object that is smaller, and no ring is.
 RING_MARGIN = 1.6  # A ring's width over its object's.
 ARROW_WIDTH = 0.06  # Of the median arrow's length, or of the objects' spacing if that is less.
@@ -42,9 +41,7 @@ def show_rings(viewer: ViewerModel, centres: Sequence[np.ndarray], widths: Seque
         remove_helper(viewer, RINGS)
     elif centres:
         points = _in_slices(viewer, [centre[None] for centre in centres])
-        rings = _show(
-            viewer, RINGS, points, Points, face_color="transparent", border_color="magenta", border_width=0.07
-        )
+        rings = _show(viewer, RINGS, points, Points, **RING_STYLE)
         rings.size = np.maximum(RING_MARGIN * np.asarray(widths), LEGIBLE / viewer.scene.camera.zoom)
     elif (rings := helper(viewer, RINGS)) is not None and len(rings.data):
         rings.data = np.empty((0, rings.ndim))
@@ -66,9 +63,7 @@ def show_dots(viewer: ViewerModel, layers: Sequence[Layer], labels: Hashable | N
         return
     points, faces, dots = _in_slices(viewer, centres), np.vstack(colors), helper(viewer, DOTS)
     if dots is None or not np.array_equal(dots.data, points) or not np.allclose(dots.face_color, faces):
-        dots = _show(
-            viewer, DOTS, points, Points, border_color="white", border_width=0.2, canvas_size_limits=DOT_PIXELS
-        )
+        dots = _show(viewer, DOTS, points, Points, **DOT_STYLE)
         dots.size, dots.face_color, dots.selected_data = np.concatenate(sizes), faces, set()
 
 

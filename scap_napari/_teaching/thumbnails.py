@@ -1,15 +1,13 @@
 """Small pictures of objects, in the colours and contrast of the Image layers under them."""
 
-from __future__ import annotations
-
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from skimage.segmentation import find_boundaries
 
-from scap_napari._layers.memory import our_measurements
+from scap_napari._layers.memory import measured_in
 from scap_napari._layers.objects import keys_of, locate, pixels_of, spacing_of, to_data, transform_of
-from scap_napari._measure.pairing import own_images
+from scap_napari._measure.channels import own_images
 
 THUMBNAIL = 64  # Pixels along a side.
 FIELD = 1.8  # A picture's width over that of a large object of its layer.
@@ -27,8 +25,7 @@ class Thumbnailer:
         self._offsets = ((pixels + 0.5) / THUMBNAIL - 0.5) * field
         images = [one for one in viewer.layers if isinstance(one, Image)]
         if isinstance(layer, Labels):  # Other fields may lie at the same place.
-            used = set(map(id, getattr(our_measurements(layer), "images", None) or ()))
-            images = [one for one in images if id(one) in used] or own_images(layer, list(viewer.layers))
+            images = [one for one in images if id(one) in measured_in(layer)] or own_images(layer, list(viewer.layers))
         self._images = [one for one in images if one.visible] or images
 
     def picture(self, row: int) -> np.ndarray:

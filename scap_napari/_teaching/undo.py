@@ -1,7 +1,5 @@
 """Take back namings and loads."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,13 +9,12 @@ import pandas as pd
 from napari.layers import Layer
 
 from scap_napari._files.roles import LOADED
-from scap_napari._layers.colors import colors_of
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, OURS, text_column
 from scap_napari._layers.keeping import names_in
 from scap_napari._layers.keys import find_rows, is_framed
 from scap_napari._layers.memory import memory
 from scap_napari._layers.objects import ROLES, called, keys_of
-from scap_napari._layers.paint import paint
+from scap_napari._layers.paint import colors_of, paint
 from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import set_clusters, with_names, write_table
 from scap_napari._layers.wording import counted
@@ -130,15 +127,12 @@ class History:
         """Let Undo take back a table from outside that has our column, but not all the names that were in it."""
         last, messages = self._last, []
         for before in last.befores if last else ():
-            if before.sight.is_current(before.layer) and is_framed(keys := keys_of(before.layer)) == is_framed(
-                before.keys
-            ):
+            keys = keys_of(before.layer) if before.sight.is_current(before.layer) else None
+            if keys is not None and is_framed(keys) == is_framed(before.keys):
                 old = names_in(before.table, before.keys)
                 if lost := int((names_in(before.layer.features, keys).reindex(old.index) != old).sum()):
-                    messages.append(
-                        f"Another tool has changed or removed {counted(lost, 'name')} in {called(before.layer)}. "
-                        "Undo brings them back."
-                    )
+                    what = f"{counted(lost, 'name')} in {called(before.layer)}"
+                    messages.append(f"Another tool has changed or removed {what}. Undo brings them back.")
         if last and messages:
             self.done.append(last)
         named = any(ASSIGNED in layer.features for layer in self._layers)

@@ -236,7 +236,7 @@ class User:
 
     def answer(self, choices):
         """Choose in the open dialog, by {caption: choice}, and press OK."""
-        from scap_napari._gui.question import Question
+        from scap_napari._gui.controls import Question
 
         (dialog,) = [one for one in self.widget.findChildren(Question) if one.isVisible()]
         menus = {caption.text(): menu for caption, menu in dialog.menus.items()}

@@ -9,7 +9,7 @@ import pytest
 
 from scap_core import Finding
 from scap_napari import cluster_layer
-from scap_napari._clustering.findings import WORDING, worded
+from scap_napari._clustering.problem import WORDING, worded
 from scap_napari._gui.jobs import _Job
 from scap_napari._layers.wording import warn
 

@@ -11,7 +11,7 @@ from skimage.segmentation import expand_labels
 
 from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._measure import intensities, regions, shapes
-from scap_napari._measure.pairing import own_images
+from scap_napari._measure.channels import own_images
 
 
 def measured(layer, *images, **options):

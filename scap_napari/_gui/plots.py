@@ -1,0 +1,141 @@
+"""The plots: clusters against resolution, and any two features against each other."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from matplotlib.path import Path as Outline
+from matplotlib.widgets import LassoSelector
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QWidget
+
+from scap_core import Scan
+from scap_napari._gui.controls import Menu, checkbox, column, row
+from scap_napari._layers.paint import NO_CLUSTER, PALETTE
+from scap_napari._measure.intensities import MEAN
+from scap_napari._teaching.overview import Overview
+
+SNAP = 6  # Screen pixels around a plateau that still count as on it.
+NEAR = 8  # Screen pixels within which a click hits an object, and a drag is still a click.
+
+
+class Plot(FigureCanvasQTAgg):
+    def __init__(self) -> None:
+        super().__init__(Figure(figsize=(2, 1.5), layout="constrained", facecolor="none"))
+        self.axes = self.figure.add_subplot()
+        self.ink = "gray"
+
+    def start(self, across: str, up: str) -> None:
+        """Clear the plot, and title its axes with text that is never read as a formula."""
+        self.ensurePolished()
+        self.ink = self.palette().color(self.foregroundRole()).name()
+        self.figure.set_facecolor(self.palette().color(self.backgroundRole()).name())
+        self.axes.clear()
+        self.axes.set_facecolor("none")
+        self.axes.set_xlabel(across, color=self.ink, fontsize=9, parse_math=False)
+        self.axes.set_ylabel(up, color=self.ink, fontsize=9, parse_math=False)
+        self.axes.tick_params(which="both", colors=self.ink, labelsize=8)
+        self.axes.spines[:].set_color(self.ink)
+        self.axes.spines[["top", "right"]].set_visible(False)
+        self.draw_idle()
+
+
+class PlateauPlot(Plot):
+    picked = Signal(float)  # A resolution.
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.scan: Scan | None = None
+        self.setFixedHeight(130)
+        self.setToolTip("A flat stretch is a number of clusters that the data support. Click to switch to it.")
+        self.mpl_connect("button_press_event", self._on_click)
+        self.hide()
+
+    def show_scan(self, scan: Scan | None, resolution: float | None = None, n_clusters: int = 0) -> None:
+        """Draw a scan, with a dot at the level that the layers show. A single level leaves nothing to draw."""
+        self.scan = scan if scan is not None and len(set(scan.counts)) > 1 else None
+        self.setVisible(self.scan is not None)
+        if scan is None or self.scan is None:
+            return
+        if resolution is None:  # The scale was set in another way.
+            misses = np.abs(scan.counts - n_clusters)
+            resolution = float(np.median(scan.resolutions[misses == misses.min()]))
+        self.start("resolution", "clusters")
+        self.axes.loglog(scan.resolutions, scan.counts, color=self.ink, linewidth=1)
+        for plateau in scan.plateaus:
+            self.axes.plot([plateau.low, plateau.high], [plateau.n_clusters] * 2, color=PALETTE[0], linewidth=4)
+        self.axes.plot(resolution, max(n_clusters, 1), "o", color=PALETTE[1])
+        counts = sorted({scan.counts.max(), *(plateau.n_clusters for plateau in scan.plateaus[:2])})
+        self.axes.set(xticks=[], yticks=counts, yticklabels=counts)
+        self.axes.minorticks_off()
+
+    def _on_click(self, event: Any) -> None:
+        if self.scan is None:
+            return
+
+        def distance(low: float, high: float) -> float:
+            left, right = self.axes.transData.transform([(low, 1), (high, 1)])[:, 0]
+            return max(left - event.x, event.x - right, 0)
+
+        plateau = min(self.scan.plateaus, key=lambda one: distance(one.low, one.high), default=None)
+        if plateau is not None and distance(plateau.low, plateau.high) <= SNAP:
+            self.picked.emit(float(plateau.resolution))
+        else:
+            self.picked.emit(float(min(self.scan.resolutions, key=lambda one: distance(one, one))))
+
+
+class Scatter(QWidget):
+    picked = Signal(object)  # Rows of the overview.
+
+    def __init__(self, overview: Overview) -> None:
+        super().__init__()
+        self._overview, self._marked = overview, np.empty(0, int)
+        self.across, self.up = Menu(), Menu()
+        self.log = checkbox("Log", "Use logarithmic axes, with a linear stretch around 0.")
+        self.plot = Plot()
+        self.plot.setToolTip("Click an object to go to it, or draw around several. Then name them.")
+        self._lasso: LassoSelector | None = None
+        column(row(self.across, self.up, self.log), self.plot, stretch=self.plot, into=self)
+        for changed in (self.across.currentIndexChanged, self.up.currentIndexChanged, self.log.toggled):
+            changed.connect(self._draw)
+
+    def show_overview(self, overview: Overview) -> None:
+        self._overview, self._marked = overview, np.empty(0, int)
+        features = sorted(overview.features, key=lambda name: not str(name).startswith(MEAN))
+        titles = [overview.titles.get(name, str(name)) for name in features]
+        self.across.fill(features, titles, self.across.value)
+        self.up.fill(features, titles, self.up.value if self.up.value in features else [None, *features[:2]][-1])
+        self._draw()
+
+    def mark(self, rows: np.ndarray) -> None:
+        """Ring the selected objects."""
+        self._marked = rows
+        self.rings.set_data(*self.points[rows].T)
+        self.plot.draw_idle()
+
+    def _draw(self) -> None:
+        overview, axes = self._overview, self.plot.axes
+        self.points = overview.values.reindex(columns=[self.across.value, self.up.value]).to_numpy()
+        self.plot.start(self.across.currentText(), self.up.currentText())
+        size = np.clip(200 / np.sqrt(len(self.points) + 1), 1, 4)
+        for name in ["", *overview.classes]:
+            color = overview.colors.get(name, NO_CLUSTER)
+            axes.plot(*self.points[overview.names == name].T, "o", color=color, markersize=size, markeredgewidth=0)
+        ring: dict[str, Any] = {"marker": "o", "linestyle": "", "fillstyle": "none"}
+        axes.plot(*self.points[overview.known != ""].T, color=self.plot.ink, markersize=size + 1.5, **ring)
+        (self.rings,) = axes.plot([], [], color="magenta", markersize=size + 7, **ring)
+        if self.log.isChecked():
+            for set_scale, values in zip((axes.set_xscale, axes.set_yscale), np.abs(self.points.T), strict=True):
+                linear_width = np.quantile(values[values > 0], 0.05) if (values > 0).any() else 1
+                set_scale("asinh", linear_width=linear_width, base=0, subs=None)
+        self._lasso = LassoSelector(axes, self._on_lasso, props={"color": "magenta"})
+        self.mark(self._marked)
+
+    def _on_lasso(self, vertices: list[tuple[float, float]]) -> None:
+        outline, points = map(self.plot.axes.transData.transform, (vertices, self.points))
+        if np.ptp(outline, axis=0).max() > NEAR:
+            self.picked.emit(np.flatnonzero(Outline(outline).contains_points(points)))
+        else:
+            distances = np.linalg.norm(points - outline[0], axis=1)
+            self.picked.emit([np.nanargmin(distances)] if (distances <= NEAR).any() else [])
