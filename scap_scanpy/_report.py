@@ -143,5 +143,7 @@ def _findings(record: Record) -> list[str]:
     found = []
     for run in record.runs:
         where = "" if run is record.entry else f'In the split of "{run["old"][0]}": '
-        found += [where + message for message in run.get("findings", {}).get("message", [])]
-    return found
+        findings = run.get("findings", {"kind": [], "message": []})
+        pairs = zip(findings["kind"], findings["message"], strict=True)
+        found += [where + message for kind, message in pairs if kind != "disagreement"]
+    return found + [dispute for one in record.decisions for dispute in one.entry.get("disputes", [])]

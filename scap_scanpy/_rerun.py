@@ -35,7 +35,7 @@ class Earlier:
 
     @classmethod
     def of(cls, adata: AnnData, key: str, cells: Cells) -> Earlier:
-        if id_key(key) not in adata.obs and not is_record(adata.uns.get(key)):
+        if {id_key(key), f"{key}_exemplar"}.isdisjoint(adata.obs.columns) and not is_record(adata.uns.get(key)):
             return cls()
         in_place = isinstance(cells, SomeCells) and cells.key == key
         try:
@@ -131,12 +131,15 @@ class Earlier:
             by_cell = self.record.decisions[number].action == CELLS or labelled[group.index].any()
             if cell_type in ancestors(name, parents) or (is_rim and not by_cell):
                 continue
+            dispute = (
+                f"{len(group):,} of the {n_decided[number, name]:,} cells that you named {name!r} for {cell_type!r}"
+            )
             message = (
-                f"This run disagrees with decision {number}: it takes {len(group):,} of the "
-                f"{n_decided[number, name]:,} cells that you named {name!r} for {cell_type!r}. They keep your name. "
+                f"This run disagrees with decision {number}: it takes {dispute}. They keep your name. "
                 f"`scap_scanpy.undo(adata, {number})` takes the decision back."
             )
-            findings.append(Finding("disagreement", message, group.index.to_numpy(), {"decision": number}))
+            details = {"decision": number, "dispute": f"The last run disagrees with a decision: it takes {dispute}."}
+            findings.append(Finding("disagreement", message, group.index.to_numpy(), details))
         return findings
 
     def set_aside(self, adata: AnnData, key: str, writes_terms: bool) -> None:
@@ -155,8 +158,14 @@ class Earlier:
             if f"{name}_colors" in adata.uns:
                 adata.uns[f"{aside}_colors"] = adata.uns[f"{name}_colors"]
 
-    def restore(self, adata: AnnData, key: str, decisions: list[Decision]) -> None:
-        """Apply the decisions to the run that has just been stored, and write its terms."""
+    def restore(self, adata: AnnData, key: str, decisions: list[Decision], findings: list[Finding]) -> None:
+        """Apply the decisions to the run that has just been stored, and write its terms.
+
+        Each decision keeps what the run has against it, so that `undo` takes that away too.
+        """
+        for number, decision in enumerate(decisions):
+            disputes = [one.details["dispute"] for one in findings if one.details.get("decision") == number]
+            decisions[number] = replace(decision, entry={**decision.entry, "disputes": np.array(disputes, object)})
         record = read_record(adata, key)
         if decisions:
             write_annotation(adata, key, record, decisions, self.colors)

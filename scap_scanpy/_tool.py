@@ -257,7 +257,7 @@ def scap(
     earlier.set_aside(adata, key, any(terms.values()))
     names = earlier.cluster_names(result, cells)
     store(adata, key, result, names, cells, inputs | told, bool(levels), knowledge.colors if knowledge else {})
-    earlier.restore(adata, key, decisions)
+    earlier.restore(adata, key, decisions, findings)
     sc.logging.info(
         "    finished",
         time=start,

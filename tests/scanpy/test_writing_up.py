@@ -167,8 +167,10 @@ def test_the_report_stands_alone_and_keeps_names_as_text(named, tmp_path):
     assert {"b", "i", "script", "link"}.isdisjoint(page.tags) and named.obs.equals(obs) and not plt.get_fignums()
     pictures = [link.removeprefix("data:image/png;base64,") for link in page.links if not link.startswith("#")]
     assert [base64.b64decode(picture)[:4] for picture in pictures] == [b"\x89PNG"] * 4
-    wanted = [hostile, "small<i>", MARKERS["B"][0], "This run disagrees", methods_text(named).split("\n")[0]]
+    wanted = [hostile, "small<i>", MARKERS["B"][0], "run disagrees", methods_text(named).split("\n")[0]]
     assert [part for part in wanted if part not in page.text] == []
+    undo(named)
+    assert "disagrees" not in Page(report(named, tmp_path / "report.html")).text
 
 
 def test_joined_samples_with_no_embedding_and_no_genes_still_get_a_report(joined, tmp_path):
