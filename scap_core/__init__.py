@@ -8,6 +8,8 @@ from scap_core._input.hints import Evidence
 from scap_core._input.labels import encode_labels
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
+from scap_core._markers.gates import Gates
+from scap_core._markers.markers import Markers
 from scap_core._pickles import publish as _publish
 from scap_core._result import Result
 from scap_core._runtime.findings import Finding
@@ -20,6 +22,8 @@ __all__ = [
     "Cancelled",
     "Evidence",
     "Finding",
+    "Gates",
+    "Markers",
     "Params",
     "Plateau",
     "Result",

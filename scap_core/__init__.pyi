@@ -11,6 +11,8 @@ from scap_core._input.hints import Evidence
 from scap_core._input.labels import encode_labels
 from scap_core._input.params import Params
 from scap_core._input.signature import takes_params
+from scap_core._markers.gates import Gates
+from scap_core._markers.markers import Markers
 from scap_core._result import Result
 from scap_core._runtime.findings import Finding
 from scap_core._runtime.progress import Callback, Cancelled
@@ -22,6 +24,8 @@ __all__ = [
     "Cancelled",
     "Evidence",
     "Finding",
+    "Gates",
+    "Markers",
     "Params",
     "Plateau",
     "Result",
@@ -171,7 +175,7 @@ def cluster(
     hints : DataFrame, array or sequence, optional
         Guesses that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
         says nothing, and a row near zero says "none of these". A hinted class may get no points.
-    evidence : Evidence or list of Evidence, optional
+    evidence : Markers, Evidence, or a list of them, optional
         Hints from a source that can also test whether a group of points is of a class at all.
     batches : sequence, optional
         The batch of each point. A class is then one cluster across batches, and is new only if it differs by more than
@@ -259,7 +263,7 @@ def scan(
     hints : DataFrame, array or sequence, optional
         Guesses that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
         says nothing, and a row near zero says "none of these". A hinted class may get no points.
-    evidence : Evidence or list of Evidence, optional
+    evidence : Markers, Evidence, or a list of them, optional
         Hints from a source that can also test whether a group of points is of a class at all.
     batches : sequence, optional
         The batch of each point. A class is then one cluster across batches, and is new only if it differs by more than

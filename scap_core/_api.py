@@ -23,7 +23,7 @@ graph : sparse matrix, optional
 hints : DataFrame, array or sequence, optional
     Guesses that the data may overrule: probabilities with a column per class, or one guess per point. NaN or None
     says nothing, and a row near zero says "none of these". A hinted class may get no points.
-evidence : Evidence or list of Evidence, optional
+evidence : Markers, Evidence, or a list of them, optional
     Hints from a source that can also test whether a group of points is of a class at all.
 batches : sequence, optional
     The batch of each point. A class is then one cluster across batches, and is new only if it differs by more than

@@ -62,6 +62,9 @@ class Result:
         The scan behind the result, as `Scan.to_dict` gives it, or None if it needed none.
     findings
         What the call noticed, as a tuple of `Finding`s: one for each warning.
+    ratings
+        With `Markers`, clusters by their features, on the scale that chose the types: above 0 a cluster shows a
+        feature, and up to 0 it does not. The most is 1. Otherwise None.
     """
 
     labels: np.ndarray
@@ -82,6 +85,7 @@ class Result:
     pick_probabilities: np.ndarray | None
     scan: dict[str, Any] | None
     findings: tuple[Finding, ...] = ()
+    ratings: np.ndarray | None = None
     _patches: np.ndarray = field(repr=False)
 
     @property
@@ -113,7 +117,7 @@ class Result:
         if version == 1:  # It has no tree.
             stored |= {"levels": stored["labels"][:, None].astype(np.int32)}
             stored |= {"support": np.full(len(stored["names"]), np.nan)}
-        vars(self).update({"findings": ()} | stored)  # Before version 3 there were none.
+        vars(self).update({"findings": (), "ratings": None} | stored)  # Before version 3 there were none.
 
     def __repr__(self) -> str:
         n_known = sum(name is not None for name in self.names)
@@ -162,6 +166,7 @@ def make_result(problem: Problem, answer: Answer, scan: dict[str, Any] | None) -
         pick_probabilities=None if answer.pick_probabilities is None else answer.pick_probabilities[points],
         scan=scan,
         findings=problem.findings.found,
+        ratings=None if answer.ratings is None else answer.ratings[order],
         _patches=answer.patches[points],
     )
 

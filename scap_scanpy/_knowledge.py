@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from anndata import AnnData
 from sklearn.preprocessing import normalize
 
-from scap_core import Evidence, Params, Result
-from scap_scanpy._genes.markers import MarkerModel
-from scap_scanpy._genes.panel import PanelModel
+from scap_core import Evidence, Markers, Params, Result
+from scap_scanpy._genes.markers import MarkerGenes
 from scap_scanpy._genes.reference import ReferenceModel
-from scap_scanpy._genes.signs import marker_signs
 from scap_scanpy._input.cells import Cells
 from scap_scanpy._input.expression import Expression, read_expression
-from scap_scanpy._input.groups import members
 from scap_scanpy._input.markers import find_markers
 from scap_scanpy._input.parents import ancestors, joined_parents, read_parents
 from scap_scanpy._output.reference import Reference, read_reference
@@ -31,7 +28,7 @@ FEWEST_CELLS = 30  # With fewer, a cell's neighbours are of all types.
 @dataclass(frozen=True)
 class Knowledge:
     expression: Expression
-    markers: MarkerModel | None
+    markers: MarkerGenes | None
     references: dict[str, ReferenceModel]  # by how a message calls each
     parents: dict[str, str]
 
@@ -43,16 +40,17 @@ class Knowledge:
 
     @property
     def terms(self) -> dict[str, str]:
-        """Each type's Cell Ontology term, if it has one. The first reference that has a term for a type gives it."""
+        """Each type's Cell Ontology term, if it has one. The first source that has a term for a type gives it."""
         models = reversed(self.references.values())
-        return {cell_type: term for model in models for cell_type, term in model.reference.terms.items()}
+        terms = {cell_type: term for model in models for cell_type, term in model.reference.terms.items()}
+        return terms | (self.markers.found.terms if self.markers else {})
 
     @property
     def record(self) -> dict[str, Any]:
         """What a run stores of this. With several references, the counts of genes are arrays."""
         genes: dict[str, Any] = {"expression": self.expression.where}
         if self.markers:
-            genes["missing_markers"] = np.array(self.markers.markers.missing, str).astype(object)
+            genes["missing_markers"] = np.array(self.markers.found.missing, str).astype(object)
         if models := list(self.references.values()):
             counts = {
                 "matched": [len(model.here) for model in models],
@@ -62,59 +60,51 @@ class Knowledge:
         return {"genes": genes}
 
     @property
-    def _models(self) -> dict[str, MarkerModel | ReferenceModel]:
-        return {**({"markers": self.markers} if self.markers else {}), **self.references}
+    def from_database(self) -> set[str]:
+        """The types that the user did not write, of which most are not expected in the sample."""
+        return self.markers.found.from_database if self.markers else set()
 
-    def evidence(self) -> dict[str, Evidence]:
+    def evidence(self) -> dict[str, Markers | Evidence]:
         """Return that of the markers and of each reference."""
-        sources = {argument: model.evidence() for argument, model in self._models.items()}
-        return {
-            argument: _leaving_subtypes(
-                source, [other for other in sources.values() if other is not source], self.parents
-            )
-            for argument, source in sources.items()
-        }
+        markers = {"markers": self.markers.markers} if self.markers else {}
+        references = {name: replace(one.evidence(), parents=self.parents) for name, one in self.references.items()}
+        return {**markers, **references}
 
-    def signatures(self) -> dict[str, dict[str, float]]:
+    def signatures(self, present: Collection[str] = ()) -> dict[str, dict[str, float]]:
         """Return per type the genes behind its evidence, under the cells' names for them, and strongest first.
 
         A negative weight says that the gene should be absent. Each source's strongest gene for a type weighs as much
-        as that source's vote.
+        as that source's vote. Of a database's types, only those that are `present` are kept.
         """
-        genes = self.expression.genes
         totals: dict[str, dict[str, float]] = {}
-        for model in self._models.values():
+        models: list[MarkerGenes | ReferenceModel] = [*filter(None, [self.markers]), *self.references.values()]
+        for model in models:
             columns, weights = model.signatures()
-            names = [genes.names[column] or genes.var_names[column] for column in columns]
-            for cell_type, row in zip(model.types, normalize(weights, "max") * model.weight, strict=True):
-                own = totals.setdefault(cell_type, {})
-                for gene in np.flatnonzero(row):
-                    own[names[gene]] = own.get(names[gene], 0) + float(row[gene])
+            table = sp.csr_array(normalize(weights, "max") * model.weight)
+            names = self._gene_names(columns)
+            for number, cell_type in enumerate(model.types):
+                if cell_type in present or cell_type not in self.from_database:
+                    own, row = totals.setdefault(cell_type, {}), table[[number]]
+                    for gene, weight in zip(names[row.indices], row.data.tolist(), strict=True):
+                        own[gene] = own.get(gene, 0) + weight
         return {
             cell_type: dict(sorted(own.items(), key=lambda item: -abs(item[1]))) for cell_type, own in totals.items()
         }
 
+    def ratings(self, result: Result, signatures: dict[str, dict[str, float]]) -> pd.DataFrame | None:
+        """Return clusters by the markers among these genes, as the run rated them."""
+        if self.markers is None:
+            return None
+        table = pd.DataFrame(result.ratings, columns=self._gene_names(np.array(self.markers.markers.features)))
+        wanted = table.columns.isin([gene for own in signatures.values() for gene in own])
+        return table.loc[:, wanted & ~table.columns.duplicated()]
 
-def _leaving_subtypes(source: Evidence, others: list[Evidence], parents: dict[str, str]) -> Evidence:
-    """Return a source that does not vote for a type on a group in which another source finds a subtype of it."""
-    finer = []
-    for other in others:
-        is_below = np.array([np.isin(source.names, ancestors(name, parents)) for name in other.names])
-        if is_below.any():
-            finer.append((other, is_below))
-
-    def fit(groups: np.ndarray, types: np.ndarray) -> np.ndarray:
-        described = source.fit(groups, types)
-        for other, is_below in finer:
-            subtypes = (members(groups) @ other.probabilities).argmax(axis=1)
-            found = is_below[subtypes, types][groups] & (other.fit(groups, subtypes) >= 0.5)
-            described = np.where(found, 0, described)
-        return described
-
-    return replace(source, fit=fit)
+    def _gene_names(self, columns: np.ndarray) -> np.ndarray:
+        genes = self.expression.genes
+        return np.array([genes.names[column] or genes.var_names[column] for column in columns], object)
 
 
-def warn_of_idle_sources(sources: dict[str, Evidence], result: Result, parents: dict[str, str]) -> None:
+def warn_of_idle_sources(sources: Mapping[str, Markers | Evidence], result: Result, parents: dict[str, str]) -> None:
     names = [str(name) for name in result.names if name is not None]
     names += [ancestor for name in names for ancestor in ancestors(name, parents)]
     for argument, source in sources.items():
@@ -161,40 +151,19 @@ def read_knowledge(
             "them wrongly. Name them together with the rest of their sample.",
             stacklevel=4,
         )
-    parents = parents or {}
-    model = PanelModel if expression.is_panel else MarkerModel
-    marker_model = None
-    if markers is not None:
-        found = find_markers(markers, expression, tissue)
-        parents = read_parents(found.parents | parents)
-        marker_model = model.of(marker_signs(found, parents), expression)
-    references = {}
-    batch_codes = None if batches is None else pd.factorize(batches)[0]
-    for name, one in stored.items():
-        with _blaming(name):
-            references[name] = ReferenceModel.of(one, expression, batch_codes)
+    found = None if markers is None else find_markers(markers, expression, tissue)
+    parents = read_parents((found.parents if found else {}) | (parents or {}))
     parents = joined_parents(parents, *(one.parents for one in stored.values()))
-    return Knowledge(expression, marker_model, references, parents)
+    batch_codes = None if batches is None else pd.factorize(batches)[0]
+    references = {name: ReferenceModel.of(one, expression, batch_codes, name) for name, one in stored.items()}
+    return Knowledge(expression, MarkerGenes.of(found, expression, parents) if found else None, references, parents)
 
 
 def _read_references(reference: Any) -> dict[str, Reference]:
+    """Return them by how a message calls each."""
     if not isinstance(reference, list | tuple):
         return {} if reference is None else {"reference": read_reference(reference)}
     if not reference:
         raise ValueError("`reference` is an empty list. Pass one reference or more, or leave it out.")
-    stored = {}
-    for number, one in enumerate(reference):
-        with _blaming(name := f"reference[{number}]"):
-            stored[name] = read_reference(one)
-    return stored
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    """Say which of several references an error is about."""
-    try:
-        yield
-    except (TypeError, ValueError, FileNotFoundError) as error:
-        if name != "reference":
-            error.args = (f"{error} This is about `{name}`.",)
-        raise
+    names = [f"reference[{number}]" for number in range(len(reference))]
+    return {name: read_reference(one, name) for name, one in zip(names, reference, strict=True)}

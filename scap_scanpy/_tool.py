@@ -25,7 +25,13 @@ from scap_scanpy._input.lookup import is_mudata
 from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
 from scap_scanpy._input.source import choose_source
 from scap_scanpy._knowledge import read_knowledge, warn_of_idle_sources
-from scap_scanpy._output.knowledge import parents_record, signatures_record, sources_record, terms_record
+from scap_scanpy._output.knowledge import (
+    parents_record,
+    ratings_record,
+    signatures_record,
+    sources_record,
+    terms_record,
+)
 from scap_scanpy._output.record import written_levels
 from scap_scanpy._output.store import check_destination, named_inputs, store
 from scap_scanpy._probabilities import with_names
@@ -224,7 +230,8 @@ def scap(
         **run_settings.to_dict(),
     )
     all_parents = knowledge.parents if knowledge else hierarchy
-    findings = [worded(finding, adata, cells) for finding in result.findings]
+    expected = knowledge.from_database if knowledge else set()  # A database is bound to have types with one list.
+    findings = [worded(one, adata, cells) for one in result.findings if one.details.get("type") not in expected]
     findings += earlier.disagreements(result, cells, all_parents)
     warn_of(findings)
     warn_of_idle_parents(hierarchy, result.cluster_names)
@@ -248,7 +255,10 @@ def scap(
     if all_parents:
         told["parents"] = parents_record(all_parents)
     if knowledge:
-        told |= knowledge.record | {"signatures": signatures_record(knowledge.signatures())}
+        signatures = knowledge.signatures(result.names)
+        told |= knowledge.record | {"signatures": signatures_record(signatures)}
+        if (ratings := knowledge.ratings(result, signatures)) is not None:
+            told["ratings"] = ratings_record(ratings)
         told["genes"] |= _without_none({"gene_symbols": gene_symbols})
     if terms := knowledge.terms if knowledge else {}:
         told["terms"] = terms_record(terms)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from scap_core._input.blocks import spread_rows
 from scap_core._input.label_slips import check_slips
 from scap_core._input.labels import UNKNOWN, Hints, Known, classes_of, named_by, read_column
+from scap_core._markers.markers import Markers
 from scap_core._runtime.findings import Findings
 from scap_core._runtime.limits import refuse_if_too_large
 
@@ -24,7 +25,7 @@ N_COMPARED = 1000  # Rows on which a column is compared with the others.
 
 @dataclass(frozen=True)
 class Evidence:
-    """Hints whose source can also tell whether a group of points is of a class at all. Markers and references are such.
+    """Hints whose source can also tell whether a group of points is of a class at all. A reference is such.
 
     Attributes
     ----------
@@ -41,6 +42,8 @@ class Evidence:
     noisy
         Whether a point's probabilities rest on a few counts, as with markers. Points are then grouped by their
         neighbours' classes, so that stray counts cannot select a group and then vouch for it.
+    parents
+        From a class to its broader class. A source has no vote for a class where another finds a subclass of it.
     """
 
     names: Sequence[Any]
@@ -48,6 +51,7 @@ class Evidence:
     fit: Callable[[np.ndarray, np.ndarray], np.ndarray]
     weight: float = 1.0
     noisy: bool = False
+    parents: Mapping[Any, Any] = field(default_factory=dict)
 
 
 def with_hints(known: Known, hints: Any, no_labels: list[Any], findings: Findings) -> Known:
@@ -67,14 +71,17 @@ def with_hints(known: Known, hints: Any, no_labels: list[Any], findings: Finding
     classes = np.full(len(names), UNKNOWN)
     classes[kept] = numbers[known.n_classes :]
     table = _as_probabilities(table, classes != UNKNOWN, findings)
-    return Known(known.codes, joined, (*known.hints, Hints(table, classes)))
+    return replace(known, names=joined, hints=(*known.hints, Hints(table, classes)))
 
 
-def with_evidence(known: Known, evidence: Any) -> Known:
+def with_evidence(known: Known, evidence: Any, findings: Findings) -> Known:
     """Add the classes of each source after those that are known."""
     for source in evidence if isinstance(evidence, list | tuple) else [evidence]:
+        if isinstance(source, Markers):
+            known = _with_markers(known, source, findings)
+            continue
         if not isinstance(source, Evidence):
-            raise TypeError(f"`evidence` holds a {type(source).__name__}. Pass an `Evidence`, or a list of them.")
+            raise TypeError(f"`evidence` holds a {type(source).__name__}. Pass `Markers`, an `Evidence`, or a list.")
         table = np.asarray(source.probabilities, np.float32)
         if table.ndim != 2 or table.shape[1] != len(source.names) or not (table >= 0).all() or not source.weight > 0:
             raise ValueError(
@@ -83,9 +90,20 @@ def with_evidence(known: Known, evidence: Any) -> Known:
             )
         _check_length(table, known, "evidence")
         numbers, joined = classes_of([*known.names, *source.names])
-        hints = Hints(table, np.array(numbers[known.n_classes :]), source.fit, source.weight, source.noisy)
-        known = Known(known.codes, joined, (*known.hints, hints))
+        classes = np.array(numbers[known.n_classes :])
+        hints = Hints(table, classes, source.fit, source.weight, source.noisy, source.parents)
+        known = replace(known, names=joined, hints=(*known.hints, hints))
     return known
+
+
+def _with_markers(known: Known, markers: Markers, findings: Findings) -> Known:
+    if known.markers is not None:
+        raise ValueError("`evidence` holds `Markers` twice. Put all the types into one, so that they compete.")
+    markers._check_length(len(known.codes), "evidence")
+    for name, twin in markers._lists.twins.items():
+        message = f"`markers` cannot tell {name!r} from {twin!r}: they have the same markers. Both are named {twin!r}."
+        findings.add("twin_types", f"{message} Add a marker that sets them apart.", type=name, twin=twin)
+    return replace(known, names=classes_of([*known.names, *markers.names])[1], markers=markers)
 
 
 def _check_length(table: np.ndarray, known: Known, argument: str) -> None:

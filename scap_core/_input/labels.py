@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import difflib
 import numbers
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from scap_core._input.label_slips import check_slips, text_of
+from scap_core._markers.markers import Markers
 from scap_core._runtime.findings import Findings
 
 UNKNOWN = -1
@@ -20,13 +21,14 @@ MISSING_INTEGERS = -(2**31), -(2**63)  # R's NA, and what a cast to integers mak
 
 @dataclass(frozen=True)
 class Hints:
-    """One source of hints. `fit`, `weight` and `noisy` are those of an `Evidence`."""
+    """One source of hints. The fields from `fit` on are those of an `Evidence`."""
 
     table: np.ndarray  # points by columns, from 0 to 1; a row of NaN says nothing
     classes: np.ndarray  # per column its class, or UNKNOWN if it stands for "none of these"
     fit: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     weight: float = 1.0
     noisy: bool = False
+    parents: Mapping[Any, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Known:
     codes: np.ndarray  # per point its class, or UNKNOWN
     names: tuple[Any, ...]  # those with labels first, then those that are only hinted
     hints: tuple[Hints, ...] = ()
+    markers: Markers | None = None  # They become hints once it is known which of their types are present.
 
     @property
     def given(self) -> np.ndarray:

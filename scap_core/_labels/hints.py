@@ -8,10 +8,11 @@ import numpy as np
 
 from scap_core._engine.clusters import membership
 from scap_core._input.labels import UNKNOWN, Hints, Known
+from scap_core._markers.lists import ancestors
 
 UNTESTED = 0.5  # The weight of plain hints, against 1 for the discriminant and for hints that groups can test.
-NEAR_ZERO = 0.15  # The greatest sum of a row that says "none of these".
-WHOLE = 0.01  # A row sums to 1 if it does within this.
+
+Reading = tuple[np.ndarray, np.ndarray]  # of one source: points by its columns, and per point whether they describe it
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,10 @@ class Opinion:
         """
         votes = np.zeros((len(known.codes), known.n_classes), np.float32)
         described = np.full(len(votes), np.nan, np.float32)
-        for hints in known.hints:
-            shares, own_described = _read(hints)
-            if hints.fit and groups is not None and point_of_row is not None:
-                likeliest = (membership(groups).T @ shares).argmax(axis=1)
-                of_rows = hints.fit(groups[point_of_row], likeliest)
-                own_described = np.bincount(point_of_row, of_rows) / np.bincount(point_of_row)
+        readings = [_read(hints) for hints in known.hints]
+        if groups is not None and point_of_row is not None:
+            readings = _tested(known, readings, groups, point_of_row)
+        for hints, (shares, own_described) in zip(known.hints, readings, strict=True):
             # The floor lets the nearest class of all stand in where no source fits.
             weight = hints.weight if hints.fit else UNTESTED
             shares *= weight * np.fmax(own_described, 1e-6)[:, None]
@@ -79,23 +78,30 @@ def subgroups(clusters: np.ndarray, classes: np.ndarray) -> np.ndarray:
     return np.unique(pairs, return_inverse=True)[1]
 
 
-def _read(hints: Hints) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows scaled to 1, and per point the probability that a column describes it; NaN if nothing is said.
+def _tested(known: Known, readings: list[Reading], groups: np.ndarray, point_of_row: np.ndarray) -> list[Reading]:
+    """Let each source test its likeliest class on each group. It gives way where another finds a subclass of that."""
+    found = {}
+    for number, (hints, (shares, _)) in enumerate(zip(known.hints, readings, strict=True)):
+        if hints.fit:
+            likeliest = (membership(groups).T @ shares).argmax(axis=1)
+            described = np.bincount(point_of_row, hints.fit(groups[point_of_row], likeliest)) / np.bincount(
+                point_of_row
+            )
+            found[number] = hints.classes[likeliest], described
+    parents = {child: parent for hints in known.hints for child, parent in hints.parents.items()}
+    tested = list(readings)
+    for number, (classes, described) in found.items():
+        for finer, finer_described in (other for key, other in found.items() if key != number):
+            pairs = zip(classes, finer, strict=True)
+            is_below = np.array([known.names[own] in ancestors(known.names[other], parents) for own, other in pairs])
+            described = np.where(is_below[groups] & (finer_described >= 0.5), 0, described)
+        tested[number] = readings[number][0], described
+    return tested
 
-    In a table of probabilities that is the row's sum. Separate scores, such as one-versus-rest sigmoids, all fall on
-    data from another study, so their sum tells nothing. There only a low row that favours no class says "none".
-    """
-    sums = hints.table.sum(axis=1)
+
+def _read(hints: Hints) -> Reading:
+    """The rows are scaled to 1. Their sum says whether a column describes a point, and is NaN if nothing is said."""
     shares = np.nan_to_num(hints.table) * (hints.classes != UNKNOWN)
     named = shares.sum(axis=1)
     shares /= named.clip(min=1e-30)[:, None]
-    if _are_probabilities(sums):
-        return shares, np.where(np.isnan(sums), np.nan, named.clip(max=1))
-    favours_none = shares.max(axis=1) * np.count_nonzero(hints.classes != UNKNOWN) < 2
-    return shares, np.where(favours_none & (sums <= NEAR_ZERO), 0, named / sums.clip(min=1e-30))
-
-
-def _are_probabilities(sums: np.ndarray) -> bool:
-    """Whether no row sums to more than 1, and most of those that name a class sum to 1."""
-    naming = sums[sums > 0.5]
-    return bool(len(naming) and naming.max() <= 1 + WHOLE and np.median(naming) >= 1 - WHOLE)
+    return shares, np.where(np.isnan(hints.table.sum(axis=1)), np.nan, named.clip(max=1))

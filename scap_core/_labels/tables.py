@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from scap_core._engine.clusters import membership
 from scap_core._runtime.compile import vectorised
 
 
@@ -19,6 +20,13 @@ def one_hot(codes: np.ndarray, n_classes: int) -> sp.csr_array:
 def scaled_rows(table: sp.csr_array, factors: np.ndarray) -> sp.csr_array:
     values = table.data * np.repeat(factors.astype(np.float32), np.diff(table.indptr))
     return sp.csr_array((values, table.indices.copy(), table.indptr.copy()), table.shape)
+
+
+def mean_rows(groups: np.ndarray, weights: np.ndarray | None = None, n_groups: int | None = None) -> sp.csr_array:
+    """Return groups by items. Times a table of items, it gives each group's weighted mean."""
+    weights = np.ones(len(groups)) if weights is None else weights
+    shares = weights / np.bincount(groups, weights).clip(min=1e-30)[groups]
+    return membership(groups, n_groups, shares.astype(np.float32)).T.tocsr()
 
 
 def widened(table: sp.csr_array, width: int) -> sp.csr_array:

@@ -31,6 +31,7 @@ class Answer:
     levels: np.ndarray | None = None  # points by nested partitions, of which `labels` is one
     support: np.ndarray | None = None  # per cluster
     classes: np.ndarray | None = None  # the known classes that have points, if a hinted one has none
+    ratings: np.ndarray | None = None  # clusters by the markers' features
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def check_problem(
     n_rows = features.n_rows if features else matrix.shape[0]
     known = check_labels(labels, unlabeled, n_rows, findings, hints is not None or bool(evidence))
     if evidence is not None:
-        known = with_evidence(known, evidence)
+        known = with_evidence(known, evidence, findings)
     if hints is not None:
         known = with_hints(known, hints, listed(unlabeled), findings)
     if not params.discover and not known.n_classes:
@@ -96,7 +96,8 @@ def check_problem(
     if params.affinity == "walk":
         remedy = f"It has {known.n_classes:,} classes: check that it holds classes, not a name or number per point."
         n_scored = n_rows if known.hints else min(n_rows, MOST_NODES)
-        refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_scored * known.n_classes, remedy)
+        n_classes = known.n_classes - (len(known.markers.names) if known.markers else 0)  # Few of those are present.
+        refuse_if_too_large("labels", BYTES_PER_CLASS_SCORE * n_scored * n_classes, remedy)
     everyone = np.arange(n_rows)
     batches = check_batches(batches, n_rows)
     problem = Problem(params, features, matrix, known, everyone, everyone, known.given, batches, findings)
@@ -139,7 +140,7 @@ def _fold_copies(problem: Problem, features: Features, progress: Progress) -> Pr
     labelled_group = np.unique(group.astype(np.int64) * (known.n_classes + 1) + codes + 1, return_inverse=True)[1]
     stand_in = best_of_each(labelled_group, known.given)[labelled_group]
     rows, point_of_row = np.unique(stand_in), renumbered(stand_in)
-    known = Known(known.codes[rows], known.names, tuple(_folded(hints, point_of_row) for hints in known.hints))
+    known = replace(known, codes=known.codes[rows], hints=tuple(_folded(hints, point_of_row) for hints in known.hints))
     problem = replace(problem, batches=None if problem.batches is None else problem.batches[rows])
     return replace(problem, features=features.take(rows), known=known, rows=rows, point_of_row=point_of_row)
 

@@ -19,6 +19,7 @@ from scap_core._labels.evidence import ClassShapes
 from scap_core._labels.hints import Opinion, denied, subgroups
 from scap_core._labels.model import Model
 from scap_core._labels.novelty import design_effect, probability_of_new_class
+from scap_core._labels.separation import mixed
 from scap_core._labels.short_rows import NEGLIGIBLE
 from scap_core._labels.tables import has_entries, one_hot, row_argmax, scaled_rows, widened
 from scap_core._labels.walks import Walks, slips
@@ -176,6 +177,9 @@ class Naming:
         shapes = ClassShapes.fit(self._tree, self._walks, starts, self.n_classes, members, self._with_priors)
         evidence = widened(shapes.evidence(self._hints, params.n_jobs, progress.part(0, 0.3)), n_nodes + 1)
 
+        if self._with_priors and shapes.discriminant is not None:
+            mixtures = mixed(self._tree.embedding, shapes.discriminant)
+            undescribed = np.where(homes < 0, np.maximum(undescribed, mixtures / 2), undescribed)
         doubt_node = np.where(homes >= 0, homes, n_nodes)
         doubt = one_hot(np.where(undescribed > NEGLIGIBLE, doubt_node, -1), n_nodes + 1)
         strength = evidence.sum(axis=1).clip(min=1)

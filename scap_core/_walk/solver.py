@@ -20,6 +20,7 @@ from scap_core._runtime.findings import Findings
 from scap_core._runtime.progress import Progress
 from scap_core._walk.exemplars import along_picks, centralities, through_metacells
 from scap_core._walk.levels import nested_levels
+from scap_core._walk.markers import with_chosen_types
 from scap_core._walk.memory import tree_of
 from scap_core._walk.naming import Naming
 from scap_core._walk.partitions import Partitions
@@ -33,7 +34,12 @@ class WalkSolver:
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self._problem = problem = without_batches(problem, progress.part(0, 0.05, "matching the batches"))
         self._tree = tree_of(problem, progress.part(0.05, 0.7 if problem.known.n_classes else 1))
-        self._naming = None
+        self._naming = self._choice = None
+        self._classes = np.arange(problem.known.n_classes)
+        if markers := problem.known.markers:
+            choosing = progress.part(0.7, 0.7, "choosing the types")
+            problem, self._classes, self._choice = with_chosen_types(problem, markers, self._tree, choosing)
+            self._problem = problem
         if problem.known.n_classes:
             naming = Naming(problem, self._tree, progress.part(0.7, 1, "spreading the labels"))
             if naming.n_classes:
@@ -95,7 +101,10 @@ class WalkSolver:
             labels, exemplars, probabilities, confidence, centrality, metacells.of_point, closest, penalty, params
         )
         levels = nested_levels(tree, labels, shared)
-        return replace(answer, levels=levels, support=support(tree, shared), classes=classes)
+        ratings = self._choice.ratings(labels) if self._choice else None
+        return replace(
+            answer, levels=levels, support=support(tree, shared), classes=self._classes[classes], ratings=ratings
+        )
 
     def _assign_points(
         self, clusters: np.ndarray, params: Params, findings: Findings, progress: Progress

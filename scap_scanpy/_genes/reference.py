@@ -39,8 +39,10 @@ class ReferenceModel:
         return list(self.reference.types.categories)
 
     @classmethod
-    def of(cls, reference: Reference, expression: Expression, batches: np.ndarray | None) -> ReferenceModel:
-        here, there = shared_genes(reference, expression)
+    def of(
+        cls, reference: Reference, expression: Expression, batches: np.ndarray | None, argument: str = "reference"
+    ) -> ReferenceModel:
+        here, there = shared_genes(reference, expression, argument)
         return cls(reference, expression.with_total(reference.levels[there].sum(), here), here, there, batches)
 
     @cached_property

@@ -62,3 +62,14 @@ def stored_signatures(record: Mapping[str, Any]) -> pd.DataFrame:
         return pd.DataFrame(dtype=float)
     stored = record["signatures"]
     return pd.DataFrame(np.asarray(stored["weights"], float), list(stored["types"]), list(stored["genes"]))
+
+
+def ratings_record(ratings: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {"genes": ratings.columns.to_numpy(object), "values": np.ascontiguousarray(ratings, np.float32)}
+
+
+def stored_ratings(record: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the run's clusters by marker genes. It is empty if the run had no markers, or did not store them."""
+    if "ratings" not in record:
+        return pd.DataFrame(dtype=float)
+    return pd.DataFrame(np.asarray(record["ratings"]["values"], float), columns=list(record["ratings"]["genes"]))

@@ -68,25 +68,25 @@ class Reference:
         return stored
 
 
-def read_reference(reference: Any) -> Reference:
+def read_reference(reference: Any, argument: str = "reference") -> Reference:
     """Types that were renamed, merged or left out since are taken as they are now."""
     if isinstance(reference, str | PathLike):
-        stored = _open(Path(reference).expanduser())
+        stored = _open(Path(reference).expanduser(), argument)
         try:
-            return read_reference(stored)
+            return read_reference(stored, argument)
         finally:
             stored.file.close()
     if not isinstance(reference, AnnData):
-        raise TypeError(f"`reference` is a {type(reference).__name__}, and not a reference or its path. {MAKE}")
-    _check(reference)
+        raise TypeError(f"`{argument}` is a {type(reference).__name__}, and not a reference or its path. {MAKE}")
+    _check(reference, argument)
     stored = reference.to_memory()
     obs, var = stored.obs, stored.var
     types = pd.Categorical(obs["label"]).remove_unused_categories().rename_categories(str)
-    require_two(types, "reference")
+    require_two(types, argument)
     genes = Genes.of(var, totals=var["level"].to_numpy())
     if genes.numbered:
         raise ValueError(
-            f"`reference` has numbers for genes: {genes.examples()}. Make it again, and pass `make_reference` "
+            f"`{argument}` has numbers for genes: {genes.examples()}. Make it again, and pass `make_reference` "
             "`gene_symbols` with the atlas's `var` column of symbols."
         )
     sizes = obs["n_cells"].to_numpy()
@@ -108,12 +108,12 @@ def read_reference(reference: Any) -> Reference:
     )
 
 
-def shared_genes(reference: Reference, expression: Expression) -> tuple[np.ndarray, np.ndarray]:
+def shared_genes(reference: Reference, expression: Expression, argument: str) -> tuple[np.ndarray, np.ndarray]:
     """Return their columns in the query, and in the reference."""
-    require_names(expression, "reference")
+    require_names(expression, argument)
     here, there = expression.genes.shared_with(reference.genes)
     n_genes = len(reference.levels)
-    matched = f"{len(here):,} of the {n_genes:,} genes of `reference` are in `{expression.where}`"
+    matched = f"{len(here):,} of the {n_genes:,} genes of `{argument}` are in `{expression.where}`"
     if len(expression.genes.order) < len(expression.genes.names):
         matched += " and not all zero there"
     if len(here) < min(FEWEST_GENES, ENOUGH * n_genes) or len(here) < 2:
@@ -149,32 +149,32 @@ def require_two(types: pd.Categorical, argument: str) -> None:
         )
 
 
-def _open(path: Path) -> AnnData:
+def _open(path: Path, argument: str) -> AnnData:
     """Backed, so that an atlas that is passed by mistake is not read whole."""
     if not path.exists():
-        raise FileNotFoundError(f"`reference` is {str(path)!r}, but there is no such file. {MAKE}")
+        raise FileNotFoundError(f"`{argument}` is {str(path)!r}, but there is no such file. {MAKE}")
     try:
         return anndata.read_h5ad(path, backed="r")
     except Exception as error:  # Foreign files fail in many ways.
-        raise ValueError(f"`reference` is {str(path)!r}, which cannot be read as h5ad ({error}). {MAKE}") from error
+        raise ValueError(f"`{argument}` is {str(path)!r}, which cannot be read as h5ad ({error}). {MAKE}") from error
 
 
-def _check(stored: AnnData) -> None:
+def _check(stored: AnnData, argument: str) -> None:
     record = stored.uns.get(RECORD)
     version = record.get("format_version") if isinstance(record, Mapping) else None
     if not isinstance(version, int | np.integer):
-        raise ValueError(f"`reference` is not a SCAP reference: it has no uns[{RECORD!r}]['format_version']. {MAKE}")
+        raise ValueError(f"`{argument}` is not a SCAP reference: it has no uns[{RECORD!r}]['format_version']. {MAKE}")
     if version > FORMAT_VERSION:
         raise ValueError(
-            f"`reference` has the newer format version {version}, and this SCAP reads up to {FORMAT_VERSION}. "
+            f"`{argument}` has the newer format version {version}, and this SCAP reads up to {FORMAT_VERSION}. "
             "Update SCAP, or make the reference again."
         )
     for place, names in FIELDS.items():
         for name in names:
             if name not in getattr(stored, place):
-                raise ValueError(f"`reference` has lost {place}[{name!r}]. {MAKE}")
+                raise ValueError(f"`{argument}` has lost {place}[{name!r}]. {MAKE}")
     if stored.X is None or not stored.n_obs or in_memory(stored.obs)["label"].isna().any():
-        raise ValueError(f"`reference` has lost its exemplars, or some of their labels. {MAKE}")
+        raise ValueError(f"`{argument}` has lost its exemplars, or some of their labels. {MAKE}")
 
 
 def _unique(names: Any) -> pd.Index:

@@ -240,7 +240,7 @@ def test_a_list_of_one_reference_is_that_reference(query, reference):
 
 
 def test_an_error_says_which_reference_it_is_about(query, reference, atlas):
-    assert_refused(query, r"not a SCAP reference.*`reference\[1\]`", reference=[reference, atlas])
+    assert_refused(query, r"`reference\[1\]` is not a SCAP reference", reference=[reference, atlas])
     assert_refused(query, "empty list", reference=[])
 
 
