@@ -174,12 +174,14 @@ class Record:
         """Types by genes, with each type's strongest at 1 or -1. The subtypes of a split add their cluster's genes."""
         table = _scaled(stored_signatures(self.entry))
         for split in self.history.splits:
+            # A split's knowledge may list any type, but it speaks only for the parts that it brought in.
             parts = _scaled(stored_signatures(split.decision.entry))
+            parts = parts[parts.index.isin(split.decision.entry["new"]) & ~parts.index.isin(table.index)]
             table = table.reindex(columns=table.columns.union(parts.columns, sort=False), fill_value=0.0)
             inherited = table[table.index.isin(np.array(self.types)[np.flatnonzero(split.sources)])].max().fillna(0)
             parts = parts.reindex(columns=table.columns, fill_value=0.0)
             parts = parts.where(parts != 0, inherited / 2, axis=1)  # So that their own genes come first.
-            table = pd.concat([table.drop(parts.index, errors="ignore"), parts]) if len(parts) else table
+            table = pd.concat([table, parts]) if len(parts) else table
         return table
 
 

@@ -135,14 +135,16 @@ def test_a_split_by_markers_gives_subtypes_their_own_names_genes_and_parent(tiss
     assert sure_names(tissue, level=0.8).iloc[60] == "lymphocyte"
 
 
-def test_a_subtype_is_not_blamed_for_the_genes_of_the_type_that_it_came_from():
+def test_the_genes_of_a_split_type_count_for_its_subtypes_and_for_no_other_type():
     cells = study(2)
     cells.X = cells.X.toarray()
     cells.X[50:150, 120:123] = 4
     sc.tl.scap(cells, markers={"B": MARKERS["B"], "Mono": MARKERS["Mono"], "killer": GENES[120:123]})
     assign(cells, dict.fromkeys(names_of(cells, "T") | names_of(cells, "NK"), "killer"))
-    split(cells, "killer", markers=SUBTYPES)
-    row = summary(cells).loc["T"]
+    split(cells, "killer", markers=SUBTYPES | {"B": GENES[5:8]})
+    table = summary(cells)
+    assert set(table["genes_for"]["B"]) == set(MARKERS["B"]) and not table["genes_missing"]["B"]
+    row = table.loc["T"]
     assert set(row["genes_for"]) == {*MARKERS["T"], *GENES[120:123]} and not row["genes_unexpected"]
 
 
