@@ -11,9 +11,9 @@ from scap_core import Result
 from scap_napari._files.class_image import export_classes
 from scap_napari._files.exporting import export_table
 from scap_napari._files.loading import load_table
-from scap_napari._layers.counts import count_classes
+from scap_napari._layers.known import count_classes
 from scap_napari._plate.apply import apply_teaching
-from scap_napari._save_teaching import save_teaching
+from scap_napari._teaching.condensing import save_teaching
 
 __all__ = [
     "apply_teaching",
