@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 from napari.layers import Image, Labels, Layer
 
 from scap_core import Params, Result, takes_params
+from scap_napari._clustering.gates import as_gates
 from scap_napari._clustering.request import SCALES, Request
 from scap_napari._clustering.run import Run
 from scap_napari._clustering.snapshot import AS_BEFORE, Snapshot
@@ -26,6 +27,7 @@ def cluster_layer(
     features: Sequence[Hashable] | None = None,
     labels: Hashable | None = None,
     *,
+    markers: Mapping[str, str | Sequence[str]] | None = None,
     teaching: str | os.PathLike[str] | None = None,
     batches: bool | None = None,
     coordinates: bool | None = None,
@@ -52,6 +54,8 @@ def cluster_layer(
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
+    markers : dict, optional
+        A gate per class, such as `{"T": "CD3+ CD20-"}`, of channels or columns. Names on the layer outrank gates.
     teaching : str or path, optional
         A file from `save_teaching`. Its classes are looked for by its features, and its settings are the defaults.
         Names on the layers outrank it. Without those or `batches`, each layer gets the classes that it would alone.
@@ -91,7 +95,8 @@ def cluster_layer(
     batches = bool(lesson and lesson.batches) if batches is None else batches
     standardize = (not lesson or lesson.standardize) if standardize is None else standardize
     settings = Params.from_dict(params)
-    request = Request(settings, features, coordinates, standardize, labels, unlabeled, lesson=lesson, batches=batches)
+    gates = as_gates((lesson.markers if lesson else {}) if markers is None else markers)
+    request = Request(settings, features, coordinates, standardize, labels, unlabeled, (), lesson, batches, gates)
     images = _one_image_each(intensity_image, len(layers))
     warn(*settle(layers), *outdated(layers))
     snapshots = []

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scap_core import Finding, Params
+from scap_napari._clustering.gates import Thresholds, renamed_gates
 from scap_napari._layers.columns import as_numbers
 from scap_napari._layers.wording import counted, listed, warn
 
@@ -30,17 +31,20 @@ class Lesson:
     batches: bool
     channels: tuple[str, ...] | None  # As in `Measured`. None where the features were brought.
     pixel_size: tuple[float, ...] | None
+    markers: dict[str, str]
+    thresholds: Thresholds | None
     path: str = ""  # The file that it was read from.
     renamings: tuple[tuple[str, str], ...] = ()  # Since then.
 
     def renamed(self, old: str, new: str) -> Self:
         """Give a class another name. Given that of another class, it joins that one."""
-        if old not in self.colors:
+        if old not in (*self.colors, *self.markers):
             return self
         colors = {new if name == old else name: self.colors[name] for name in self.colors}
         colors |= {new: self.colors[new]} if new in self.colors else {}
         names = np.where(self.names == old, new, self.names)
-        return replace(self, names=names, colors=colors, renamings=(*self.renamings, (old, new)))
+        markers = renamed_gates(self.markers, old, new)
+        return replace(self, names=names, colors=colors, markers=markers, renamings=(*self.renamings, (old, new)))
 
     def columns_of(self, table: pd.DataFrame, pixel_size: tuple[float, ...] | None, owner: str) -> pd.DataFrame:
         """Return a table's taught features, once it is clear that they mean the same there."""

@@ -50,6 +50,7 @@ class OwnRows(Result):
             levels=np.column_stack(list(by_count.values())).astype(np.int32),
             support=whole.support[kept],
             given=whole.given[:count],
+            ratings=None if whole.ratings is None else whole.ratings[kept],
             picks=None,
             pick_probabilities=None,
             _whole=whole,
@@ -115,6 +116,7 @@ class Pooled(Result):
             support=firmness,
             given=np.zeros(count, bool),
             scan=None,
+            ratings=None,
             findings=tuple({one.message: replace(one, rows=new[:0]) for w in wholes for one in w.findings}.values()),
         )
 

@@ -1,15 +1,19 @@
 """The core's input for some tables, and its findings in terms of objects and layers. It needs no layer."""
 
 from collections.abc import Hashable, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scap_core import Finding, Result, cluster
+from scap_napari._clustering.gates import gated, signs_of
 from scap_napari._clustering.matrix import build_matrix
 from scap_napari._clustering.request import Request
+from scap_napari._layers.columns import OURS, shared_columns
 from scap_napari._layers.known import in_order, known_names
+from scap_napari._layers.wording import listed
 from scap_napari._measure.channel_names import Names, feature_titles
 
 BATCHES = "'Layers are batches' (`batches`)"
@@ -48,17 +52,22 @@ class Problem:
         if lesson := request.lesson:
             parts = [*(lesson.columns_of(one.table, one.pixel_size, one.owner) for one in images), lesson.values]
             features, names = list(lesson.values), [*names, lesson.names]
+        types = signs_of(request.markers, [name for name in shared_columns(parts) if name not in OURS], channels)
+        features = list(dict.fromkeys([*features, *(column for signs in types.values() for column in signs)]))
         built = build_matrix(parts, features, positions, request.standardize, self._titles)
         self.matrix, self.used, self.values = built
         self._image_of = np.repeat(range(len(parts)), list(map(len, parts)))[self.used]
         self.n_objects = int((self._image_of < len(images)).sum())
         given = np.concatenate(names)[self.used]
-        defined = list(lesson.colors) if lesson else []
+        defined = [*(lesson.colors if lesson else ()), *types]
         self.classes = list(dict.fromkeys([*defined, *in_order(given, tables, request.labels)]))
         known = pd.Categorical.from_codes(pd.Index(self.classes, dtype=object).get_indexer(given), self.classes)
         self.known = known if any(given) or request.labels is not None else None
         self.arguments: dict[str, Any] = request.params.to_dict() | {"warn": False}  # Findings are worded anew.
         self.arguments["batches"] = self._image_of if request.batches else None
+        thresholds = lesson.thresholds if lesson and not request.batches else None
+        self.markers = gated(types, self.values, self.n_objects, thresholds) if types else None
+        self.arguments["evidence"] = self.markers
 
     def solve(self, progress: Any = False) -> Result:
         return cluster(self.matrix, self.known, progress=progress, **self.arguments)
@@ -66,6 +75,9 @@ class Problem:
     def findings(self, whole: Result) -> tuple[Finding, ...]:
         """Return the core's findings in napari's words, and one for each image that the lesson fits badly."""
         found = [worded(finding, self.n_objects) for finding in whole.findings]
+        if self.markers and (gates := self.markers.gates) and gates.unclear.any():
+            which = listed(self._titles.get(name, name) for name in compress(self.markers.features, gates.unclear))
+            found.append(Finding("unclear_gate", f"The threshold of {which} cuts through a single peak. Check it."))
         if lesson := self._request.lesson:
             names = names_of(whole)
             judged = np.flatnonzero(~whole.given & np.isin(names, ["", *lesson.colors]))

@@ -1,7 +1,7 @@
 """The settings of a run. A layer remembers those of its last one."""
 
-from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -29,6 +29,7 @@ class Request:
     unticked: Collection[Hashable] = ()  # Stay out of the features that the layers decide on.
     lesson: Lesson | None = None
     batches: bool = False  # Each layer is one, and so is the lesson.
+    markers: Mapping[str, str] = field(default_factory=dict)  # A gate per class.
     company: Collection[str] = ()  # The names of the layers that were clustered together.
 
     def __post_init__(self) -> None:

@@ -18,8 +18,7 @@ from scap_napari._layers.census import Report, part_of, steps_of
 from scap_napari._layers.columns import CONFIDENCE, describes_objects, measurement_columns, text_columns
 from scap_napari._layers.keys import NO_OBJECT, find_rows, ids_of
 from scap_napari._layers.known import known_names, shown_names
-from scap_napari._layers.memory import Measured, memory
-from scap_napari._layers.objects import keys_of
+from scap_napari._layers.objects import Measured, keys_of, memory
 from scap_napari._layers.paint import class_colors, colors_of, inherit, paint
 from scap_napari._layers.tables import set_clusters, table_with_rows, write_table
 from scap_napari._layers.wording import held_back, listed, warn
@@ -113,7 +112,7 @@ class Run:
         """Return a layer whose objects or features are no longer those that were clustered."""
         for snapshot, table in zip(self._snapshots, self._tables, strict=True):
             # New measurements replace the whole table, so then any change to it would be lost.
-            watched = [*self._features, *filter(is_from_image, snapshot.features)]  # Numbers may differ by layer.
+            watched = [*self._features, *self.problem.values, *filter(is_from_image, snapshot.features)]
             if not snapshot.is_unchanged(None if table.measured else watched):
                 return snapshot.layer
             if table.measured and list(snapshot.layer.features) != list(snapshot.features):

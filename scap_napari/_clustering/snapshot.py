@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
+from scap_napari._layers import objects
 from scap_napari._layers.census import Report, checksum, part_of, silent
 from scap_napari._layers.columns import ASSIGNED, measurement_columns
 from scap_napari._layers.keeping import names_in, reframed
 from scap_napari._layers.keys import find_rows, frame_column, id_columns, ids_of, is_framed, key_columns
-from scap_napari._layers.memory import Measured, memory, our_measurements
-from scap_napari._layers.objects import looks_like_time_lapse, roles_of, spacing_of, to_world, transform_of, unwrapped
+from scap_napari._layers.objects import Measured, memory, our_measurements, roles_of, to_world, unwrapped
 from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import with_ids, write_table
 from scap_napari._layers.wording import counted, listed, warn
@@ -49,7 +49,7 @@ class Snapshot(Sight):
         self.name: str = layer.name
         self.ndim: int = layer.ndim
         self.features: pd.DataFrame = layer.features.copy()
-        self.time_lapse = looks_like_time_lapse(layer) if time_lapse is None else time_lapse and layer.ndim > 2
+        self.time_lapse = objects.looks_like_time_lapse(layer) if time_lapse is None else time_lapse and layer.ndim > 2
         measured = our_measurements(layer)
         self.measured = measured and replace(measured, channels=channel_names(layer))
         self.roles = roles_of([layer])
@@ -83,7 +83,7 @@ class Snapshot(Sight):
 
     @property
     def _spacing(self) -> tuple[float, ...]:
-        return tuple(float(f"{step:.9g}") for step in spacing_of(self.transform))
+        return tuple(float(f"{step:.9g}") for step in objects.spacing_of(self.transform))
 
     def table(self, report: Report = silent) -> Table:
         """Return the table as it is."""
@@ -155,7 +155,7 @@ class Snapshot(Sight):
         return (
             self.is_current(layer)
             and len(now) == len(self.features)
-            and np.array_equal(transform_of(layer), self.transform)
+            and np.array_equal(objects.transform_of(layer), self.transform)
             and all(name in now and now[name].equals(self.features[name]) for name in watched if name in self.features)
         )
 

@@ -16,6 +16,7 @@ from scap_napari._clustering.snapshot import Snapshot
 from scap_napari._files import bookkeeping
 from scap_napari._files.bookkeeping import ABOUT, AXIS, LAYER, MEASURED, PIXELS, ROW, SAVED, is_bookkeeping
 from scap_napari._files.h5ad import write_h5ad
+from scap_napari._files.lessons import as_plain
 from scap_napari._files.spreadsheet import write_csv, write_xlsx
 from scap_napari._files.writing import replacing
 from scap_napari._layers.census import Report, silent
@@ -76,7 +77,7 @@ def write_tables(snapshots: Sequence[Snapshot], path: Path, report: Report = sil
         if plain:
             table, about["headings"] = with_plain_headings(table, channels), channels
         features += list(table.columns[is_feature])
-        table[ABOUT] = [json.dumps(about, ensure_ascii=False, default=_as_plain), *[""] * (len(table) - 1)]
+        table[ABOUT] = [json.dumps(about, ensure_ascii=False, default=as_plain), *[""] * (len(table) - 1)]
         if len(snapshots) > 1:
             table = table.astype(object)  # Or gaps would turn ids into floats.
             table.insert(0, LAYER, snapshot.name)
@@ -94,14 +95,9 @@ def write_tables(snapshots: Sequence[Snapshot], path: Path, report: Report = sil
     return len(table)
 
 
-def _as_plain(value: Any) -> Any:
-    return np.asarray(list(value) if isinstance(value, set) else value).tolist()
-
-
 def _write_anndata(table: pd.DataFrame, path: Path, features: list[Any], snapshots: Sequence[Snapshot]) -> None:
     """squidpy wants x first, and a position in every row. The background has none."""
-    places = [pd.DataFrame(one.coordinates(one.table().keys)[:, ::-1]) for one in snapshots]
-    spatial = pd.concat(places).to_numpy()
+    spatial = pd.concat(pd.DataFrame(one.coordinates(one.table().keys)[:, ::-1]) for one in snapshots).to_numpy()
     placed = np.isfinite(spatial).any(axis=1)
     table[ABOUT] = table[ABOUT].replace("", None).ffill()  # As a category, it is stored once.
     layers = [one.layer for one in snapshots]

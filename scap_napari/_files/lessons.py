@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scap_core import Params
+from scap_core import Gates, Params
+from scap_napari._clustering.gates import as_gates
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._files.writing import replacing
 
 FORMAT, VERSION = "scap-teaching", 2
+SINCE_VERSION_2: dict[str, Any] = {"params": {}, "batches": False, "markers": {}, "thresholds": None}
 
 
 def write_lesson(lesson: Lesson, path: Path) -> None:
@@ -34,12 +36,19 @@ def lesson_text(lesson: Lesson) -> str:
         "params": changed_params(lesson.params),
         "batches": bool(lesson.batches),
         "classes": lesson.colors,
+        "markers": lesson.markers,
+        "thresholds": lesson.thresholds and {"columns": lesson.thresholds[0], **vars(lesson.thresholds[1])},
     }
     values = np.where(np.isfinite(lesson.values), lesson.values.to_numpy(), np.array(None)).tolist()
     rows = [[name or None, *row] for name, row in zip(lesson.names, values, strict=True)]
-    lines = [f' "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in head.items()]
+    lines = [f' "{key}": {json.dumps(value, ensure_ascii=False, default=as_plain)},' for key, value in head.items()]
     body = ",\n".join(f"  {json.dumps(row, ensure_ascii=False)}" for row in rows)
     return "\n".join(["{", *lines, ' "exemplars": [', body, " ]", "}\n"])
+
+
+def as_plain(value: Any) -> Any:
+    """For JSON, which takes no NumPy values and no sets."""
+    return np.asarray(list(value) if isinstance(value, set) else value).tolist()
 
 
 def changed_params(params: Params) -> dict[str, Any]:
@@ -64,7 +73,7 @@ def read_lesson(path: str | os.PathLike[str]) -> Lesson:
             "Update scap-clustering to read a newer file."
         )
     try:
-        return _lesson({"params": {}, "batches": False} | stored, Path(path))  # Version 1 has neither.
+        return _lesson(SINCE_VERSION_2 | stored, Path(path))
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"`teaching`: '{path}' is damaged ({cause}). Save the teaching again.") from None
@@ -91,4 +100,8 @@ def _lesson(stored: dict[str, Any], path: Path) -> Lesson:
         Params.from_dict(stored["params"] | {"metric": stored["metric"]}),
         stored["batches"],
     )
-    return Lesson(values, names, colors, *settings, channels, size, path=str(path.resolve()))
+    if levels := stored["thresholds"]:
+        arrays = [np.reshape(levels[key], len(levels["columns"])) for key in ("negative", "positive", "unclear")]
+        levels = levels["columns"], Gates(arrays[0], arrays[1], arrays[2], float(levels["cofactor"]))
+    gates = as_gates(stored["markers"]), levels
+    return Lesson(values, names, colors, *settings, channels, size, *gates, str(path.resolve()))

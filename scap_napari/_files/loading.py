@@ -22,8 +22,7 @@ from scap_napari._layers.columns import ASSIGNED, CLUSTER, CONFIDENCE, NUMBER, O
 from scap_napari._layers.keeping import note_saved, settle, unsaved_names
 from scap_napari._layers.keys import FRAME, NO_OBJECT, ids_of, is_framed, key_columns
 from scap_napari._layers.known import in_order
-from scap_napari._layers.memory import Measured, memory
-from scap_napari._layers.objects import ROLES, as_layers, roles_of
+from scap_napari._layers.objects import ROLES, Measured, as_layers, memory, roles_of
 from scap_napari._layers.paint import as_hex, colors_of, paint
 from scap_napari._layers.tables import set_clusters, with_ids, with_rows, write_table
 from scap_napari._layers.wording import counted, listed, warn
@@ -76,15 +75,11 @@ class Load:
         self._tables: list[Table] = []
         self._columns: list[Columns] = []
         self._colors: dict[str, str] = {}
-        self._requests: list[Request | None] = []
+        self.requests: list[Request | None] = []
 
     @property
     def roles(self) -> dict[Hashable, str]:
         return {name: role for columns in self._columns for name, role in columns.roles.items()}
-
-    @property
-    def has_settings(self) -> bool:
-        return any(self._requests)
 
     def read(self) -> None:
         name, n_axes = self._path.name, max(one.ndim for one in self._snapshots)
@@ -97,7 +92,7 @@ class Load:
             headings = plain_headings(tuple(stored.get("headings", ())))
             part = part.rename(columns={plain: column for column, plain in headings.items() if column not in part})
             self._colors = as_hex(stored.get("colors", {})) | self._colors
-            self._requests.append(stored.get("settings") and bookkeeping.restored_request(stored["settings"], name))
+            self.requests.append(stored.get("settings") and bookkeeping.restored_request(stored["settings"], name))
             _check_numbers(part, old, name)
             loaded = typed(part, [*TEXT, *map(str, kinds.text_columns([old]))], delimiter, name)
             loaded = loaded.rename(columns={str(column): column for column in old}).reset_index(drop=True)
@@ -128,7 +123,7 @@ class Load:
             write_table(layer, table.values)
             if not had_unsaved:
                 note_saved(layer, layer.features)
-        LAST_REQUESTS.update({layer: request for layer, request in zip(layers, self._requests, strict=True) if request})
+        LAST_REQUESTS.update({layer: request for layer, request in zip(layers, self.requests, strict=True) if request})
         paint(layers, self._colors | {name: one for name, one in colors_of(layers).items() if name not in self._colors})
         settle(layers)
 

@@ -26,9 +26,7 @@ def checkbox(text: str, tip: str, checked: bool = False) -> QCheckBox:
 
 def plain_label(text: str = "") -> QLabel:
     """Make a label that wraps, never widens the panel, and never reads its text as HTML."""
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
+    label = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=True)  # type: ignore[call-overload]
     policy = label.sizePolicy()
     policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
     label.setSizePolicy(policy)
@@ -42,10 +40,8 @@ def fold(title: str, content: QWidget) -> QPushButton:
         made.setText(f"{'▾' if opened else '▸'} {title}")
         content.setVisible(opened)
 
-    made = QPushButton()
-    made.setCheckable(True)
+    made = QPushButton(checkable=True, toggled=show)  # type: ignore[call-overload]
     made.setStyleSheet("text-align: left; background: transparent; padding-left: 2px")
-    made.toggled.connect(show)
     show(False)
     return made
 

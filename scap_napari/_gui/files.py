@@ -62,7 +62,7 @@ class Files(QWidget):
 
     def _ask_where(self, title: str, suffix: str, types: str) -> Path | None:
         stem = file_stem(self._inputs.layers[0]) if len(self._inputs.layers) == 1 else "scap"
-        chosen, self._kind = QFileDialog.getSaveFileName(self, title, str(self._folder / stem), types)
+        chosen, self._kind = QFileDialog.getSaveFileName(self, title, str(self._folder / f"{stem}{suffix}"), types)
         if not chosen:
             return None
         path = Path(chosen)
@@ -139,7 +139,7 @@ class Files(QWidget):
             self._runner.forget()
             self._runner.said.emit(f"Loaded {path.name}.")
             self.columns_changed.emit()
-            if load.has_settings:
+            if any(load.requests):
                 self._inputs.recall()
 
         self._runner.jobs.start(work, finish)

@@ -1,6 +1,6 @@
 """The controls that say what to cluster by."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,10 @@ import napari
 import pandas as pd
 from napari.layers import Image, Labels, Layer, Tracks
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QCheckBox, QLineEdit, QWidget
+from qtpy.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from scap_core import Params
+from scap_napari._clustering.gates import renamed_gates
 from scap_napari._clustering.lesson import Lesson
 from scap_napari._clustering.request import LAST_REQUESTS, Request
 from scap_napari._clustering.run import Run
@@ -21,8 +22,7 @@ from scap_napari._gui.layer_list import ImageList, LayerList
 from scap_napari._gui.settings import Settings
 from scap_napari._layers.columns import OURS, describes_objects, measurement_columns, shared_columns, text_columns
 from scap_napari._layers.known import as_list
-from scap_napari._layers.memory import our_measurements
-from scap_napari._layers.objects import looks_like_time_lapse, measurements_of, pixels_of, roles_of
+from scap_napari._layers.objects import looks_like_time_lapse, measurements_of, our_measurements, pixels_of, roles_of
 from scap_napari._layers.wording import listed
 from scap_napari._measure.channel_names import Names, aligned_tables, feature_titles
 from scap_napari._measure.channels import looks_like_labels
@@ -59,6 +59,8 @@ class Inputs(QWidget):
         self.batches = checkbox(
             "Layers are batches", "Remove shifts between layers: uneven staining, or a real effect."
         )
+        self.gates = QPlainTextEdit(placeholderText="a class per line, such as\nT cell: CD3+ CD20-")  # type: ignore[call-overload]
+        self.gates.setFixedHeight(4 * self.fontMetrics().lineSpacing())
         self.lesson: Lesson | None = None
         self.lesson_name = plain_label()
         self.drop_button = button("Stop using", "Run without this teaching. Its file stays.", lambda: self.use(None))
@@ -79,8 +81,9 @@ class Inputs(QWidget):
         self._feature_box = column(searching, self.feature_list)
         self._lesson_row = row(self.lesson_name, self.drop_button, stretch=self.lesson_name)
         rows = [("Intensities", self._image_box), ("Features", self._feature_box), ("", self.note)]
-        rows += [("", row(self.coordinates, self.standardize)), ("", self.time_lapse), ("Teaching", self._lesson_row)]
-        rows += [("", self.batches), ("Known labels", self.known), ("Clusters", self._settings.n_clusters.native)]
+        rows += [("", row(self.coordinates, self.standardize)), ("", self.time_lapse), ("", self.batches)]
+        rows += [("Teaching", self._lesson_row), ("Gates", self.gates)]
+        rows += [("Known labels", self.known), ("Clusters", self._settings.n_clusters.native)]
         self._form = form(rows, self)
 
     @property
@@ -99,6 +102,17 @@ class Inputs(QWidget):
         self.standardize.setChecked(source.standardize)
         self.batches.setChecked(source.batches)
         self._settings.show(source.params)
+        self._show_gates(source.markers)
+
+    def _show_gates(self, markers: Mapping[str, str]) -> None:
+        self.gates.setPlainText("\n".join(f"{name}: {gate}" for name, gate in markers.items()))
+
+    def _markers(self) -> dict[str, str]:
+        lines = [line.partition(":") for line in self.gates.toPlainText().splitlines() if line.strip()]
+        markers = {name.strip(): gate.strip() for name, _, gate in lines}
+        if len(markers) < len(lines) or not all([*markers, *markers.values()]):
+            raise ValueError("Under 'Gates', give each class one line with a colon, such as 'T cell: CD3+ CD20-'.")
+        return markers
 
     def recall(self) -> None:
         """Set the controls as they were when the chosen layers were last clustered."""
@@ -121,18 +135,20 @@ class Inputs(QWidget):
 
     def rename(self, old: str, new: str) -> bool:
         """Rename a class where it is defined, beside the layers. Say whether it was."""
-        before, self.lesson = self.lesson, self.lesson and self.lesson.renamed(old, new)
+        markers, before = self._markers(), self.lesson
+        self._show_gates(renamed_gates(markers, old, new))
+        self.lesson = before and before.renamed(old, new)
         self.remember()
-        return self.lesson is not before
+        return old in markers or self.lesson is not before
 
     def definitions(self) -> Callable[[], None]:
-        """Return a function that takes back what `rename` does from now on."""
-        lesson = self.lesson
+        """Return a function that takes back a `rename`."""
+        lesson, gates = self.lesson, self.gates.toPlainText()
 
         def restore() -> None:
-            if lesson and self.lesson and lesson.path == self.lesson.path:
-                self.lesson = lesson
-                self.remember()
+            self.lesson = lesson if lesson and self.lesson and lesson.path == self.lesson.path else self.lesson
+            self.gates.setPlainText(gates)
+            self.remember()
 
         return restore
 
@@ -185,12 +201,10 @@ class Inputs(QWidget):
             unlabeled=self.no_label_values(),
             unticked=[name for name in (*text_columns(tables), *self.feature_list.values) if name not in ticked],
             lesson=self.lesson,
-            batches=self.batches.isChecked() and self._has_batches(),
+            batches=self.batches.isChecked() and not self.batches.isHidden(),
+            markers=self._markers(),
             company=[layer.name for layer in self.layers],
         )
-
-    def _has_batches(self) -> bool:
-        return len(self.layers) + bool(self.lesson) > 1
 
     def no_label_values(self) -> list[str]:
         return [value.strip() for value in self._settings.unlabeled.value.split(",") if value.strip()]
@@ -217,7 +231,7 @@ class Inputs(QWidget):
             control.setEnabled(not self.lesson)
         self.lesson_name.setText(Path(self.lesson.path).name if self.lesson else "")
         self._form.setRowVisible(self._lesson_row, bool(self.lesson))
-        self._form.setRowVisible(self.batches, self._has_batches())
+        self._form.setRowVisible(self.batches, len(self.layers) + bool(self.lesson) > 1)
         if self.lesson:
             self.coordinates.setChecked(False)
         elif self.coordinates not in self._box_clicked:

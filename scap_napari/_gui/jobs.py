@@ -4,17 +4,19 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QProgressBar, QPushButton, QSizePolicy, QWidget
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QLabel, QProgressBar, QSizePolicy, QWidget
 
 from scap_core import Cancelled
-from scap_napari._gui.controls import column, row
+from scap_napari._clustering.rehearsal import rehearsal
+from scap_napari._gui.controls import button, column, deferred, row
 from scap_napari._gui.messages import complain, errors_shown, notify
 from scap_napari._layers.census import Report
 from scap_napari._layers.wording import INBOX
 
 POLL_MS = 30
 CANCELLED = "Cancelled. Nothing was changed."
+PATIENCE_MS = 8000  # With everything compiled already, the rehearsal is over by then.
 
 
 class _Job(threading.Thread):
@@ -24,7 +26,7 @@ class _Job(threading.Thread):
         super().__init__(name="scap")
         self._work = work
         self.stop = threading.Event()
-        self.progress = (0.0, "starting")
+        self.progress = (0.0, "working")
         self.warnings: list[str] = []
         self.value: Any = None
         self.error: Exception | None = None
@@ -53,13 +55,9 @@ class JobBar(QWidget):
         self._job: _Job | None = None
         self._then: Callable[[Any], None] | None = None
         self.stopped = False  # The last job was cancelled, or failed.
-        self._timer = QTimer(self)
-        self._timer.setInterval(POLL_MS)
-        self._timer.timeout.connect(self._poll)
-        self.bar = QProgressBar()
-        self.cancel_button = QPushButton("Cancel")
-        self.cancel_button.clicked.connect(self.cancel)
-        self.bar.setTextVisible(False)
+        self._timer = deferred(self, self._poll)
+        self.bar = QProgressBar(textVisible=False)  # type: ignore[call-arg]
+        self.cancel_button = button("Cancel", "Stop the work.", self.cancel)
         self.bar.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         column(row(self.bar, self.cancel_button, stretch=self.bar), into=self)
         self.hide()
@@ -80,7 +78,7 @@ class JobBar(QWidget):
         self.show()
         self.busy_changed.emit()
         job.start()
-        self._timer.start()
+        self._timer.start(POLL_MS)
 
     def cancel(self) -> None:
         if self._job:
@@ -94,8 +92,8 @@ class JobBar(QWidget):
             fraction, message = job.progress
             self.bar.setValue(round(100 * fraction))
             self.said.emit("Stopping…" if job.stop.is_set() else f"{message[:1].upper()}{message[1:]}…")
+            self._timer.start(POLL_MS)
             return
-        self._timer.stop()
         self.destroyed.disconnect(self._on_destroyed)
         self._job = self._then = None
         self.stopped = job.stop.is_set() or job.error is not None
@@ -109,3 +107,21 @@ class JobBar(QWidget):
                 with errors_shown():
                     then(job.value)
         self.busy_changed.emit()
+
+
+class CompilingNote(QLabel):
+    """Starts the compiling, and shows while that lasts."""
+
+    def __init__(self) -> None:
+        super().__init__("Compiling, once after installing. Runs may be slow.")
+        self.setWordWrap(True)
+        self.hide()
+        self._process = rehearsal()
+        self._timer = deferred(self, self._poll)
+        self._timer.start(PATIENCE_MS)
+
+    def _poll(self) -> None:
+        compiling = self._process is not None and self._process.poll() is None
+        self.setVisible(compiling)
+        if compiling:
+            self._timer.start(10 * POLL_MS)

@@ -1,19 +1,21 @@
-"""The lists of layers to cluster and of images to measure in, kept in step with the viewer."""
+"""The controls that choose among the viewer's layers: to cluster, to measure in, and to look at."""
 
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import napari
+import numpy as np
 from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QAbstractItemView
+from qtpy.QtWidgets import QAbstractItemView, QLabel, QWidget
+from vispy.gloo import get_current_canvas
 
 from scap_napari._clustering.request import LAST_REQUESTS
-from scap_napari._gui.controls import ShortList
+from scap_napari._gui.controls import Menu, ShortList, button, column, row
 from scap_napari._layers.keeping import watch
-from scap_napari._layers.memory import our_measurements
-from scap_napari._layers.objects import HELPER, has_table, measurements_of
+from scap_napari._layers.objects import HELPER, has_table, measurements_of, our_measurements
 from scap_napari._measure.channels import images_for, own_images
+from scap_napari._teaching.fields import Fields
 
 LOOK = ("visible", "contrast_limits", "colormap", "gamma")  # The events of an image that change its thumbnails.
 CONTENT = ("features", "properties", "data", "visible", "scale", "translate", "affine")
@@ -108,3 +110,52 @@ class ImageList(ShortList):
         layer = self.values[self.row(item)][0]
         self._chosen[layer] = [image for owner, image in self.ticked() if owner is layer]
         self.chosen_changed.emit()
+
+
+class Stepper(QWidget):
+    stepped = Signal()
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer, self.fields = viewer, Fields(viewer)
+        self._layers: list[Layer] = []
+        self.menu = Menu()
+        self.back_button = button("◀", "Show the previous image.", lambda: self._step(-1))
+        self.next_button = button("▶", "Show the next image.", lambda: self._step(1))
+        column(row(QLabel("Image"), self.menu, self.back_button, self.next_button, stretch=self.menu), into=self)
+        self.menu.currentIndexChanged.connect(lambda: self._step(0))
+
+    def refresh(self, layers: list[Layer]) -> None:
+        """Follow napari's own eye icons too."""
+        self._layers, seen = layers, self.fields.in_view(layers)
+        named = self.menu.value if self.menu.value in seen else [None, *seen][-1]
+        self.menu.fill(layers, [one.name for one in layers], named)
+        self.setVisible(len(layers) > 1)
+
+    def show_image(self, layer: Layer | None = None) -> None:
+        """Show a layer's field, or by default the one that is named."""
+        if (layer := layer or self.menu.value) in self._viewer.layers:
+            self.fields.show(layer, self._layers)
+            self.menu.fill(self._layers, [one.name for one in self._layers], layer)
+
+    def _step(self, by: int) -> None:
+        self.show_image(self._layers[(self.menu.currentIndex() + by) % len(self._layers)])
+        camera, (low, high) = self._viewer.scene.camera, self.menu.value.extent.world[:, -2:]
+        if np.any((low > camera.center[-2:]) | (high < camera.center[-2:])):
+            camera.center = (camera.center[0], *(low + high) / 2)
+        self.stepped.emit()
+
+
+def guard_layer_removal(viewer: napari.Viewer) -> None:
+    """On removing a layer, napari 0.9 sends pending OpenGL commands without making the canvas's context current.
+
+    If Qt has just drawn a panel they go to another context, and the next frame ends in a segmentation fault.
+    """
+    # A plugin's callbacks run after napari's. So `removing` is in time for one layer, and `removed` for a batch.
+    viewer.layers.events.removing.connect(_make_current)
+    viewer.layers.events.removed.connect(_make_current)
+
+
+def _make_current(event: Any) -> None:
+    if (canvas := get_current_canvas()) is not None:
+        canvas.set_current()

@@ -33,12 +33,10 @@ class Notices(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.entries: dict[str, tuple[str, str]] = {}  # Each message's severity and time.
-        self.text = QPlainTextEdit()
-        self.text.setReadOnly(True)
+        self.text = QPlainTextEdit(readOnly=True)  # type: ignore[call-overload]
         self.text.setStyleSheet("QPlainTextEdit { border-left: 3px solid #e69f00 }")
         self.text.setFixedHeight((NOTICE_LINES + 1) * self.fontMetrics().lineSpacing())
-        self.clear_button = QPushButton("Clear")
-        self.clear_button.clicked.connect(self.clear)
+        self.clear_button = QPushButton("Clear", clicked=self.clear)  # type: ignore[call-overload]
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.text)

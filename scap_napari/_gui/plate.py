@@ -47,7 +47,7 @@ class Plate(QWidget):
             return
         request, output = self._inputs.request(), folder / RESULTS
         assert request.lesson
-        lesson = replace(request.lesson, params=replace(request.params, n_clusters=None))
+        lesson = replace(request.lesson, params=replace(request.params, n_clusters=None), markers=dict(request.markers))
         lesson = replace(lesson, standardize=request.standardize, batches=self._inputs.batches.isChecked())
         patterns = [str(Path(glob.escape(str(folder)), one.text().strip())) for one in (self.masks, self.images)]
         channels = tuple(name.strip() for name in self.channels.text().split(",") if name.strip())

@@ -1,23 +1,30 @@
-"""The plots: clusters against resolution, and any two features against each other."""
+"""The plots: gates' histograms, clusters against resolution, two features against each other, and class means."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from matplotlib.widgets import LassoSelector
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QWidget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QTableWidget, QTableWidgetItem, QWidget
 
 from scap_core import Scan
-from scap_napari._gui.controls import Menu, checkbox, column, row
+from scap_napari._clustering.run import Run
+from scap_napari._gui.controls import Menu, checkbox, column, plain_label, row
 from scap_napari._layers.paint import NO_CLUSTER, PALETTE
+from scap_napari._measure.channel_names import plain_headings
 from scap_napari._measure.intensities import MEAN
-from scap_napari._teaching.overview import Overview
+from scap_napari._teaching.overview import Overview, class_means, short
 
 SNAP = 6  # Screen pixels around a plateau that still count as on it.
 NEAR = 8  # Screen pixels within which a click hits an object, and a drag is still a click.
+FULL_COLOR = 1.5  # The z-score at which the scale ends.
+TITLE_WIDTH = 160  # Screen pixels. Longer titles would push the classes out of view.
 
 
 class Plot(FigureCanvasQTAgg):
@@ -39,6 +46,23 @@ class Plot(FigureCanvasQTAgg):
         self.axes.spines[:].set_color(self.ink)
         self.axes.spines[["top", "right"]].set_visible(False)
         self.draw_idle()
+
+
+class Histograms(Plot):
+    """Each gated channel's values, with its threshold."""
+
+    def show_run(self, run: Run | None) -> None:
+        self.setVisible(bool(run and run.problem.markers))
+        if run and (markers := run.problem.markers) and (gates := markers.gates):
+            self.figure.clear()
+            self.setFixedHeight(80 * (n_rows := (len(markers.features) + 1) // 2))
+            for index, (name, threshold) in enumerate(zip(markers.features, gates.thresholds, strict=True)):
+                self.axes = self.figure.add_subplot(n_rows, 2, index + 1)
+                self.start(f"{plain_headings(run.channels).get(name, name)}: + from {short(threshold)}", "")
+                values = markers.values[: run.problem.n_objects, index]
+                self.axes.hist(values.clip(max=np.quantile(values, 0.99)), bins=30, color=PALETTE[0])
+                self.axes.axvline(threshold, color=PALETTE[1], linestyle="--" if gates.unclear[index] else "-")
+                self.axes.set_yticks([])
 
 
 class PlateauPlot(Plot):
@@ -139,3 +163,37 @@ class Scatter(QWidget):
         else:
             distances = np.linalg.norm(points - outline[0], axis=1)
             self.picked.emit([np.nanargmin(distances)] if (distances <= NEAR).any() else [])
+
+
+class HeatMap(QWidget):
+    """A table rather than a plot, so that it scrolls through a hundred features and takes names in any script."""
+
+    def __init__(self, overview: Overview) -> None:
+        super().__init__()
+        self._overview = overview
+        self.all_features = checkbox("All features", "Show every ticked feature, and not only each channel's mean.")
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.table.verticalHeader().setMaximumWidth(TITLE_WIDTH)  # type: ignore[union-attr]
+        key = plain_label(f"Class means. Red is above the mean of all objects and blue below, up to {FULL_COLOR} SD.")
+        column(self.all_features, self.table, key, stretch=self.table, into=self)
+        self.all_features.toggled.connect(lambda: self.show_overview(self._overview))
+
+    def show_overview(self, overview: Overview) -> None:
+        self._overview = overview
+        has_channels = any(name in overview.titles and str(name).startswith(MEAN) for name in overview.features)
+        self.all_features.setVisible(has_channels)
+        means, scores = class_means(overview, has_channels and not self.all_features.isChecked())
+        self.table.setRowCount(len(means))
+        self.table.setColumnCount(len(overview.classes))
+        self.table.setVerticalHeaderLabels([overview.titles.get(name, str(name)) for name in means.index])
+        self.table.setHorizontalHeaderLabels(overview.classes)
+        for (feature, name), score in np.ndenumerate(np.nan_to_num(scores.to_numpy(dtype=float)) / FULL_COLOR):
+            item = QTableWidgetItem(short(means.iat[feature, name]))
+            item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+            item.setBackground(QColor(to_hex(colormaps["RdBu_r"](0.5 + score / 2))))
+            item.setForeground(QColor("white" if abs(score) > 0.6 else "black"))
+            self.table.setItem(feature, name, item)
+        self.table.resizeColumnsToContents()
+        self.table.resizeRowsToContents()

@@ -27,12 +27,11 @@ FIRM = 0.5  # The `support` from which a split stands by default.
 
 class Runner(QObject):
     changed = Signal()
-    said = Signal(str)
 
     def __init__(self, viewer: napari.Viewer, jobs: JobBar) -> None:
         super().__init__()
         self._viewer = viewer
-        self.jobs = jobs
+        self.jobs, self.said = jobs, jobs.said
         self._shown: Run | None = None
         self.scan: Scan | None = None
         self.updating = False  # The job is a run after a new name, and naming can go on during it.
@@ -71,15 +70,11 @@ class Runner(QObject):
         self.jobs.start(work, finish)
 
     def _save(self, run: Run, path: Path) -> None:
-        def work(report: Report) -> Lesson:
-            report(0.5, "choosing exemplars")
-            return lesson_of(run, run.result)
-
         def finish(lesson: Lesson) -> None:
             write_lesson(lesson, path)
             self.said.emit(f"Saved {listed(lesson.colors)} to {path.name}.")
 
-        self.jobs.start(work, finish)
+        self.jobs.start(lambda _: lesson_of(run, run.result), finish)
 
     def can_switch(self) -> bool:
         """Say whether the scan still answers for the layers, as they are and as they have been taught."""
@@ -112,7 +107,6 @@ class Runner(QObject):
         run, found = self._shown, self.scan
 
         def work(report: Report) -> tuple[Result, Result]:
-            report(0.5, "working out that level")
             whole = found.result_at(resolution)
             return whole, run.own(whole, since=run.result)
 

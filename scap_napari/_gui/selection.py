@@ -13,7 +13,7 @@ from qtpy.QtCore import QObject, Signal
 from scap_napari._gui.messages import errors_shown
 from scap_napari._layers.keys import Key, make_keys
 from scap_napari._layers.objects import can_locate, locate
-from scap_napari._layers.pick import label_key, layers_in_view, object_at
+from scap_napari._teaching.fields import label_key, layers_in_view, object_at
 from scap_napari._teaching.point_out import show_rings
 
 CLICK_SLACK = 4  # Screen pixels that the mouse may move during a click.

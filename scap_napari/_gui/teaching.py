@@ -7,17 +7,17 @@ import napari
 import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
-from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt, Signal
+from qtpy.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from scap_napari._gui.controls import button, column, plain_label, row
 from scap_napari._gui.inputs import Inputs
+from scap_napari._gui.layer_list import Stepper
 from scap_napari._gui.legend import Legend
 from scap_napari._gui.messages import errors_shown, notify
 from scap_napari._gui.runner import Runner
 from scap_napari._gui.selection import Selection
-from scap_napari._gui.stepper import Stepper
 from scap_napari._layers.keeping import settle
 from scap_napari._layers.keys import ANY_FRAME
 from scap_napari._layers.known import in_order
@@ -59,7 +59,7 @@ class Teaching(QWidget):
         self.legend = Legend()
         self.traits = plain_label()
         self.traits.setToolTip("The features that differ most from the other objects', with both means.")
-        self.assign_button = button("Assign", "Give the selected objects this name. Run spreads it.", self._assign)
+        self.assign_button = button("Assign", "Name the selected objects.", lambda: self._give(self._typed_name()))
         self.unassign_button = button("Unassign", "Take the name off the selected objects.", lambda: self._give(""))
         self.undo_button = button("Undo", "Take back the last naming or loading (Ctrl+Z).", self._undo)
         self.redo_button = button("Redo", "Repeat what was undone (Ctrl+Shift+Z).", lambda: self._undo(redo=True))
@@ -79,10 +79,7 @@ class Teaching(QWidget):
         self.legend.renamed.connect(self._name_cluster, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
         runner.changed.connect(self._seen.clear)
         self.stepper.stepped.connect(lambda: self.selection.select_many({}))
-        self.take_keys(self.name)
-
-    def take_keys(self, control: QObject) -> None:
-        control.installEventFilter(self)
+        self.name.installEventFilter(self)  # type: ignore[arg-type]
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         """Take the keys of Undo and Redo, from the name's box too unless there is typing to take back."""
@@ -171,9 +168,6 @@ class Teaching(QWidget):
             raise ValueError("There is no class name. Type one into the box beside Assign.")
         return name
 
-    def _assign(self) -> None:
-        self._give(self._typed_name())
-
     def _give(self, name: str) -> None:
         objects = self.selection.objects()
         self.settle(thorough=False)
@@ -198,7 +192,7 @@ class Teaching(QWidget):
     def _name_cluster(self, cluster: str, name: str) -> None:
         with errors_shown():
             self.settle(thorough=False)
-            with self.history.step():
+            with self.history.step(renames=True):
                 is_defined = self._inputs.rename(cluster, name)
                 name_cluster(self._inputs.layers, cluster, name, *self._known, is_defined)
             self._announce(f"Cluster '{cluster}' is now '{name}'.")

@@ -14,25 +14,22 @@ from qtpy.QtWidgets import QLabel, QScrollArea, QTabWidget, QWidget
 from scap_core import Result
 from scap_napari._clustering.run import Run
 from scap_napari._files.roles import LOADED
-from scap_napari._gui.compiling import CompilingNote
 from scap_napari._gui.controls import Question, button, checkbox, column, deferred, fold, plain_label, row, scrolling
 from scap_napari._gui.files import Files
 from scap_napari._gui.gallery import Gallery
-from scap_napari._gui.gl_guard import guard_layer_removal
-from scap_napari._gui.heat_map import HeatMap
 from scap_napari._gui.inputs import Inputs
-from scap_napari._gui.jobs import JobBar
+from scap_napari._gui.jobs import CompilingNote, JobBar
+from scap_napari._gui.layer_list import guard_layer_removal
 from scap_napari._gui.messages import Notices, errors_shown, notify
 from scap_napari._gui.plate import Plate
-from scap_napari._gui.plots import PlateauPlot, Scatter
+from scap_napari._gui.plots import HeatMap, Histograms, PlateauPlot, Scatter
 from scap_napari._gui.runner import Runner
 from scap_napari._gui.settings import Settings
 from scap_napari._gui.teaching import Teaching
 from scap_napari._layers.columns import CLUSTER
 from scap_napari._layers.keeping import outdated, unsaved_names
 from scap_napari._layers.known import count_classes
-from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import can_locate, has_table, unwrapped
+from scap_napari._layers.objects import can_locate, has_table, memory, unwrapped
 from scap_napari._layers.wording import counted
 from scap_napari._measure.channel_names import pair_channels, shown_channels
 from scap_napari._teaching.accuracy import estimate_accuracy
@@ -61,7 +58,7 @@ class ScapWidget(QScrollArea):
         self.plate, self.stepper = Plate(self.inputs, files, self.jobs), self.teaching.stepper
         self._chosen: list[Layer] = []
         self._in_view: list[Layer] = []
-        self.plot, self.gallery = PlateauPlot(), Gallery(viewer)
+        self.plot, self.histograms, self.gallery = PlateauPlot(), Histograms(), Gallery(viewer)
         self.heat_map, self.scatter = HeatMap(self.teaching.overview), Scatter(self.teaching.overview)
         self.status, self.accuracy = plain_label(), plain_label()
         self.notices = Notices()
@@ -84,16 +81,15 @@ class ScapWidget(QScrollArea):
         self.inputs.layer_list.content_changed.connect(self._soon.start)
         self.inputs.layer_list.look_changed.connect(self._on_view)
         self.inputs.layer_list.chosen_changed.connect(self._on_layers_chosen)
-        self.inputs.layer_list.clicked.connect(lambda: self.stepper.show_image())
+        self.inputs.layer_list.itemSelectionChanged.connect(self.stepper.show_image)
         self.inputs.known.currentIndexChanged.connect(self._refresh)
         self.inputs.measure_asked.connect(self._measure)
         self.files.columns_changed.connect(self._on_columns)
         self.jobs.busy_changed.connect(self._on_busy)
         self.jobs.said.connect(self.status.setText)
-        self.runner.said.connect(self.status.setText)
         self.runner.changed.connect(self._on_result)
         self.stepper.stepped.connect(self._soon.start)
-        self.teaching.take_keys(self)
+        QWidget.installEventFilter(self, self.teaching)  # type: ignore[arg-type]
         self.teaching.named.connect(self._on_named)
         self.teaching.selection.changed.connect(self._mark_selection)
         self.gallery.menu.currentTextChanged.connect(self.teaching.legend.choose)
@@ -109,8 +105,8 @@ class ScapWidget(QScrollArea):
     def _lay_out(self) -> None:
         self.run_button.setStyleSheet("font-weight: bold")
         self.restore_button.hide()
-        looks = row(self.fill, self.dots), self.arrows
-        classes = column(self.teaching.classes, self.finer_button, self.check_button, self.accuracy, *looks, self.plot)
+        below = self.finer_button, self.check_button, self.accuracy, row(self.fill, self.dots), self.arrows, self.plot
+        classes = column(self.teaching.classes, self.histograms, *below)
         pages = {"Input": column(self.inputs, self.advanced, self.settings.advanced), "Classes": classes}
         pages |= {"Gallery": self.gallery, "Heat map": self.heat_map, "Scatter": self.scatter}
         pages |= {"Plate": self.plate, "Files": self.files}
@@ -195,6 +191,7 @@ class ScapWidget(QScrollArea):
             self.runner.forget()
             return
         self.plot.show_scan(self.runner.scan, self.runner.resolution, self.runner.whole.n_clusters if shown else 0)
+        self.histograms.show_run(shown)
         if shown:
             self.stepper.show_image()
             self._draw_arrows()

@@ -99,10 +99,7 @@ def checksum(pixels: Any) -> int | None:
     """Sum up an array in memory, to notice writes that napari does not announce. Files are not read for this."""
     if type(pixels) is not np.ndarray:
         return None
-    total = 0
-    for block in _blocks(pixels.shape):
-        total = zlib.crc32(np.ascontiguousarray(pixels[block]).data, total)
-    return total
+    return hash(tuple(zlib.crc32(np.ascontiguousarray(pixels[block]).data) for block in _blocks(pixels.shape)))
 
 
 def _pooled(frames: np.ndarray, ids: np.ndarray, *sums_low_high: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer
 
+from scap_napari._layers import objects
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
 from scap_napari._layers.keys import NO_OBJECT, Key, find_rows, id_columns, ids_of, is_framed
-from scap_napari._layers.memory import look_for_edits, memory, our_measurements
-from scap_napari._layers.objects import called, can_locate, is_small, keys_of, measurements_of
+from scap_napari._layers.objects import called, can_locate, keys_of, measurements_of, memory, our_measurements
 from scap_napari._layers.paint import paint
 from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import clear_clusters, with_names, write_table
@@ -60,7 +60,7 @@ def settle(layers: Sequence[Layer], *, thorough: bool = True) -> list[str]:
 def _settle(layer: Layer, thorough: bool) -> list[str]:
     watch(layer)
     if thorough:
-        look_for_edits(layer)
+        objects.look_for_edits(layer)
     notes, messages = _NOTES[layer], []
     if notes.overtaken or not notes.sight.is_current(layer):
         if not (thorough or notes.overtaken or can_locate(layer)):
@@ -69,7 +69,7 @@ def _settle(layer: Layer, thorough: bool) -> list[str]:
             messages = _put_back(layer, notes)
     notes.table, notes.sight, notes.overtaken = layer.features, Sight(layer), False
     if isinstance(layer, Labels) and len(layer.features):
-        if is_small(layer):  # Painting overwrites the pixels, so they have to be read before it.
+        if objects.is_small(layer):  # Painting overwrites the pixels, so they have to be read before it.
             with suppress(ValueError):  # A table that cannot be matched is reported when it is used.
                 notes.sight.census(is_framed(keys_of(layer)))
         ours = measured.columns if (measured := our_measurements(layer)) else ()

@@ -3,6 +3,7 @@
 import colorsys
 import itertools
 import weakref
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,8 +18,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
 from scap_napari._layers.keys import NO_OBJECT, frames_of, ids_of
 from scap_napari._layers.known import in_order, shown_names
-from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import can_locate, keys_of, unwrapped
+from scap_napari._layers.objects import can_locate, keys_of, memory, unwrapped
 
 COLORS = "scap_colors"  # The metadata key of {name: colour}.
 NO_CLUSTER = "#9a9a9a"
@@ -35,10 +35,7 @@ OUTLINED, FILLED = 0.7, 0.5  # Opacities: napari's own, and one that lets the st
 
 def colors_of(layers: Sequence[Layer]) -> dict[str, str]:
     """Return the colours in use. Where layers disagree about a name, the first one decides."""
-    colors: dict[str, str] = {}
-    for layer in layers:
-        colors = layer.metadata.get(COLORS, {}) | colors
-    return colors
+    return dict(ChainMap(*(layer.metadata.get(COLORS, {}) for layer in layers)))
 
 
 def as_hex(colors: Mapping[str, str]) -> dict[str, str]:

@@ -10,8 +10,7 @@ from scipy.spatial import KDTree
 
 from scap_napari._layers.census import Census, Places, Report, silent, take_census
 from scap_napari._layers.keys import NO_OBJECT, find_rows, frames_of, ids_of, is_framed, label_keys, make_keys, row_keys
-from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import called, pixels_of, positions_of, to_data, to_world, transform_of
+from scap_napari._layers.objects import called, memory, pixels_of, positions_of, to_data, to_world, transform_of
 
 # Both shares are as large as keeps chance matches with another image well below a half.
 RADIUS_SHARE = 0.5  # Of its radius, by which an object's centre and radius may change.

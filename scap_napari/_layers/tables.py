@@ -9,7 +9,7 @@ from napari.layers import Labels, Layer, Points, Shapes, Tracks, Vectors
 from scap_napari._layers import keys as keying
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, CONFIDENCE, NUMBER, text_column
 from scap_napari._layers.keys import FRAME, find_rows, frame_column, frames_of, id_columns, ids_of, is_framed
-from scap_napari._layers.memory import memory
+from scap_napari._layers.objects import memory
 
 Keys: TypeAlias = pd.MultiIndex
 _BLANK = {CLUSTER: np.nan, CONFIDENCE: np.nan, NUMBER: 0, ASSIGNED: ""}

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from napari.layers import Layer
 
-from scap_napari._layers.memory import memory, our_measurements
+from scap_napari._layers.objects import memory, our_measurements
 from scap_napari._layers.wording import counted, listed, warn
 from scap_napari._measure.intensities import FROM_IMAGE, MEAN, feature_name
 

@@ -10,17 +10,14 @@ from napari.layers import Labels, Layer
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, CONFIDENCE, as_numbers, text_column
 from scap_napari._layers.keys import ANY_FRAME, Key
 from scap_napari._layers.known import in_order, known_names, shown_names
-from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import keys_of
+from scap_napari._layers.objects import keys_of, memory
 from scap_napari._layers.paint import colors_of, frame_at, paint
 from scap_napari._layers.tables import set_clusters, with_names, write_table
 
 
 def assign(layers: Sequence[Layer], objects: Mapping[Layer, pd.MultiIndex], name: str, *, dotted: bool = False) -> None:
     """Put a name on some objects of `layers`. The name "" takes theirs away."""
-    tables = {}
-    for layer, keys in objects.items():
-        tables[layer] = with_names(layer, layer.features, keys_of(layer), pd.Series(name, keys))
+    tables = {one: with_names(one, one.features, keys_of(one), pd.Series(name, keys)) for one, keys in objects.items()}
     for layer, table in tables.items():
         write_table(layer, table)
     paint(layers, dotted=dotted and bool(name))

@@ -4,6 +4,7 @@ import os
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,7 @@ from scap_napari._layers.census import silent
 from scap_napari._layers.columns import CLUSTER, text_column
 from scap_napari._layers.keeping import outdated, settle
 from scap_napari._layers.known import as_list
-from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import as_layers
+from scap_napari._layers.objects import as_layers, memory
 from scap_napari._layers.paint import as_hex, colors_of, completed
 from scap_napari._layers.wording import listed, warn
 
@@ -49,10 +49,8 @@ def save_teaching(
     """
     layers, path = as_layers(layer), Path(path)
     request = LAST_REQUESTS.get(layers[0], Request(Params()))
-    if features is not None:
-        request = replace(request, features=as_list(features))
-    if labels is not None:
-        request = replace(request, labels=labels)
+    features = request.features if features is None else as_list(features)
+    request = replace(request, features=features, labels=request.labels if labels is None else labels)
     warn(*settle(layers), *outdated(layers))
     run = Run([Snapshot(one, intensity=AS_BEFORE) for one in layers], request)
     run.prepare(silent)
@@ -71,7 +69,7 @@ def require_teachable(run: Run) -> None:
     if not run.problem.classes:
         raise ValueError(
             f"Nothing has been taught on {listed(layer.name for layer in run.layers)}. "
-            "Assign names to a few objects first, or choose a column of known classes (`labels`)."
+            "Name a few objects first, write gates, or choose a column of known classes (`labels`)."
         )
     if run.by_position or not len(run.problem.values.columns):
         raise ValueError(
@@ -93,13 +91,14 @@ def lesson_of(run: Run, result: Result) -> Lesson:
     classes = [name for name in problem.classes if name in names]
     colors = (earlier.colors if earlier else {}) | colors_of(run.layers)
     colors = completed({name: colors[name] for name in classes if name in colors}, classes)
+    colors = {name: colors[name] for name in classes}
     how = earlier or run.measured
     kept = pd.DataFrame(problem.values.to_numpy()[exemplars], columns=list(map(str, problem.values)))
     kept = kept.loc[:, kept.nunique() > 1] if (kept.nunique() > 1).any() else kept
     distinct = ~kept.assign(scap=names).duplicated().to_numpy()  # A layer may be among its own teaching's exemplars.
+    thresholds = problem.markers and (list(map(str, problem.markers.features)), problem.markers.gates)
+    gates: Any = dict(run.request.markers), thresholds
     params = replace(run.request.params, n_clusters=None, n_jobs=None)  # A count would force clusters on another image.
     settings = run.request.standardize, params, run.request.batches
     measured = (None if how.channels is None else run.channels, how.pixel_size) if how else (None, None)
-    return Lesson(
-        kept[distinct], names[distinct], as_hex({name: colors[name] for name in classes}), *settings, *measured
-    )
+    return Lesson(kept[distinct], names[distinct], as_hex(colors), *settings, *measured, *gates)

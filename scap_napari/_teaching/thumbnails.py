@@ -5,8 +5,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from skimage.segmentation import find_boundaries
 
-from scap_napari._layers.memory import measured_in
-from scap_napari._layers.objects import keys_of, locate, pixels_of, spacing_of, to_data, transform_of
+from scap_napari._layers.objects import keys_of, locate, measured_in, pixels_of, spacing_of, to_data, transform_of
 from scap_napari._measure.channels import own_images
 
 THUMBNAIL = 64  # Pixels along a side.

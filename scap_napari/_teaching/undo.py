@@ -12,8 +12,7 @@ from scap_napari._files.roles import LOADED
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, OURS, text_column
 from scap_napari._layers.keeping import names_in
 from scap_napari._layers.keys import find_rows, is_framed
-from scap_napari._layers.memory import memory
-from scap_napari._layers.objects import ROLES, called, keys_of
+from scap_napari._layers.objects import ROLES, called, keys_of, memory
 from scap_napari._layers.paint import colors_of, paint
 from scap_napari._layers.sight import Sight
 from scap_napari._layers.tables import set_clusters, with_names, write_table
@@ -57,7 +56,7 @@ class _Checkpoint:
 
     def __init__(self, layers: Sequence[Layer], whole_table: bool = False) -> None:
         self.layers, self.whole_table = list(layers), whole_table
-        self.also: Callable[[], None] = lambda: None  # Takes back what the step did outside the layers.
+        self.also: Callable[[], None] | None = None  # Takes back what the step did outside the layers.
         self.befores = [_Before(layer, whole_table) for layer in layers]
         self._colors = colors_of(layers)
         self._order = cluster_order(layers) if layers else []
@@ -80,7 +79,8 @@ class _Checkpoint:
                 remembered.measured = before.measured
                 before.layer.metadata.update(before.metadata)
             write_table(before.layer, table)
-        self.also()
+        if self.also:
+            self.also()
         paint(self.layers, self._colors if same_run else None)
 
 
@@ -98,18 +98,18 @@ class History:
         self._layers, self._last = list(layers), None
 
     @contextmanager
-    def _recorded(self, into: deque[_Checkpoint], layers: Sequence[Layer], whole_table: bool) -> Iterator[None]:
+    def _recorded(self, into: deque, layers: Sequence[Layer], whole_table: bool, renames: bool) -> Iterator[None]:
         checkpoint = _Checkpoint(layers, whole_table)
-        checkpoint.also = self._definitions()
+        checkpoint.also = self._definitions() if renames else None
         yield
         checkpoint.close()
         into.append(checkpoint)
         self._last = None
 
     @contextmanager
-    def step(self, layers: Sequence[Layer] | None = None, *, whole_table: bool = False) -> Iterator[None]:
+    def step(self, layers: list[Layer] | None = None, whole_table: bool = False, renames: bool = False) -> Iterator:
         """Let Undo take back what is done inside, if it succeeds."""
-        with self._recorded(self.done, self._layers if layers is None else layers, whole_table):
+        with self._recorded(self.done, self._layers if layers is None else layers, whole_table, renames):
             yield
         self.undone.clear()
 
@@ -118,10 +118,10 @@ class History:
 
     def undo(self, *, redo: bool = False) -> list[Layer]:
         """Take back the last step, or the last undoing. Returns the layers that it was about."""
-        checkpoint = (self.undone if redo else self.done).pop()
-        with self._recorded(self.done if redo else self.undone, checkpoint.layers, checkpoint.whole_table):
-            checkpoint.restore()
-        return checkpoint.layers
+        step = (self.undone if redo else self.done).pop()
+        with self._recorded(self.done if redo else self.undone, step.layers, step.whole_table, bool(step.also)):
+            step.restore()
+        return step.layers
 
     def notice_losses(self) -> list[str]:
         """Let Undo take back a table from outside that has our column, but not all the names that were in it."""

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels
 
 from scap_core import Cancelled
 from scap_napari import apply_teaching, cluster_layer, save_teaching
-from scap_napari._plate import naming
+from scap_napari._plate import apply
 from scap_napari._plate.wells import find_wells
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -104,8 +104,8 @@ def test_an_empty_well_counts_zero_and_an_unlike_one_is_named_every_time(plate, 
 
 
 def test_it_goes_on_where_it_stopped_and_redoes_what_changed(plate, tmp_path, monkeypatch):
-    seen, measure = [], naming.measure
-    monkeypatch.setattr(naming, "measure", lambda *arguments: seen.append(1) or measure(*arguments))
+    seen, measure = [], apply.measure
+    monkeypatch.setattr(apply, "measure", lambda *arguments: seen.append(1) or measure(*arguments))
     with pytest.raises(Cancelled):
         apply_teaching(**plate, progress=lambda _, message: "image 3 of 3" not in message)
     assert len(seen) == 2 and not (plate["output"] / "objects.csv").exists()

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from scap_napari._clustering.rehearsal import rehearsal
-from scap_napari._gui import compiling
+from scap_napari._gui import jobs
 
 pytestmark = pytest.mark.slow
 
@@ -18,9 +18,9 @@ def test_opening_the_widget_starts_one_rehearsal_which_succeeds(user):
 
 def test_the_note_shows_for_as_long_as_the_compiling_lasts(user, monkeypatch):
     with subprocess.Popen([sys.executable, "-c", "import sys; sys.stdin.read()"], stdin=subprocess.PIPE) as process:
-        monkeypatch.setattr(compiling, "rehearsal", lambda: process)
-        monkeypatch.setattr(compiling, "PATIENCE_MS", 1)
-        note = compiling.CompilingNote()
+        monkeypatch.setattr(jobs, "rehearsal", lambda: process)
+        monkeypatch.setattr(jobs, "PATIENCE_MS", 1)
+        note = jobs.CompilingNote()
         user.qtbot.addWidget(note)
         assert note.isHidden()
         user.qtbot.waitUntil(note.isVisible)
