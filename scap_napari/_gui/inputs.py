@@ -94,6 +94,7 @@ class Inputs(QWidget):
         """Apply a teaching in every run from now on, with the settings that it was made with."""
         self.lesson = lesson
         self._settings.n_clusters.value = ""  # A count for one image would force clusters on another.
+        self._settings.controls["n_runs"].value = Params.n_runs  # One run is enough only with a teaching.
         if lesson:
             self._show_settings(lesson)
         self.refresh()

@@ -99,6 +99,8 @@ def lesson_of(run: Run, result: Result) -> Lesson:
     thresholds = problem.markers and (list(map(str, problem.markers.features)), problem.markers.gates)
     gates: Any = dict(run.request.markers), thresholds
     params = replace(run.request.params, n_clusters=None, n_jobs=None)  # A count would force clusters on another image.
+    if (params.affinity, params.n_runs) == ("walk", Params.n_runs):  # Beside exemplars, the vote adds only time.
+        params = replace(params, n_runs=1)
     settings = run.request.standardize, params, run.request.batches
     measured = (None if how.channels is None else run.channels, how.pixel_size) if how else (None, None)
     return Lesson(kept[distinct], names[distinct], as_hex(colors), *settings, *measured, *gates)
