@@ -50,7 +50,7 @@ def gated(types: Types, values: pd.DataFrame, n_objects: int, taught: Thresholds
     if flat := [name for name in types if not set(types[name]) <= set(values)]:
         raise ValueError(f"The gate of '{flat[0]}' names a channel with one value, or mostly gaps. Take it out.")
     filled = values[columns].where(values[columns].abs() < float("inf")).pipe(lambda x: x.fillna(x.median())).to_numpy()
-    own = Gates.fit(filled[:n_objects], raw=all(map(is_from_image, columns)) or None)
+    own = Gates.fit(filled[:n_objects], raw=all(map(is_from_image, columns)))
     gates = taught[1] if taught and taught[0] == columns else own
     return Markers(filled, columns, types, gates=gates)
 

@@ -96,3 +96,15 @@ def test_the_panel_shows_thresholds_and_renames_a_gate(user, field, groups):
     user.inputs.gates.setPlainText("CD3+")
     user.run()
     assert "with a colon" in user.errors()[0]
+
+
+@pytest.mark.parametrize("gain", [0.01, 100])
+def test_thresholds_follow_the_brightness_of_an_image(field, groups, gain, tmp_path):
+    def thresholds(factor):
+        layer, images = field(groups)
+        cluster_layer(layer, intensity_image=[Image(one.data * factor, name=one.name) for one in images], markers=GATES)
+        save_teaching(layer, tmp_path / "t.json")
+        stored = json.loads((tmp_path / "t.json").read_bytes())["thresholds"]
+        return stored["cofactor"] * np.sinh(np.add(stored["negative"], stored["positive"]) / 2)
+
+    assert np.allclose(thresholds(gain), gain * thresholds(1), rtol=1e-3)
