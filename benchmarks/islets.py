@@ -25,6 +25,7 @@ IMAGES = ("G01", "E34", "J02")  # The first has all three classes in number, and
 CHANNELS = ("H3", "CD99", "Proinsulin", "CD8a", "E-cadherin")
 NAMED = 5
 SEEDS = range(200, 240)
+GATES = {"celltype_A": "Proinsulin+ CD99+", "celltype_B": "CD99+ Proinsulin-", "celltype_C": "CD99- Proinsulin-"}
 SETTINGS = {"default": {}, "only my classes": {"discover": False}, "layers are batches": {"batches": True}}
 
 
@@ -82,6 +83,9 @@ def applied(layers, truths, seed, path):
 def main(folder):
     warnings.simplefilter("ignore", UserWarning)
     layers, truths = zip(*(measured(folder, name) for name in IMAGES), strict=True)
+    for layer, truth in zip(layers, truths, strict=True):
+        cluster_layer(layer, markers=GATES)
+        print(f"{layer.name}, from gates alone: {np.mean(layer.features['scap'].to_numpy() == truth):.2f}")
     rows = [("pooled", *row) for seed in SEEDS for row in pooled(layers, truths, seed)]
     with tempfile.TemporaryDirectory() as scratch:
         taught = [row for seed in SEEDS for row in applied(layers, truths, seed, Path(scratch) / "taught.json")]

@@ -82,6 +82,10 @@ def main(folder: Path) -> None:
     widget.notices.clear()
     widget.teaching.legend.choose("mitotic")
     panels = [panel(viewer, widget, tab) for tab in (2, 3, 4)]
+    widget.inputs.gates.setPlainText("mitotic: pH3+ caspase-3-\napoptotic: caspase-3+ pH3-")
+    press(widget, widget.run_button)
+    widget.notices.clear()
+    panels.append(panel(viewer, widget, 1))
     imsave(str(folder / "napari_views.png"), np.hstack(panels))
     viewer.close()
 

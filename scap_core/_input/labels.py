@@ -29,6 +29,7 @@ class Hints:
     weight: float = 1.0
     noisy: bool = False
     parents: Mapping[Any, Any] = field(default_factory=dict)
+    gated: bool = False  # A gate speaks of each point by itself, so a label corrects that point and not its group.
 
 
 @dataclass(frozen=True)

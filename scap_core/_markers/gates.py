@@ -31,16 +31,17 @@ class Gates:
     cofactor: float = 0.0
 
     @classmethod
-    def fit(cls, channels: Any) -> Gates:
+    def fit(cls, channels: Any, *, raw: bool = False) -> Gates:
         """Split each column of points by channels by Otsu's method.
 
         A channel with one hump may be negative in all points, or positive in all. It takes the usual levels of those
         with two, if one threshold gates them all, which shows that they share a scale.
+        Values with a wide spread are taken for raw intensities, and get an arcsinh. With `raw`, dim ones get it too.
         """
         channels = np.asarray(channels, np.float32)
         if channels.ndim != 2 or not channels.size or not np.isfinite(channels).all():
             raise ValueError("`channels` is no table of finite numbers. Pass points by channels, with no NaN.")
-        cofactor = _cofactor(channels)
+        cofactor = _cofactor(channels, raw)
         negative, positive, separation = np.array([_two_levels(one) for one in _compressed(channels, cofactor).T]).T
         clear = separation > FLAT
         unclear = ~clear
@@ -70,10 +71,10 @@ class Gates:
         return ratings.clip(min=0).astype(np.float32)
 
 
-def _cofactor(channels: np.ndarray) -> float:
+def _cofactor(channels: np.ndarray, raw: bool) -> float:
     """The geometric mean of raw intensities."""
     sizes = np.abs(channels[channels != 0])
-    return float(np.exp(np.log(sizes).mean())) if len(sizes) and sizes.std() >= MOST_LOG_DEVIATION else 0.0
+    return float(np.exp(np.log(sizes).mean())) if len(sizes) and (raw or sizes.std() >= MOST_LOG_DEVIATION) else 0.0
 
 
 def _compressed(channels: np.ndarray, cofactor: float) -> np.ndarray:

@@ -37,7 +37,8 @@ def with_chosen_types(
         return model.fit(groups[problem.rows], types)[problem.point_of_row]
 
     table = model.probabilities().astype(np.float32)
-    hints = Hints(table, classes[choice.types], fit, markers.weight, noisy=True, parents=markers.parents)
+    gated = markers.gates is not None
+    hints = Hints(table, classes[choice.types], fit, markers.weight, noisy=True, parents=markers.parents, gated=gated)
     sources = (hints, *known.hints)
     kept = np.setdiff1d(np.concatenate([known.codes, *(one.classes for one in sources)]), UNKNOWN)
 

@@ -115,7 +115,8 @@ class Naming:
         clusters = dendrogram.default_cut[self._tree.metacells.of_point]
         opinion = Opinion.of(problem.known, subgroups(clusters, hinted), problem.point_of_row)
         hinted[opinion.undescribed > 0.5] = UNKNOWN
-        opinion = opinion.without(denied(codes, clusters, hinted))
+        deniable = (hinted == UNKNOWN) | (not all(hints.gated for hints in problem.known.hints))
+        opinion = opinion.without(denied(codes, clusters, hinted) & deniable)
         return opinion if problem.params.discover else opinion.closed()
 
     def _probability_of_none(self, first: _FirstRun, opinion: Opinion | None) -> np.ndarray:

@@ -60,7 +60,7 @@ class Inputs(QWidget):
             "Layers are batches", "Remove shifts between layers: uneven staining, or a real effect."
         )
         self.gates = QPlainTextEdit(placeholderText="a class per line, such as\nT cell: CD3+ CD20-")  # type: ignore[call-overload]
-        self.gates.setFixedHeight(4 * self.fontMetrics().lineSpacing())
+        self.gates.setStyleSheet("QPlainTextEdit { border: 1px solid gray; max-height: 4em }")
         self.lesson: Lesson | None = None
         self.lesson_name = plain_label()
         self.drop_button = button("Stop using", "Run without this teaching. Its file stays.", lambda: self.use(None))

@@ -55,14 +55,16 @@ class Histograms(Plot):
         self.setVisible(bool(run and run.problem.markers))
         if run and (markers := run.problem.markers) and (gates := markers.gates):
             self.figure.clear()
-            self.setFixedHeight(80 * (n_rows := (len(markers.features) + 1) // 2))
+            self.setFixedHeight(115 * (n_rows := (len(markers.features) + 1) // 2))
             for index, (name, threshold) in enumerate(zip(markers.features, gates.thresholds, strict=True)):
                 self.axes = self.figure.add_subplot(n_rows, 2, index + 1)
                 self.start(f"{plain_headings(run.channels).get(name, name)}: + from {short(threshold)}", "")
                 values = markers.values[: run.problem.n_objects, index]
-                self.axes.hist(values.clip(max=np.quantile(values, 0.99)), bins=30, color=PALETTE[0])
+                width = gates.cofactor or abs(values).max()  # The axis is the arcsinh on which the gate was found.
+                self.axes.hist(values, width * np.sinh(np.histogram_bin_edges(np.arcsinh(values / width), 25)))
+                self.axes.set_xscale("asinh", linear_width=width, base=0, subs=None)
                 self.axes.axvline(threshold, color=PALETTE[1], linestyle="--" if gates.unclear[index] else "-")
-                self.axes.set_yticks([])
+                self.axes.set(yticks=[], xticks=[float(f"{x:.2g}") for x in (values.min(), threshold, values.max())])
 
 
 class PlateauPlot(Plot):

@@ -108,3 +108,12 @@ def test_thresholds_follow_the_brightness_of_an_image(field, groups, gain, tmp_p
         return stored["cofactor"] * np.sinh(np.add(stored["negative"], stored["positive"]) / 2)
 
     assert np.allclose(thresholds(gain), gain * thresholds(1), rtol=1e-3)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_class_whose_channel_no_object_has_gets_no_objects(field, order):
+    layer, images = field(np.arange(120) % 2)
+    images.append(Image(images[0].data * 0 + np.random.default_rng(0).uniform(0, 4, (100, 120)), name="CD8"))
+    gates = {"CD8 T": "CD3+ CD8+", "other T": "CD3+ CD8-", "rest": "CD3- CD8-"}
+    cluster_layer(layer, intensity_image=images, markers=dict(list(gates.items())[::order]))
+    assert count_classes(layer).iloc[0].to_dict() == {"CD8 T": 0, "other T": 60, "rest": 60}
