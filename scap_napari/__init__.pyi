@@ -2,7 +2,7 @@
 # ruff: noqa: E501
 
 import os
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 from napari.layers import Layer
@@ -30,6 +30,7 @@ def cluster_layer(
     features: Sequence[Hashable] | None = None,
     labels: Hashable | None = None,
     *,
+    markers: Mapping[str, str | Sequence[str]] | None = None,
     teaching: str | os.PathLike[str] | None = None,
     batches: bool | None = None,
     coordinates: bool | None = None,
@@ -70,6 +71,8 @@ def cluster_layer(
     labels : str, optional
         A partly filled column of known classes. Names in `scap_label`, where the widget's Assign puts them,
         always count, and outrank this column.
+    markers : dict, optional
+        A gate per class, such as `{"T": "CD3+ CD20-"}`, of channels or columns. Names on the layer outrank gates.
     teaching : str or path, optional
         A file from `save_teaching`. Its classes are looked for by its features, and its settings are the defaults.
         Names on the layers outrank it. Without those or `batches`, each layer gets the classes that it would alone.

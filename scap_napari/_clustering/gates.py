@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scap_core import Gates, Markers
@@ -49,10 +50,13 @@ def gated(types: Types, values: pd.DataFrame, n_objects: int, taught: Thresholds
     columns = sorted({column for signs in types.values() for column in signs}, key=str)
     if flat := [name for name in types if not set(types[name]) <= set(values)]:
         raise ValueError(f"The gate of '{flat[0]}' names a channel with one value, or mostly gaps. Take it out.")
-    filled = values[columns].where(values[columns].abs() < float("inf")).pipe(lambda x: x.fillna(x.median())).to_numpy()
-    own = Gates.fit(filled[:n_objects], raw=all(map(is_from_image, columns)))
-    gates = taught[1] if taught and taught[0] == columns else own
-    return Markers(filled, columns, types, gates=gates)
+    filled = values[columns].where(values[columns].abs() < np.inf).pipe(lambda x: x.fillna(x.median())).to_numpy()
+    raw = all(map(is_from_image, columns))
+    gates = taught[1] if taught and taught[0] == columns else Gates.fit(filled[:n_objects], raw=raw)
+    # The core lets a faint stain count for something. Here a person has seen the threshold, so below it is nothing.
+    return Markers(
+        np.where(filled < gates.thresholds, filled.min(axis=0).clip(max=0), filled), columns, types, gates=gates
+    )
 
 
 def renamed_gates(markers: Mapping[str, str], old: str, new: str) -> dict[str, str]:

@@ -15,6 +15,7 @@ _WORD_JOINER = "\u2060"  # Invisible. After < or &, it keeps Qt from taking a na
 CONTROLS = {  # Messages name a script's arguments. In the panel, these stand for them.
     **{f"`{name}`": f"'{name.title()}'" for name in ("channels", "coordinates", "features", "images", "masks")},
     "`labels`": "'Known labels'",
+    "`evidence`": "'Gates'",
     "`scale`": "scale",
     "`teaching`: ": "",
     "`teaching`": "the teaching",

@@ -59,7 +59,7 @@ class Histograms(Plot):
             for index, (name, threshold) in enumerate(zip(markers.features, gates.thresholds, strict=True)):
                 self.axes = self.figure.add_subplot(n_rows, 2, index + 1)
                 self.start(f"{plain_headings(run.channels).get(name, name)}: + from {short(threshold)}", "")
-                values = markers.values[: run.problem.n_objects, index]
+                values = np.ma.masked_invalid(run.problem.values[name][: run.problem.n_objects]).compressed()
                 width = gates.cofactor or abs(values).max()  # The axis is the arcsinh on which the gate was found.
                 self.axes.hist(values, width * np.sinh(np.histogram_bin_edges(np.arcsinh(values / width), 25)))
                 self.axes.set_xscale("asinh", linear_width=width, base=0, subs=None)

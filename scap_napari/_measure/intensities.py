@@ -49,7 +49,8 @@ class Footprints:
         contrast = np.sqrt(jumps / np.maximum(n_pairs, 1))
         correlation = 1 - np.where(jumps == 0, 0, jumps / spread)
         ring = self._mean(self._ring_rows, pixels[self._ring])
-        return dict(zip(FROM_IMAGE, (mean, np.sqrt(variance), low, high, contrast, correlation, ring), strict=True))
+        deviation = np.sqrt(variance) * (high > low)  # In a flat object it would be rounding, and pass for a feature.
+        return dict(zip(FROM_IMAGE, (mean, deviation, low, high, contrast, correlation, ring), strict=True))
 
     def _mean(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
         sums = np.bincount(rows, values.astype(float, copy=False), self._count)
