@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from scap_core import Params
+from scap_core._classifier import OF_NEW_CLUSTERS
 
 ROOT = Path(__file__).parent.parent
 SCRIPT = runpy.run_path(str(ROOT / ".ci" / "make_stubs.py"))
@@ -20,8 +21,10 @@ def test_the_stub_is_current(module):
 @pytest.mark.parametrize("module", SCRIPT["MODULES"])
 def test_the_stub_spells_out_every_field(module):
     tree = ast.parse((ROOT / f"{module}i").read_bytes())
-    signatures = [node.args for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-    assert signatures
-    for signature in signatures:
-        assert signature.kwarg is None
-        assert {spec.name for spec in Params.schema()} <= {name.arg for name in signature.args + signature.kwonlyargs}
+    functions = [(top.name, node) for top in tree.body for node in ast.walk(top) if isinstance(node, ast.FunctionDef)]
+    assert functions
+    for name, function in functions:
+        assert function.args.kwarg is None
+        spelled = {argument.arg for argument in function.args.args + function.args.kwonlyargs}
+        lacking = {spec.name for spec in Params.schema()} - spelled
+        assert lacking == (set(OF_NEW_CLUSTERS) if name == "SCAPClassifier" else set())

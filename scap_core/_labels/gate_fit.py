@@ -20,10 +20,10 @@ class GateFit:
     def probabilities(self) -> np.ndarray:
         """Return points by types. A channel speaks for a type from just under its mean, and from the threshold at most.
 
-        So a rare stain counts while it is faint, and one that all points have still counts. The mean gets a standard
-        error more, or a channel that no point has would speak neither for nor against.
+        So a rare stain counts while it is faint, and one that all points have still counts. The mean is at least a
+        standard error, or a channel that no point has would speak neither for nor against.
         """
-        means = (self.ratings.mean(axis=0) + 1 / np.sqrt(len(self.ratings))).clip(max=1)
+        means = self.ratings.mean(axis=0).clip(1 / np.sqrt(len(self.ratings)), 1)
         return softmax(SHARPNESS * (self.ratings - means / (1 + means)) @ normalize(self.signs).T, axis=1)
 
     def fit(self, groups: np.ndarray, types: np.ndarray) -> np.ndarray:
