@@ -17,7 +17,7 @@ from scap_core._engine.clusters import membership, renumbered
 from scap_core._engine.rows import StoredRows
 from scap_core._engine.run import run
 from scap_core._input.params import Params
-from scap_core._labels.model import Model
+from scap_core._labels.model import TRUST, Model
 from scap_core._labels.tables import mean_rows
 from scap_core._markers.markers import Markers, sampled
 from scap_core._markers.scale import Scale, reliability, tissue_priors
@@ -26,14 +26,14 @@ from scap_core._runtime.progress import Progress
 from scap_core._tree.cluster_tree import ClusterTree
 
 TYPE_PENALTY = 0.025  # Times the logarithm of the number of types: the more there are, the likelier one fits by chance.
-WEAK_SCORE = 0.3  # A group whose best score is this counts half.
-NEIGHBORS = 2.0  # Their weight in a metacell's mean, against 1 for its own points.
+WEAK_SCORE = 0.25  # A group whose best score is this counts half, and a type that reaches no more may be absent.
 
 
 @dataclass(frozen=True)
 class Choice:
     types: np.ndarray  # the rows of the markers' lists that are present
     profiles: np.ndarray  # those by features: the ratings of the groups that picked each
+    sizes: np.ndarray  # the points in those groups
     scale: Scale
     priors: np.ndarray  # per type of all, from its tissues
     points: np.ndarray  # a sample...
@@ -56,13 +56,14 @@ class Choice:
         priors = np.ones(len(lists.names), np.float32)
         types = np.arange(len(lists.names))
         if scale.gated:  # Gates are few, and are written for the panel at hand.
-            return cls(types, np.empty(0), scale, priors, points, counts, values)
+            return cls(types, np.empty(0), np.empty(0), scale, priors, points, counts, values)
 
         def grouped(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             groups = renumbered(groups)
             return mean_rows(groups, metacells.sizes) @ pools, np.bincount(groups, metacells.sizes)
 
-        scale = scale.beside(*grouped(tree.dendrogram.default_cut))
+        ratings, sizes = grouped(tree.dendrogram.default_cut)
+        scale = scale.damped(sizes).beside(ratings, sizes)
         penalties = TYPE_PENALTY * np.log(len(lists.names)) * ~free
         # Metacells with one best type are a group. The second time the choices are fewer, and the groups purer.
         for _ in range(2):
@@ -72,7 +73,16 @@ class Choice:
             priors = tissue_priors(lists, scores, sizes)
             picks = _picks(scores * priors, sizes, penalties, params.random_state, progress)
             types = np.unique(picks)
-        return cls(types, mean_rows(renumbered(picks), sizes) @ ratings, scale, priors, points, counts, values)
+        return cls(
+            types,
+            mean_rows(renumbered(picks), sizes) @ ratings,
+            np.bincount(renumbered(picks), sizes),
+            scale,
+            priors,
+            points,
+            counts,
+            values,
+        )
 
     def ratings(self, clusters: np.ndarray) -> np.ndarray:
         """Return clusters by features: how far above the background each rates. NaN if it is not in the sample."""
@@ -84,7 +94,7 @@ class Choice:
 
 def stepped(own: sp.csr_array, around: sp.csr_array) -> sp.csr_array:
     """Return weights with rows that sum to 1, in which a metacell's neighbours help out its own few points."""
-    return sp.csr_array(normalize(own + NEIGHBORS * around, "l1"), dtype=np.float32)
+    return sp.csr_array(normalize(TRUST * own + around, "l1"), dtype=np.float32)
 
 
 def _pools(tree: ClusterTree, points: np.ndarray, counts: np.ndarray) -> sp.csr_array:

@@ -17,14 +17,14 @@ from sklearn.preprocessing import normalize
 
 from scap_core._engine.clusters import membership
 from scap_core._labels.hints import subgroups
-from scap_core._labels.marker_choice import Choice, stepped
+from scap_core._labels.marker_choice import WEAK_SCORE, Choice, stepped
 from scap_core._labels.separation import apartness
 from scap_core._labels.tables import mean_rows
+from scap_core._markers.lists import lengths
 from scap_core._markers.markers import Markers
 from scap_core._tree.cluster_tree import ClusterTree
 
 SHARPNESS = 9.0  # The log odds of a point's type, per unit of its score.
-LEAST_SHOWN = 0.06  # A core's score times its mean rating, at which its type is as likely here as not.
 N_BANDS = 4  # Into which a type's points are sorted by the score around them. The upper half of these is its core.
 
 
@@ -47,20 +47,21 @@ class MarkerFit:
         ratings = markers._read(rows, columns)
         ratings.data /= scale.units[columns][ratings.indices]
         listed = lists.weights[choice.types][:, columns].toarray()
-        weights = scale.weights[choice.types][:, columns].toarray() / np.linalg.norm(listed, axis=1, keepdims=True)
+        weights = scale.weights[choice.types][:, columns].toarray() / lengths(listed)[:, None]
         profiles, background = choice.profiles[:, columns], scale.background[columns]
         contrasts = np.where(listed > 0, profiles - background, profiles.max(axis=0) - profiles)
-        refined = normalize(listed * (contrasts.clip(min=0) + LEAST_SHOWN))
+        refined = listed * (contrasts.clip(min=0) + WEAK_SCORE**2)
+        refined /= lengths(refined)[:, None]
         return cls(tree, choice, ratings, background, profiles.min(axis=0), weights, refined)
 
     def probabilities(self) -> np.ndarray:
         """Return points by types. The root keeps one high count from outweighing the other markers.
 
         A marker counts from the level that every type has of it, and not from the background. So a point that shows
-        none is left to its neighbours, and does not go to the type with the rarest markers.
+        none is left to its neighbours and to the types' sizes, and does not go to the type with the rarest markers.
         """
         zeros = np.sum(self.refined * np.where(self.refined > 0, self.floors, self.background), axis=1)
-        return softmax(SHARPNESS * (self.ratings.sqrt() @ self.refined.T - zeros), axis=1)
+        return softmax(SHARPNESS * (self.ratings.sqrt() @ self.refined.T - zeros) + np.log(self.choice.sizes), axis=1)
 
     def fit(self, groups: np.ndarray, types_of_groups: np.ndarray) -> np.ndarray:
         """Return per point the probability that it is of its group's type. Doubt alone takes it down to 1/2 at most."""
@@ -124,7 +125,7 @@ class MarkerFit:
         present = self.weights > 0
         scores = np.sum((cores - self.background) * self.weights, axis=1).clip(min=0)
         mean_ratings = np.sum(cores * present, axis=1) / present.sum(axis=1).clip(min=1)
-        return np.where(present.any(axis=1), (scores * mean_ratings / LEAST_SHOWN) ** 2, 1e6)
+        return np.where(present.any(axis=1), (scores * mean_ratings / WEAK_SCORE**2) ** 2, 1e6)
 
     def _odds_by_absent(self, shown: np.ndarray, types: np.ndarray) -> np.ndarray:
         """Per group. Lists have errors, so each absent marker that it shows counts only by its share of the list."""

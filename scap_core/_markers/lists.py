@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.preprocessing import normalize
 
 MOST_TYPES = 10_000  # The largest databases have about 2,000.
 
@@ -99,7 +98,15 @@ def _weights(signs: sp.csr_array, n_lists: np.ndarray, n_unmeasured: np.ndarray)
     One marker may be on by chance, all the more if it is all that is left of fifty. So a list counts by
     found / (found + sqrt(listed)).
     """
-    units = normalize(signs.multiply(1 / np.sqrt(n_lists.clip(min=1))).tocsr())
+    weights = sp.csr_array(signs.multiply(1 / np.sqrt(n_lists.clip(min=1))))
     n_found = np.diff(signs.indptr)
-    trust = n_found / (n_found + np.sqrt(n_found + n_unmeasured))
-    return sp.csr_array(sp.csr_array(units).multiply(trust[:, None]), dtype=np.float32)
+    n_present = (signs > 0).sum(axis=1)
+    n = np.where(n_present > 0, n_present, n_found)
+    trust = n / (n + np.sqrt(n + n_unmeasured))
+    return sp.csr_array(weights.multiply((trust / lengths(weights))[:, None]), dtype=np.float32)
+
+
+def lengths(weights: np.ndarray | sp.csr_array) -> np.ndarray:
+    """Return per list the Euclidean length of its present markers, or if it has none, of its absent ones."""
+    of_present = np.sqrt((weights * weights * (weights > 0)).sum(axis=1))
+    return np.where(of_present > 0, of_present, np.sqrt((weights * weights).sum(axis=1)))

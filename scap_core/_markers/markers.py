@@ -102,7 +102,7 @@ class Markers:
         means = (normalize(members, "l1") @ values).toarray()
         scale = self._scale(means, values)
         ratings = scale.ratings(means)
-        scale = scale.beside(ratings, sizes)
+        scale = scale.damped(sizes).beside(ratings, sizes)
         scores = scale.scores(ratings)
         return scores * tissue_priors(self._lists, scores, sizes), ratings - scale.background
 

@@ -43,17 +43,20 @@ class Scale:
     def ratings(self, means: np.ndarray) -> np.ndarray:
         return (means / self.units).clip(max=1)
 
-    def beside(self, ratings: np.ndarray, sizes: np.ndarray) -> Scale:
-        """Return the scale whose background is the mean of these groups, in which a rare type counts as a common one.
+    def damped(self, sizes: np.ndarray) -> Scale:
+        """Return the scale for a sample with clusters of these sizes.
 
-        It is damped where the groups are few, to a half for one, so that a sample of one type still shows its markers.
+        With a single cluster the background is halved, so that a sample of one type still shows its markers.
         """
+        n_clusters = float(reliability(sizes).sum())
+        return replace(self, damping=n_clusters**2 / (n_clusters**2 + 1))
+
+    def beside(self, ratings: np.ndarray, sizes: np.ndarray) -> Scale:
+        """Return the scale whose background is the mean of these groups. A rare type counts as a common one does."""
         if self.gated:
             return self
-        counts = reliability(sizes)
-        damping = float(counts.sum() ** 2 / (counts.sum() ** 2 + 1))
-        background = (damping * counts @ ratings / counts.sum()).astype(np.float32)
-        return replace(self, background=background, damping=damping)
+        means = np.average(ratings, axis=0, weights=reliability(sizes))
+        return replace(self, background=(self.damping * means).astype(np.float32))
 
     def scores(self, ratings: np.ndarray) -> np.ndarray:
         """Return groups by types.

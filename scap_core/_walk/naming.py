@@ -178,9 +178,6 @@ class Naming:
         shapes = ClassShapes.fit(self._tree, self._walks, starts, self.n_classes, members, self._with_priors)
         evidence = widened(shapes.evidence(self._hints, params.n_jobs, progress.part(0, 0.3)), n_nodes + 1)
 
-        if self._with_priors and shapes.discriminant is not None:
-            mixtures = mixed(self._tree.embedding, shapes.discriminant)
-            undescribed = np.where(homes < 0, np.maximum(undescribed, mixtures / 2), undescribed)
         doubt_node = np.where(homes >= 0, homes, n_nodes)
         doubt = one_hot(np.where(undescribed > NEGLIGIBLE, doubt_node, -1), n_nodes + 1)
         strength = evidence.sum(axis=1).clip(min=1)
@@ -191,6 +188,9 @@ class Naming:
         penalties[n_nodes] = 0
         labels = widened(self._labels, n_nodes + 1)
         probabilities = self._model.solve(labels, evidence, penalties, params, progress.part(0.3, 1))
+        if self._with_priors and shapes.discriminant is not None:  # Neighbours cannot vouch for a doublet.
+            mixtures = mixed(self._tree.embedding, shapes.discriminant)
+            probabilities = scaled_rows(probabilities, 1 - (homes < 0) * mixtures / 2)
         return probabilities[:, :n_nodes], evidence
 
     def _with_least_sizes(self, labels: np.ndarray, homes: np.ndarray, n_nodes: int, params: Params) -> np.ndarray:
