@@ -13,6 +13,7 @@ import scanpy as _scanpy
 
 from scap_scanpy import pl, tl
 from scap_scanpy._assign import assign
+from scap_scanpy._candidates import candidates
 from scap_scanpy._composition import composition
 from scap_scanpy._decisions import decisions, undo
 from scap_scanpy._marker_lists import builtin_markers, read_markers
@@ -28,6 +29,7 @@ from scap_scanpy._worth_labelling import worth_labelling
 __all__ = [
     "assign",
     "builtin_markers",
+    "candidates",
     "composition",
     "decisions",
     "make_reference",

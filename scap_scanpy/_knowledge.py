@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from anndata import AnnData
 from sklearn.preprocessing import normalize
 
-from scap_core import Evidence, Markers, Params, Result
+from scap_core import Evidence, Finding, Markers, Params, Result
 from scap_scanpy._genes.markers import MarkerGenes
 from scap_scanpy._genes.reference import ReferenceModel
 from scap_scanpy._input.cells import Cells
@@ -31,6 +31,7 @@ class Knowledge:
     markers: MarkerGenes | None
     references: dict[str, ReferenceModel]  # by how a message calls each
     parents: dict[str, str]
+    findings: tuple[Finding, ...]  # what was warned of while reading them
 
     @property
     def colors(self) -> dict[str, str]:
@@ -74,8 +75,9 @@ class Knowledge:
         """Return per type the genes behind its evidence, under the cells' names for them, and strongest first.
 
         A negative weight says that the gene should be absent. Each source's strongest gene for a type weighs as much
-        as that source's vote. Of a database's types, only those that are `present` are kept.
+        as that source's vote. Of a database's types, only those that are `present` and their ancestors are kept.
         """
+        present = {*present, *(ancestor for name in present for ancestor in ancestors(name, self.parents))}
         totals: dict[str, dict[str, float]] = {}
         models: list[MarkerGenes | ReferenceModel] = [*filter(None, [self.markers]), *self.references.values()]
         for model in models:
@@ -104,16 +106,18 @@ class Knowledge:
         return np.array([genes.names[column] or genes.var_names[column] for column in columns], object)
 
 
-def warn_of_idle_sources(sources: Mapping[str, Markers | Evidence], result: Result, parents: dict[str, str]) -> None:
+def idle_sources(sources: Mapping[str, Markers | Evidence], result: Result, parents: dict[str, str]) -> list[Finding]:
     names = [str(name) for name in result.names if name is not None]
     names += [ancestor for name in names for ancestor in ancestors(name, parents)]
-    for argument, source in sources.items():
-        if set(source.names).isdisjoint(names):
-            warnings.warn(
-                f"No cells fit any type of `{argument}`, so it names none. Check that it is of this tissue. "
-                "If it is, `discover=False` gives each cell the nearest type.",
-                stacklevel=3,
-            )
+    return [
+        Finding(
+            "idle_source",
+            f"No cells fit any type of `{argument}`, so it names none. Check that it is of this tissue. "
+            "If it is, `discover=False` gives each cell the nearest type.",
+        )
+        for argument, source in sources.items()
+        if set(source.names).isdisjoint(names)
+    ]
 
 
 def read_knowledge(
@@ -145,18 +149,22 @@ def read_knowledge(
     stored = _read_references(reference)
     rows = cells.rows_of(np.arange(adata.n_obs))
     expression = read_expression(adata, rows, argument, layer, use_raw, symbols, batches, panels=reference is None)
+    findings = expression.findings
     if len(expression.rows) < FEWEST_CELLS:
-        warnings.warn(
+        message = (
             f"`{argument}` judges cells by their neighbours, so with only {len(expression.rows)} cells it may name "
-            "them wrongly. Name them together with the rest of their sample.",
-            stacklevel=4,
+            "them wrongly. Name them together with the rest of their sample."
         )
+        warnings.warn(message, stacklevel=4)
+        findings += (Finding("few_cells", message),)
     found = None if markers is None else find_markers(markers, expression, tissue)
     parents = read_parents((found.parents if found else {}) | (parents or {}))
     parents = joined_parents(parents, *(one.parents for one in stored.values()))
     batch_codes = None if batches is None else pd.factorize(batches)[0]
     references = {name: ReferenceModel.of(one, expression, batch_codes, name) for name, one in stored.items()}
-    return Knowledge(expression, MarkerGenes.of(found, expression, parents) if found else None, references, parents)
+    model = MarkerGenes.of(found, expression, parents) if found else None
+    findings += (*model.found.findings, *model.findings) if model else ()
+    return Knowledge(expression, model, references, parents, findings)
 
 
 def _read_references(reference: Any) -> dict[str, Reference]:

@@ -13,7 +13,7 @@ from anndata import AnnData
 from scap_scanpy._input.batches import batch_columns
 from scap_scanpy._input.groups import members
 from scap_scanpy._output.columns import read_names
-from scap_scanpy._output.reasons import N_LISTED, Reasons, gene_count
+from scap_scanpy._output.reasons import N_LISTED, Reasons, list_length
 
 SCARCE = 0.1  # One batch fills a cluster if the others have under this part of the cells that their sizes would give.
 
@@ -70,7 +70,7 @@ def summary(
         `top_batch`, `top_batch_share`, `one_batch`
             Only with a `batch_key`: its commonest batch, that batch's share of it, and whether that batch fills it.
     """
-    n_genes = gene_count(n_genes)
+    n_genes = list_length(n_genes, "n_genes")
     probabilities = read_names(adata, key)
     entry = probabilities.record.entry
     columns = _stored_batch_columns(adata, entry) if batch_key is None else batch_columns(adata, batch_key)

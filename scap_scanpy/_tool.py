@@ -24,7 +24,7 @@ from scap_scanpy._input.leiden import graph_key, result_key, without_unused
 from scap_scanpy._input.lookup import is_mudata
 from scap_scanpy._input.parents import read_parents, warn_of_idle_parents
 from scap_scanpy._input.source import choose_source
-from scap_scanpy._knowledge import read_knowledge, warn_of_idle_sources
+from scap_scanpy._knowledge import idle_sources, read_knowledge
 from scap_scanpy._output.knowledge import (
     parents_record,
     ratings_record,
@@ -214,7 +214,7 @@ def scap(
         use_weights=use_weights,
         needs_features=batches is not None,
     )
-    of_genes = knowledge.expression.findings if knowledge else ()
+    of_genes = knowledge.findings if knowledge else ()
     joins = separate_embeddings(adata, cells, source, batches)
     warn_of(joins)
     evidence = knowledge.evidence() if knowledge else {}
@@ -233,9 +233,9 @@ def scap(
     expected = knowledge.from_database if knowledge else set()  # A database is bound to have types with one list.
     findings = [worded(one, adata, cells) for one in result.findings if one.details.get("type") not in expected]
     findings += earlier.disagreements(result, cells, all_parents)
+    findings += idle_sources(evidence, result, all_parents)
     warn_of(findings)
     warn_of_idle_parents(hierarchy, result.cluster_names)
-    warn_of_idle_sources(evidence, result, all_parents)
     if out is True:
         sc.logging.info("    finished", time=start)
         return cells.column(result.labels, cells.named(result.cluster_names))

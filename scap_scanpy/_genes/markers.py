@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from scap_core import Gates, Markers
+from scap_core import Finding, Gates, Markers
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import listed
 from scap_scanpy._input.markers import FoundMarkers
@@ -18,6 +18,7 @@ from scap_scanpy._input.markers import FoundMarkers
 class MarkerGenes:
     found: FoundMarkers
     markers: Markers  # Its features are columns of the expression.
+    findings: tuple[Finding, ...] = ()  # what was warned of, beside those of `found`
 
     @classmethod
     def of(cls, found: FoundMarkers, expression: Expression, parents: dict[str, str]) -> MarkerGenes:
@@ -36,7 +37,7 @@ class MarkerGenes:
             counts, columns.tolist(), types, parents=parents, tissues=found.tissues, unmeasured=unmeasured
         )
         if expression.is_panel:
-            return cls(found, _gated(markers, expression))
+            return cls(found, *_gated(markers, expression))
         return cls(found, replace(markers, level=expression.total() / len(expression.genes.order)))
 
     @property
@@ -52,16 +53,18 @@ class MarkerGenes:
         return np.array(self.markers.features), self.markers.signs
 
 
-def _gated(markers: Markers, expression: Expression) -> Markers:
+def _gated(markers: Markers, expression: Expression) -> tuple[Markers, tuple[Finding, ...]]:
     """The thresholds come from all cells, also where only some are to be named."""
     columns = np.array(markers.features)
     channels = expression.channels(columns)
     gates = Gates.fit(channels)
+    findings: tuple[Finding, ...] = ()
     if gates.unclear.any():
-        warnings.warn(
+        message = (
             f"`markers` gates on {listed([expression.genes.names[column] for column in columns[gates.unclear]])}, "
             "where the cells do not fall into a negative and a positive group, so the brighter ones count as positive. "
-            "If all cells are negative or all are positive, leave out that marker, and any type that rests on it.",
-            stacklevel=5,
+            "If all cells are negative or all are positive, leave out that marker, and any type that rests on it."
         )
-    return replace(markers, values=channels[expression.rows], gates=gates)
+        warnings.warn(message, stacklevel=5)
+        findings = (Finding("unclear_gates", message),)
+    return replace(markers, values=channels[expression.rows], gates=gates), findings

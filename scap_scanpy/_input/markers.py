@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import scanpy as sc
 
+from scap_core import Finding
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import Genes, listed
 from scap_scanpy._input.known_genes import GeneFinder
@@ -33,6 +34,7 @@ class FoundMarkers:
     missing: list[str]
     n_listed: dict[str, int]  # per type, its own present markers, found or not
     from_database: set[str]  # types of the built-in table or of a whole database, whose faults call for no warning
+    findings: tuple[Finding, ...]  # what was warned of
 
 
 def find_markers(markers: Any, expression: Expression, tissue: Any = None) -> FoundMarkers:
@@ -75,6 +77,7 @@ def find_markers(markers: Any, expression: Expression, tissue: Any = None) -> Fo
         missing,
         _n_listed(looked_up, found_types),
         set(rows["cell_type"][rows["from_database"]]),
+        tuple(Finding("markers", message) for message in messages),
     )
 
 

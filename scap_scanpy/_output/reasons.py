@@ -86,7 +86,7 @@ class Reasons:
         name, nearest = self.names[cluster], self.table["runner_up"].iloc[cluster]
         if name in self._signatures.index:
             return self._against_signature(profiles, cluster, name)
-        markers = _ranked(profiles.raised(cluster))
+        markers = ranked(profiles.raised(cluster))
         if name in self.record.known or nearest is None:
             return GeneLists(markers, nothing, nothing)
 
@@ -95,7 +95,7 @@ class Reasons:
                 return GeneLists(markers, nothing, nothing)
             other = self.names.get_loc(nearest)
             return GeneLists(
-                markers, _ranked(profiles.only_in(other, cluster)), _ranked(profiles.only_in(cluster, other))
+                markers, ranked(profiles.only_in(other, cluster)), ranked(profiles.only_in(cluster, other))
             )
 
         _, missing, foreign = self._against_signature(profiles, cluster, nearest)
@@ -105,7 +105,7 @@ class Reasons:
             shown = self._against_signature(profiles, other, nearest).genes_for
             missing = shown[profiles.off[cluster, shown]]
             foreign = foreign[profiles.off[other, foreign]]
-            raised = _ranked(profiles.only_in(cluster, other))
+            raised = ranked(profiles.only_in(cluster, other))
         of_type = np.flatnonzero(self._expectations.loc[nearest] >= EXPECTED)
         return GeneLists(markers, missing, pd.unique(np.r_[foreign, raised[~np.isin(raised, of_type)]]))
 
@@ -147,9 +147,9 @@ class Reasons:
         # A gene that another type has more of may look off beside that type, and still be as it should.
         lacking = expected & off & (shortfall < EXPECTED)
         return GeneLists(
-            _ranked(weights * profiles.strength(cluster), expected & ~off & (levels > OFF)),
-            _ranked(weights * (1 - levels), lacking),
-            _ranked(shortfall * levels * profiles.positive[cluster], foreign),
+            ranked(weights * profiles.strength(cluster), expected & ~off & (levels > OFF)),
+            ranked(weights * (1 - levels), lacking),
+            ranked(shortfall * levels * profiles.positive[cluster], foreign),
         )
 
     def _runners_up(self) -> Iterator[Any]:
@@ -185,14 +185,14 @@ class Reasons:
         return cell_type if mostly_shown and cell_type not in self.names else None
 
 
-def gene_count(n_genes: Any) -> int:
-    """Return the `n_genes` argument as a number."""
-    if isinstance(n_genes, bool) or not isinstance(n_genes, int | np.integer) or n_genes < 1:
-        raise ValueError(f"`n_genes` is {n_genes!r}. Pass a whole number of genes, 1 or more.")
-    return int(n_genes)
+def list_length(length: Any, argument: str) -> int:
+    """Return an argument such as `n_genes` as a number."""
+    if isinstance(length, bool) or not isinstance(length, int | np.integer) or length < 1:
+        raise ValueError(f"`{argument}` is {length!r}. Pass a whole number, 1 or more.")
+    return int(length)
 
 
-def _ranked(scores: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
+def ranked(scores: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
     """Return the chosen genes, highest score first. By default those with a positive score are chosen."""
     genes = np.flatnonzero(scores > 0 if chosen is None else chosen)
     return genes[np.argsort(-scores[genes], kind="stable")]

@@ -20,7 +20,7 @@ from matplotlib.transforms import offset_copy
 from scap_scanpy._input.lookup import require
 from scap_scanpy._output.columns import read_names
 from scap_scanpy._output.profiles import Profiles
-from scap_scanpy._output.reasons import N_LISTED, GeneLists, Reasons, gene_count
+from scap_scanpy._output.reasons import N_LISTED, GeneLists, Reasons, list_length
 from scap_scanpy._plots.figure import finish, shortened
 
 PITCH, CLOSE_PITCH = 0.24, 0.17  # Inches from dot to dot, with few clusters and with many.
@@ -90,7 +90,7 @@ def draw_evidence(reasons: Reasons, groups: Any = None, n_genes: Any = None, ax:
     """Return the axes of the dots, or None if there is no gene to draw."""
     rows = _row_order(reasons.table, groups)
     few = len(rows) <= MANY
-    n_genes = (3 if few else 2) if n_genes is None else gene_count(n_genes)
+    n_genes = (3 if few else 2) if n_genes is None else list_length(n_genes, "n_genes")
     lists = [reasons.genes(cluster) for cluster in rows]
     lists = [own._replace(genes_for=own.genes_for[: max(N_LISTED, n_genes)]) for own in lists]
     table = reasons.table.iloc[rows]

@@ -194,3 +194,21 @@ def test_a_report_that_cannot_be_made_writes_nothing(named, tmp_path, monkeypatc
     with pytest.raises((ValueError, FileNotFoundError), match=message):
         report(named, **arguments)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "kind", "words"),
+    [
+        ({"markers": MARKERS | {"B": [*MARKERS["B"], "CD19"]}}, "markers", "genes in `markers` are not in"),
+        ({"markers": MARKERS, "label_penalty": 1e6}, "idle_source", "No cells fit any type of `markers`"),
+        ({"markers": MARKERS, "restrict_to": ("few", ["yes"])}, "few_cells", "only 20 cells"),
+    ],
+)
+def test_warnings_about_the_knowledge_are_kept_and_reported(tmp_path, arguments, kind, words):
+    cells = study(2)
+    cells.obs["few"] = pd.Categorical(np.resize(["yes", *["no"] * 9], 200))
+    with pytest.warns(UserWarning) as caught:
+        sc.tl.scap(cells, key_added="mine", **arguments)
+    assert sum(words in str(one.message) for one in caught) == 1
+    assert kind in cells.uns["mine"]["findings"]["kind"]
+    assert words in Page(report(cells, tmp_path / "report.html", key="mine")).text
