@@ -9,7 +9,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import scanpy as sc
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
@@ -68,12 +67,12 @@ def scap_evidence(
     layer, use_raw, gene_symbols : optional
         Where the expression and the genes' names are, as in `scap_scanpy.summary`.
     show : bool, optional
-        Show the plot. If False, return the axes of the dots.
+        Show the plot. If False, return the axes.
     save : bool or str, optional
         Save the plot in `sc.settings.figdir`. Text is added to the file's name, and may end in .pdf, .png or .svg.
     ax : Axes, optional
-        Where to draw. As with `sc.pl.dotplot`, new axes take its place. By default the figure grows with the number
-        of clusters and genes, up to 30 inches. A warning says when its text is too small to read.
+        Where to draw. By default the figure grows with the number of clusters and genes, up to 30 inches. A warning
+        says when its text is too small to read.
     """
     reasons = Reasons.of(adata, key, read_names(adata, key), layer, use_raw, gene_symbols)
     if reasons.profiles is None:
@@ -111,7 +110,7 @@ def draw_evidence(reasons: Reasons, groups: Any = None, n_genes: Any = None, ax:
             f"clusters as `groups`, such as groups={table.index[:2].tolist()}, or a lower `n_genes` or a larger `ax`.",
             stacklevel=3,
         )
-    ax = _draw_dots(ax, reasons.profiles, rows, columns, pitch)
+    _draw_dots(ax, reasons.profiles, rows, columns, pitch)
     _draw_boxes(ax, lists, columns)
     ax.set_xticks(np.arange(len(genes)) + 0.5, genes, rotation=90)
     ax.set_yticks(np.arange(len(names)) + 0.5, names)
@@ -177,28 +176,15 @@ def _new_axes(names: list[str], genes: list[str], pitch: float) -> Axes:
     )
 
 
-def _draw_dots(ax: Axes, profiles: Profiles, rows: list[int], columns: np.ndarray, pitch: float) -> Axes:
-    """Return the axes that scanpy's dot plot makes. They take the place of `ax`, which is left blank."""
-    groups, genes = [str(row) for row in rows], [str(column) for column in columns]
-    levels, positive = (
-        pd.DataFrame(table[rows][:, columns], groups, genes) for table in (profiles.levels, profiles.positive)
-    )
-    means = AnnData(levels, pd.DataFrame({"cluster": pd.Categorical(groups, groups)}, groups))
-    host = ax.figure.add_subplot()
-    plot = sc.pl.DotPlot(means, genes, "cluster", dot_color_df=levels, dot_size_df=positive, vmin=0, vmax=1, ax=host)
-    plot.style(cmap=COLOR_MAP, dot_min=0, dot_max=1, size_exponent=1, largest_dot=(DOT * pitch) ** 2)
-    plot.legend(show=False)
-    dots: Axes = plot.get_axes()["mainplot_ax"]
-    host.remove()
-    ax.axis("off")
-    if (place := ax.get_subplotspec()) is None:
-        dots.set_position(ax.get_position())
-    else:
-        dots.set_subplotspec(place)
-    dots.set(xlim=(0, len(columns)), ylim=(len(rows), 0))
+def _draw_dots(ax: Axes, profiles: Profiles, rows: list[int], columns: np.ndarray, pitch: float) -> None:
+    levels, positive = (table[rows][:, columns].ravel() for table in (profiles.levels, profiles.positive))
+    y, x = np.indices((len(rows), len(columns))).reshape(2, -1) + 0.5
+    areas = positive * (DOT * pitch) ** 2
+    ax.scatter(x, y, areas, levels, cmap=COLOR_MAP, vmin=0, vmax=1, edgecolors="black", linewidths=0.2)
+    ax.set(xlim=(0, len(columns)), ylim=(len(rows), 0))
+    ax.grid(False)
     for row in range(1, len(rows), 2):
-        dots.axhspan(row, row + 1, color="0.96", linewidth=0, zorder=0)
-    return dots
+        ax.axhspan(row, row + 1, color="0.96", linewidth=0, zorder=0)
 
 
 def _draw_boxes(ax: Axes, lists: list[GeneLists], columns: np.ndarray) -> None:

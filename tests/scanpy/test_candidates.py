@@ -61,7 +61,7 @@ def test_it_reads_a_plain_run_a_decision_and_any_column(named):
     assign(named, {"T": "mine"})
     assert best(candidates(named, MARKERS))["mine"] == "T"
     sc.tl.scap(named, key_added="plain")
-    kinds = named.obs.groupby("plain", observed=True)["kind"].first().to_dict()
+    kinds = pd.crosstab(named.obs["plain"], named.obs["kind"]).idxmax(axis=1).to_dict()
     assert best(candidates(named, MARKERS, key="plain")) == kinds
     named.obs["numbers"] = np.repeat([7, 3, np.nan, 5], 50)
     assert best(candidates(named, MARKERS, key="numbers")) == {3: "T", 5: "Mono", 7: "B"}

@@ -10,7 +10,7 @@ import scanpy as sc
 
 from scap_scanpy import assign, decisions, probabilities, split, summary, sure_names, undo, worth_labelling
 from tests.scanpy.cells import KINDS, assert_refused, categories, no_warning
-from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, study
+from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, clean_study, study
 from tests.scanpy.output.test_files import VERSION_1, plain
 
 BROAD = {"B": MARKERS["B"], "killer": [MARKERS["T"][0], MARKERS["NK"][0]]}
@@ -136,7 +136,7 @@ def test_a_split_by_markers_gives_subtypes_their_own_names_genes_and_parent(tiss
 
 
 def test_the_genes_of_a_split_type_count_for_its_subtypes_and_for_no_other_type():
-    cells = study(2)
+    cells = clean_study(2)
     cells.X = cells.X.toarray()
     cells.X[50:150, 120:123] = 4
     sc.tl.scap(cells, markers={"B": MARKERS["B"], "Mono": MARKERS["Mono"], "killer": GENES[120:123]})

@@ -15,7 +15,8 @@ from mudata import MuData
 
 from scap_scanpy import make_reference, summary
 from tests.scanpy.cells import KINDS, no_warning
-from tests.scanpy.genes.tissue import GENES, IDS, MARKERS, N_RAISED, TYPES, study, with_components
+from tests.scanpy.genes.tissue import GENES, IDS, MARKERS, N_RAISED, TYPES, with_components
+from tests.scanpy.genes.tissue import clean_study as study
 
 LISTS = ["genes_for", "genes_missing", "genes_unexpected"]
 RAISED = {kind: set(GENES[N_RAISED * k : N_RAISED * (k + 1)]) for k, kind in enumerate(TYPES)}

@@ -15,7 +15,8 @@ import scanpy as sc
 
 from scap_scanpy import assign, composition, methods_text, report, split, summary, undo
 from tests.scanpy.cells import no_warning
-from tests.scanpy.genes.tissue import GENES, MARKERS, N_RAISED, TYPES, study
+from tests.scanpy.genes.tissue import GENES, MARKERS, N_RAISED, TYPES
+from tests.scanpy.genes.tissue import clean_study as study
 
 DATA = Path(__file__).parent / "data"
 

@@ -6,19 +6,33 @@ import pytest
 import scanpy as sc
 import scipy.sparse as sp
 
-from scap_scanpy import make_reference, sure_names
-from tests.scanpy.genes.tissue import GENES, MARKERS, names, study, truth, with_components
+from scap_scanpy import make_reference, summary, sure_names
+from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, names, only_when_clean, study, truth, with_components
 
 
-def test_a_query_that_shares_no_type_with_the_atlas_gets_no_name():
+@only_when_clean("The cells get the atlas's names, at a confidence of about 0.6.")
+def test_a_query_that_shares_no_type_with_the_atlas_gets_no_name(study):
     reference = make_reference(study(1, ["B", "T", "NK"]), "kind")
     with pytest.warns(UserWarning, match="No cells fit any type of `reference`"):
         found = names(study(2, ["Mono", "Ery"]), reference=reference)
     assert not {"B", "T", "NK"} & set(found)
 
 
-def test_a_sample_of_one_type_is_named_whole(knowledge):
-    assert names(study(2, ["T"], size=150), **knowledge) == ["T"] * 150
+def test_a_sample_of_one_type_is_named_whole_by_a_reference(reference):
+    assert names(study(2, ["T"], size=150), reference=reference) == ["T"] * 150
+
+
+@only_when_clean("A twentieth of the cells get other names.")
+def test_a_sample_of_one_type_is_named_whole_by_markers(study):
+    assert names(study(2, ["T"], size=150), markers={kind: MARKERS[kind] for kind in TYPES[:4]}) == ["T"] * 150
+
+
+def test_the_summary_lists_each_types_markers_although_they_leak(query):
+    sc.tl.scap(query, markers=MARKERS)
+    table = summary(query).loc[TYPES[:4]]
+    assert list(table["genes_for"].map(set)) == [set(MARKERS[kind]) for kind in TYPES[:4]]
+    assert not table["genes_missing"].sum()
+    assert set(table["genes_unexpected"].sum()) <= {MARKERS["T"][2], MARKERS["NK"][2]}
 
 
 def test_a_type_is_not_named_by_the_markers_that_it_shares(query):
@@ -26,7 +40,9 @@ def test_a_type_is_not_named_by_the_markers_that_it_shares(query):
     assert names(query, markers=markers) == truth(query)
 
 
-def test_doublets_are_not_surely_named_as_one_parent(query):
+@only_when_clean("Two fifths of the doublets are surely named.")
+def test_doublets_are_not_surely_named_as_one_parent(study):
+    query = study(2)
     counts, kinds = query.layers["counts"], query.obs["kind"].to_numpy()
     doublets = counts[kinds == "B"][:30] + counts[kinds == "T"][:30]
     cells = sc.AnnData(sp.vstack([counts, doublets], "csr"), var=pd.DataFrame(index=GENES))

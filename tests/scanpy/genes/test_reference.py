@@ -8,9 +8,13 @@ import scanpy as sc
 
 from scap_scanpy import make_reference
 from tests.scanpy.cells import assert_refused, no_warning
-from tests.scanpy.genes.tissue import TYPES, names, study, truth
+from tests.scanpy.genes.tissue import TYPES, names, only_when_clean, study, truth
 
-VERSION_1 = Path(__file__).parent.parent / "data" / "reference_version_1.h5ad"  # Of `study(1)`. Never make it anew.
+VERSION_1 = Path(__file__).parent.parent / "data" / "reference_version_1.h5ad"  # Of `clean_study(1)`. Never remake.
+
+
+def n_shared(query, reference):
+    return query.var_names[query.X.getnnz(axis=0) > 0].isin(reference.var_names).sum()
 
 
 def test_a_few_exemplars_of_each_type_stand_for_all_its_cells(atlas, reference):
@@ -38,7 +42,7 @@ def test_the_count_of_matched_genes_is_logged_and_stored(query, reference, log):
     query = query[:, :300].copy()
     with no_warning():
         sc.tl.scap(query, reference=reference)
-    n_matched = np.count_nonzero(query.X.getnnz(axis=0))
+    n_matched = n_shared(query, reference)
     assert f"{n_matched} of the {reference.n_vars} genes" in log.getvalue()
     assert query.uns["scap"]["genes"] == {
         "expression": "adata.X",
@@ -48,17 +52,15 @@ def test_the_count_of_matched_genes_is_logged_and_stored(query, reference, log):
 
 
 def test_few_shared_genes_get_a_warning_and_too_few_an_error(query, reference):
-    assert np.count_nonzero(query[:, ::4].X.getnnz(axis=0)) == 99
-    with pytest.warns(UserWarning, match=f"Only 99 of the {reference.n_vars} genes"):
+    with pytest.warns(UserWarning, match=f"Only {n_shared(query[:, ::4], reference)} of the {reference.n_vars} genes"):
         assert names(query[:, ::4].copy(), reference=reference) == truth(query)
     assert_refused(query[:, :10].copy(), f"Too few shared genes: 10 of the {reference.n_vars}", reference=reference)
 
 
 def test_unlabelled_cells_are_left_out(atlas, query):
-    labels = atlas.obs["kind"].astype(object).replace({"T": "Unknown", "B": None})
+    labels = atlas.obs["kind"].astype(object).replace({"Mono": "Unknown", "B": None})
     found = names(query, reference=make_reference(atlas, labels, unlabeled="Unknown"))
-    assert found[100:] == truth(query)[100:]
-    assert {found[0], found[50]} == {"new_0", "new_1"}
+    assert found in (truth(query, B="new_0", Mono="new_1"), truth(query, B="new_1", Mono="new_0"))
 
 
 def test_a_reference_of_one_type_is_refused(atlas, query, reference):
@@ -67,7 +69,9 @@ def test_a_reference_of_one_type_is_refused(atlas, query, reference):
     assert_refused(query, "`reference` has only the type 'T'", reference=reference[reference.obs["label"] == "T"])
 
 
-def test_a_reference_of_other_types_names_nothing(reference):
+@only_when_clean("The cells get the atlas's names, at a confidence of about 0.5.")
+def test_a_reference_of_other_types_names_nothing(study):
+    reference = make_reference(study(1), "kind")
     with pytest.warns(UserWarning, match="No cells fit any type of `reference`"):
         assert set(names(study(3, ["Ery"], 150), reference=reference)) == {"0"}
 

@@ -89,8 +89,7 @@ def test_names_stay_text(adata):
 def test_a_plot_draws_on_given_axes(clustered, plot):
     _, (left, right) = plt.subplots(1, 2)
     drawn = plot(clustered, ax=left, show=False)
-    assert drawn is left or plot is scap_scanpy.pl.scap_evidence  # scanpy's dot plot makes its own axes there.
-    assert drawn.get_subplotspec() == left.get_subplotspec()
+    assert drawn is left and left.figure.axes == [left, right]
     assert drawn.has_data() and not right.has_data()
 
 
