@@ -12,7 +12,7 @@
 # We halve 700 blood cells from Zheng et al. (2017), as scanpy ships them. One half is the atlas, with the published
 # labels by lineage, but without the progenitors. The other half is the query, and gets a **simulated** batch effect:
 # each gene is multiplied by a random factor. Real studies differ in more ways, and
-# [the page on references](../docs/knowledge.md) has figures for them.
+# [the benchmarks](../docs/benchmarks.md) have figures for them.
 
 # %%
 import numpy as np

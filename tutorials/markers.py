@@ -105,5 +105,5 @@ pd.crosstab(adata.obs["bulk_labels"], adata.obs["type"])
 # %% [markdown]
 # Markers are evidence, which the data may overrule. Where you are certain of some cells, pass them as `labels` too.
 # A type that you leave out may take the name of one that it adjoins: [how far to trust a name](trust.py) shows a case.
-# [The page on markers](../docs/knowledge.md) says how genes are matched and scored, and
+# [The method](../docs/method.md) says how genes are scored, and
 # [the page on checking names](../docs/checking.md) how to read the table and the figure.

@@ -103,4 +103,4 @@ pd.crosstab(published.rename("published"), adata.obs["scap"])
 assert (adata.obs["scap"].astype(str) == published).mean() > 0.9, "Labels at borders no longer help."
 
 # %% [markdown]
-# Next: [how far to trust a name](trust.py), and [all that `sc.tl.scap` takes and stores](../docs/scanpy.md).
+# Next: [how far to trust a name](trust.py), and [all that `sc.tl.scap` takes](../docs/scanpy.md).

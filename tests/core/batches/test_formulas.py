@@ -1,4 +1,4 @@
-"""The formulas of docs/batches.md, each on numbers that can be checked by hand."""
+"""The formulas of docs/batch-method.md, each on numbers that can be checked by hand."""
 
 import numpy as np
 import pytest
