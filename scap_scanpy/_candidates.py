@@ -66,7 +66,7 @@ def candidates(
             How far it shows that type's markers above the other clusters. It is no probability. At 0 nothing speaks
             for the name.
         `genes_for`
-            The type's markers that it shows, strongest first.
+            The type's markers that it shows, strongest first, and its own before those that it inherits.
     """
     n_names = list_length(n_names, "n_names")
     n_genes = list_length(n_genes, "n_genes")
@@ -88,7 +88,8 @@ def candidates(
         best = ranked(own_scores)[:n_names]
         for number in best if len(best) else [own_scores.argmax()]:
             is_marker = signs[[number]].toarray()[0] > 0
-            shown = ranked(own_ratings * is_marker)[:n_genes]
+            is_inherited = ~np.isin(columns, list(model.markers.types[types[number]]))
+            shown = ranked(own_ratings * is_marker, tiers=is_inherited)[:n_genes]
             rows.append((cluster, types[number], float(own_scores[number]), list(genes[shown])))
     return pd.DataFrame(rows, columns=["cluster", "name", "score", "genes_for"])
 

@@ -13,10 +13,11 @@ from anndata import AnnData
 
 from scap_scanpy._input.lookup import require
 from scap_scanpy._input.parents import ancestors
+from scap_scanpy._input.subtypes import Within
 from scap_scanpy._output.annotation import open_annotation, write_annotation
 from scap_scanpy._output.decisions import SPLIT, Decision
 from scap_scanpy._output.history import run_of
-from scap_scanpy._output.knowledge import parents_record, stored_parents
+from scap_scanpy._output.knowledge import parents_record, sources_record, stored_parents
 from scap_scanpy._output.record import Record, free_name, read_record
 from scap_scanpy._tool import scap
 
@@ -33,6 +34,8 @@ def split(adata: AnnData, cluster: Any, *, key: str = "scap", **arguments: Any) 
 
     A known subtype gets its own name, and the cluster becomes its parent. Other parts of "T" are called "T,0", "T,1",
     ..., or beside known ones "T,new_0". A cell's confidence is that of the cluster times that of its part.
+
+    Of `markers="builtin"`, only the cluster's type and its subtypes compete.
 
     Parameters
     ----------
@@ -56,11 +59,14 @@ def split(adata: AnnData, cluster: Any, *, key: str = "scap", **arguments: Any) 
     cluster = str(cluster)
     require("cluster", cluster, record.present, f"the clusters of obs[{key!r}] that have cells")
     arguments = _inherited(record.entry, arguments) | arguments
+    sources = sources_record(*map(arguments.get, ("markers", "reference", "tissue")))
+    if arguments.get("markers") is not None:
+        arguments["markers"] = _within(record, cluster, arguments["markers"])
     with _scratch(adata):
         scap(adata, restrict_to=(key, [cluster]), key_added=SCRATCH, levels=False, **arguments)
         run, shares = read_record(adata, SCRATCH), sp.csr_array(adata.obsm[f"{SCRATCH}_probabilities"])
     known = np.asarray(run.entry["known"])
-    if len(known) == 1 and not known[0]:
+    if len(known) == 1 and (not known[0] or run.types[0] == cluster):
         warnings.warn(
             f"{cluster!r} has no parts that stand apart, so it stays as it is. Pass `n_clusters` or a higher "
             "`resolution` to split it anyway, or the `markers` of its subtypes.",
@@ -75,6 +81,7 @@ def split(adata: AnnData, cluster: Any, *, key: str = "scap", **arguments: Any) 
         "action": SPLIT,
         "run": run_of(record.entry),
         "by_hand": False,
+        "sources": sources,
         "old": np.full(len(parts), cluster, object),
         "new": np.array(parts, object),
         "term": np.array([terms.get(name if known[k] else cluster, "") for k, name in enumerate(parts)], object),
@@ -94,6 +101,12 @@ def _inherited(entry: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, 
     if "batch_key" in entry:
         inherited["batch_key"] = entry["batch_key"]
     return {name: np.asarray(value).tolist() for name, value in inherited.items()}
+
+
+def _within(record: Record, cluster: str, markers: Any) -> Within:
+    lineage = [cluster, *ancestors(cluster, record.parents)]
+    tissue = record.entry.get("sources", {}).get("tissue", [])
+    return Within(markers, lineage, record.terms.get(cluster, ""), record.types, list(tissue))
 
 
 @contextmanager

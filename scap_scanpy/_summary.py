@@ -30,8 +30,9 @@ def summary(
 ) -> pd.DataFrame:
     """Describe each cluster: how sure it is, what else it might be, and the genes for and against its name.
 
-    For a type from `markers` or a `reference`, the genes are those that its evidence was computed from. For any other
-    cluster they come from differential expression. Clusters have the names and the cells that they have now.
+    For a type from `markers` or a `reference`, the genes are those that its evidence was computed from, and markers
+    are rated as the run rated them. For any other cluster they come from differential expression. Clusters have the
+    names and the cells that they have now.
 
     Parameters
     ----------
@@ -52,7 +53,7 @@ def summary(
     Returns
     -------
     DataFrame
-        Indexed by cluster. The lists of genes have the strongest first.
+        Indexed by cluster. The lists of genes have the strongest first, and a subtype's own before inherited ones.
 
         `n_cells`, `confidence`
             Its size, and its cells' mean confidence.
@@ -61,7 +62,8 @@ def summary(
         `known`
             Whether its name is a known type, or one that you gave with `assign`.
         `runner_up`
-            Its cells' next likeliest name. For a new cluster, its nearest known type.
+            Its cells' next likeliest name. For a new cluster, its nearest known type. None unless the two are near:
+            one shows half of the genes that mark the other.
         `genes_for`
             The genes of its type that it shows. For any other cluster, the genes that set it apart.
         `genes_missing`, `genes_unexpected`

@@ -53,7 +53,7 @@ def sure_names(
     names = list(dict.fromkeys(name for lineage in lineages for name in reversed(lineage)))
     holds = np.array([[name in lineage for name in names] for lineage in lineages], np.float32)  # clusters by names
     totals = np.nan_to_num(probabilities.of_cells()) @ holds
-    totals *= _described(adata, key, probabilities)[:, None]
+    totals *= _without_doubt_of_splits(_described(adata, key, probabilities), probabilities, holds)
     reached = (totals >= level - ROUNDING) & (totals > 0)
     finest = reached.copy()
     for column, name in enumerate(names):
@@ -63,6 +63,20 @@ def sure_names(
     codes = np.where(finest.any(axis=1), (totals * finest).argmax(axis=1), -1)
     column = pd.Categorical.from_codes(codes, pd.Index(names)).remove_unused_categories()
     return pd.Series(column, adata.obs_names, name=f"{key}_sure")
+
+
+def _without_doubt_of_splits(described: np.ndarray, probabilities: Probabilities, holds: np.ndarray) -> np.ndarray:
+    """Return `described` by names. That a cell may fit no part of a split says nothing against a name for them all."""
+    record = probabilities.record
+    table = np.repeat(described[:, None].astype(np.float32), holds.shape[1], axis=1)
+    for split in record.history.splits:
+        decision, first = split.decision, len(split.sources)
+        parts = probabilities.names.get_indexer(record.names[first : first + len(decision.entry["new"])])
+        rows = np.flatnonzero(decision.covered)
+        if len(rows):
+            shares = decision.confidence[rows] / decision.shares[rows, decision.outcomes[rows]].clip(min=1e-6)
+            table[np.ix_(rows, holds[parts[parts >= 0]].all(axis=0))] /= shares.clip(1e-6, 1)[:, None]
+    return table.clip(max=1)
 
 
 def _described(adata: AnnData, key: str, probabilities: Probabilities) -> np.ndarray:

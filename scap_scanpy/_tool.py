@@ -163,7 +163,7 @@ def scap(
     `obs["scap_exemplar"]`
         The obs name of the cell that this cell chose.
     `obs["scap_ontology_term_id"]`
-        The Cell Ontology term of each cell's name, if the markers or the reference have terms.
+        The Cell Ontology term of each cell's name, or "unknown", if the markers or the reference have terms.
     `obs["scap_group_id"]`
         An id that never changes. By it SCAP knows the cell's cluster after you rename, merge or subset.
     `obs["scap_level_1"]`, `obs["scap_level_2"]`, ...

@@ -16,6 +16,7 @@ from scap_scanpy._input.known_genes import GeneFinder
 from scap_scanpy._input.marker_sources import by_type, joined_sources
 from scap_scanpy._input.marker_warnings import of_antibodies, of_few_genes, of_missing, of_spellings
 from scap_scanpy._input.parents import read_parents
+from scap_scanpy._input.subtypes import Within
 from scap_scanpy._input.tissues import in_tissues, tissues_in
 
 
@@ -39,8 +40,9 @@ class FoundMarkers:
 
 def find_markers(markers: Any, expression: Expression, tissue: Any = None) -> FoundMarkers:
     finder = GeneFinder(expression.genes)
-    rows, messages = joined_sources(markers, finder.is_gene, finder.species)
-    rows = in_tissues(rows, tissue)
+    within = markers if isinstance(markers, Within) else None
+    rows, messages = joined_sources(within.markers if within else markers, finder.is_gene, finder.species)
+    rows = in_tissues(within.narrowed(rows, tissue) if within else rows, tissue)
     parents = read_parents(by_type(rows, "parent"))
 
     named = rows[rows["gene"] != ""]

@@ -18,6 +18,8 @@ from scap_scanpy._output.probabilities import Probabilities, stored_probabilitie
 from scap_scanpy._output.record import Record, read_entry, read_record, term_key
 from scap_scanpy._output.store import write_groups
 
+NO_TERM = "unknown"  # As CELLxGENE's schema has it. It allows no missing value.
+
 
 def open_annotation(adata: AnnData, key: str) -> Record:
     """Return the record, for a change to it. Edits that were made in `obs` by hand become its last decisions."""
@@ -49,7 +51,7 @@ def edited_terms(adata: AnnData, key: str, record: Record) -> np.ndarray:
     if term_key(key) not in adata.obs:
         return np.zeros(adata.n_obs, bool)
     terms = as_text(adata.obs[term_key(key)])
-    return np.asarray((terms != "") & (terms != looked_up(record.history.names, record.terms)))
+    return np.asarray((terms != "") & (terms != NO_TERM) & (terms != looked_up(record.history.names, record.terms)))
 
 
 def write_annotation(
@@ -72,10 +74,10 @@ def write_annotation(
 
 
 def write_terms(adata: AnnData, key: str, record: Record) -> None:
-    """There is a column only if some name could have a term. A cell whose name has none gets a missing value."""
+    """There is a column only if some name could have a term. A cell whose name has none gets `NO_TERM`."""
     if record.terms:
-        terms = pd.Categorical(looked_up(record.history.names, record.terms))
-        adata.obs[term_key(key)] = terms.set_categories([term for term in terms.categories if term])
+        terms = looked_up(record.history.names, record.terms)
+        adata.obs[term_key(key)] = pd.Categorical(np.where(terms == "", NO_TERM, terms))
     elif term_key(key) in adata.obs:
         del adata.obs[term_key(key)]
 

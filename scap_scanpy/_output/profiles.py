@@ -32,6 +32,7 @@ class Profiles:
     as proteins or z-scores, have no such mark. There a gene is off in the cluster that has least of it.
     """
 
+    where: str  # the matrix that was read
     genes: Genes
     sizes: np.ndarray  # per cluster, the cells that were read
     means: np.ndarray
@@ -63,10 +64,6 @@ class Profiles:
     def contrast(self, cluster: int) -> np.ndarray:
         """Return per gene its level in a cluster, less its mean level in the others."""
         return self.levels[cluster] - self._of_others("levels", cluster)
-
-    def strength(self, cluster: int) -> np.ndarray:
-        """Score each gene as a marker against all other clusters, with no test. With no others, by its mean."""
-        return self._effect(cluster) * np.abs(self.contrast(cluster)) if len(self.sizes) > 1 else self.means[cluster]
 
     def raised(self, cluster: int, other: int | None = None) -> np.ndarray:
         """Score each gene as a marker of `cluster` against `other`, or all others: Cohen's d, times the gain in level.
@@ -103,6 +100,19 @@ class Profiles:
     def specific(self) -> np.ndarray:
         """Mark the genes that are off in at least half of the clusters."""
         return self.off.mean(axis=0) >= 0.5
+
+    def are_near(self, cluster: int, other: int) -> bool:
+        """Whether either shows at least half of the genes that mark the other, with the remaining clusters as 0."""
+        if not (n_remaining := len(self.sizes) - 2):
+            return False
+        usual = (self._totals["levels"] - self.levels[cluster] - self.levels[other]) / n_remaining
+        for one, two in ((cluster, other), (other, cluster)):
+            gain = self.levels[one] - usual
+            markers = (gain >= ON) & (self.raised(one) > 0)
+            shown = self.levels[two] - usual > OFF * gain
+            if markers.any() and shown[markers].mean() >= 0.5:
+                return True
+        return False
 
 
 def read_profiles(
@@ -153,7 +163,7 @@ def read_profiles(
         levels = (means - lowest) / span
         off = (highest - means) / span >= 1 - OFF
     genes = Genes.of(var, gene_symbols, sums.sum(axis=0))
-    return Profiles(genes, sizes, means, variances, positive, levels, off)
+    return Profiles(where, genes, sizes, means, variances, positive, levels, off)
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 from anndata import AnnData
-from sklearn.preprocessing import normalize
 
+from scap_scanpy._input.groups import members
 from scap_scanpy._output.probabilities import Probabilities
-from scap_scanpy._output.profiles import OFF, Profiles, read_profiles
+from scap_scanpy._output.profiles import OFF, ON, Profiles, read_profiles
 from scap_scanpy._output.record import Record
+from scap_scanpy._output.signatures import Signatures
 
-EXPECTED = 0.25  # A type should show the genes that weigh this much in its signature, where its strongest weighs 1.
-FOREIGN = 0.5  # It lacks a gene that weighs this much more for another type, or this much less than 0.
 N_LISTED = 10  # Genes of a list, by default.
 
 
@@ -28,6 +26,16 @@ class GeneLists(NamedTuple):
     genes_for: np.ndarray
     genes_missing: np.ndarray
     genes_unexpected: np.ndarray
+
+
+class Rated(NamedTuple):
+    """How a cluster stands to each gene of the signatures."""
+
+    ratings: np.ndarray  # the higher, the more it has of the gene
+    shown: np.ndarray
+    lacked: np.ndarray
+    high: np.ndarray  # shown so far that it counts against a type that should lack it...
+    marking: np.ndarray  # ...and so far above other clusters that it may point to another type
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,7 @@ class Reasons:
     clusters: np.ndarray  # per cell, or -1
     confidence: np.ndarray  # per cell
     profiles: Profiles | None
+    as_run: bool  # False if another matrix was asked for than the one that the run rated
 
     @classmethod
     def of(
@@ -54,7 +63,8 @@ class Reasons:
         confidence = np.broadcast_to(np.asarray(adata.obs.get(f"{key}_confidence", np.nan), float), len(clusters))
         genes: Any = next((run["genes"] for run in record.runs if "genes" in run), {})
         profiles = read_profiles(adata, clusters, genes, layer, use_raw, gene_symbols)
-        return cls(record, probabilities, pd.Index(list(groups.categories)), clusters, confidence, profiles)
+        as_run = profiles is None or (layer is None and use_raw is None) or profiles.where == genes.get("expression")
+        return cls(record, probabilities, pd.Index(list(groups.categories)), clusters, confidence, profiles, as_run)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -68,7 +78,7 @@ class Reasons:
             "confidence": by_cluster.mean().to_numpy(),
             "support": unmerged.reindex(self.names).to_numpy(),
             "known": [name in self.record.known for name in self.names],
-            "runner_up": np.array(list(self._runners_up()), object),
+            "runner_up": pd.Series(list(self._runners_up()), self.names, object),
         }
         return pd.DataFrame(columns, pd.Index(self.names, name="cluster"))
 
@@ -84,105 +94,109 @@ class Reasons:
         if profiles is None:
             return GeneLists(nothing, nothing, nothing)
         name, nearest = self.names[cluster], self.table["runner_up"].iloc[cluster]
-        if name in self._signatures.index:
-            return self._against_signature(profiles, cluster, name)
+        if name in self.record.known and (types := self._signatures.types_of(name)):
+            return self._against(profiles, cluster, types)
         markers = ranked(profiles.raised(cluster))
         if name in self.record.known or nearest is None:
             return GeneLists(markers, nothing, nothing)
 
-        if nearest not in self._signatures.index:
-            if nearest not in self.names:
-                return GeneLists(markers, nothing, nothing)
+        if not (types := self._signatures.types_of(nearest)):
             other = self.names.get_loc(nearest)
             return GeneLists(
                 markers, ranked(profiles.only_in(other, cluster)), ranked(profiles.only_in(cluster, other))
             )
 
-        _, missing, foreign = self._against_signature(profiles, cluster, nearest)
+        _, missing, foreign = self._against(profiles, cluster, types)
         raised = markers
-        if nearest in self.names:  # What the type's own cells lack too does not set the two apart.
+        if nearest in self.names:  # What holds for the type's own cells too does not set the two apart.
             other = self.names.get_loc(nearest)
-            shown = self._against_signature(profiles, other, nearest).genes_for
-            missing = shown[profiles.off[cluster, shown]]
-            foreign = foreign[profiles.off[other, foreign]]
+            theirs = self._against(profiles, other, types)
+            missing = theirs.genes_for[np.isin(theirs.genes_for, missing)]
+            foreign = foreign[~np.isin(foreign, theirs.genes_unexpected)]
             raised = ranked(profiles.only_in(cluster, other))
-        of_type = np.flatnonzero(self._expectations.loc[nearest] >= EXPECTED)
+        of_type = self._signatures.columns[self._signatures.joined(types).expected]
         return GeneLists(markers, missing, pd.unique(np.r_[foreign, raised[~np.isin(raised, of_type)]]))
 
     @cached_property
-    def _signatures(self) -> pd.DataFrame:
-        """Types by all genes, with each type's strongest at 1 or -1. A type that got cells has their present name."""
-        stored = self.record.signatures
-        if stored.empty or self.profiles is None:
-            return pd.DataFrame()
-        columns = self.profiles.genes.find(stored.columns)
-        weights = np.zeros((len(stored), len(self.profiles.names)))
-        weights[:, columns[columns >= 0]] = stored.to_numpy()[:, columns >= 0]
-        called = {cell_type: name for name, types in self.record.known.items() for cell_type in types}
-        table = pd.DataFrame(weights, [called.get(cell_type, cell_type) for cell_type in stored.index])
-        return table[weights.any(axis=1)].groupby(level=0, sort=False).max()
+    def _signatures(self) -> Signatures:
+        assert self.profiles is not None
+        return Signatures.of(self.record, self.profiles.genes)
 
     @cached_property
-    def _expectations(self) -> pd.DataFrame:
-        """The signatures, as what each type should show. A listed marker counts in full, whatever its weight."""
-        from_reference = any("matched" in run.get("genes", {}) for run in self.record.runs)
-        return self._signatures if from_reference else np.sign(self._signatures)
+    def _decided(self) -> np.ndarray:
+        """Clusters by the signatures' genes: the mean rating that the run or a split gave their cells.
 
-    @cached_property
-    def _most_expected(self) -> np.ndarray:
-        return self._expectations.to_numpy().max(axis=0).clip(min=0)
+        It is NaN where there is none: for a reference's genes, in older results, and for a name given cell by cell.
+        """
+        record, genes = self.record, self._signatures.weights.columns
+        ratings = record.ratings.reindex(columns=genes).to_numpy(float)
+        rated = (self.clusters >= 0) & (record.clusters >= 0) & ~record.moved
+        if not (self.as_run and rated.any()):
+            return np.full((len(self.names), len(genes)), np.nan)
+        counts = members(self.clusters[rated], len(self.names)) @ members(record.clusters[rated], len(ratings)).T
+        n_rated = counts @ np.isfinite(ratings).astype(float)
+        is_most = 2 * n_rated > np.bincount(self.clusters[self.clusters >= 0])[:, None]
+        return np.where(is_most, counts @ np.nan_to_num(ratings) / n_rated.clip(min=1), np.nan)
 
-    @cached_property
-    def _directions(self) -> sp.csr_array:
-        return sp.csr_array(normalize(self._signatures.to_numpy()))
+    def _rated(self, profiles: Profiles, cluster: int) -> Rated:
+        """The ratings that decided hold. The expression stands in where there are none."""
+        columns, decided = self._signatures.columns, self._decided[cluster]
+        levels, off = profiles.levels[cluster, columns], profiles.off[cluster, columns]
+        # A gene that all clusters have speaks for none of them, but is not missing either.
+        common = ~off & (levels >= ON)
+        by_run = Rated(decided, decided > 0, (decided <= 0) & ~common, (decided > 0) & common, decided > OFF)
+        on = profiles.on(cluster)[columns]
+        contrast = profiles.contrast(cluster)[columns]
+        by_expression = Rated(contrast, ~off & (levels > OFF), off, on, on & profiles.specific[columns])
+        return Rated(*(np.where(np.isnan(decided), *pair) for pair in zip(by_expression, by_run, strict=True)))
 
-    def _against_signature(self, profiles: Profiles, cluster: int, cell_type: Any) -> GeneLists:
-        weights = self._signatures.loc[cell_type].to_numpy()
-        expectations = self._expectations.loc[cell_type].to_numpy()
-        levels, off = profiles.levels[cluster], profiles.off[cluster]
-        expected = expectations >= EXPECTED
-        shortfall = self._most_expected - expectations
-        of_another_type = ~expected & (shortfall >= FOREIGN) & profiles.specific
-        foreign = (of_another_type | (expectations <= -FOREIGN)) & profiles.on(cluster)
-        # A gene that another type has more of may look off beside that type, and still be as it should.
-        lacking = expected & off & (shortfall < EXPECTED)
+    def _against(self, profiles: Profiles, cluster: int, types: list[str]) -> GeneLists:
+        signature, columns = self._signatures.joined(types), self._signatures.columns
+        ratings, shown, lacked, high, marking = self._rated(profiles, cluster)
+        unexpected = (signature.foreign > 0) & (marking | (high & (signature.weights < 0)))
         return GeneLists(
-            ranked(weights * profiles.strength(cluster), expected & ~off & (levels > OFF)),
-            ranked(weights * (1 - levels), lacking),
-            ranked(shortfall * levels * profiles.positive[cluster], foreign),
+            columns[ranked(signature.weights * ratings, signature.expected & shown, signature.inherited)],
+            columns[ranked(signature.weights * (1 - ratings), signature.required & lacked, signature.inherited)],
+            columns[ranked(signature.foreign * ratings, unexpected)],
         )
 
     def _runners_up(self) -> Iterator[Any]:
-        """Yield each cluster's next likeliest name, or for a new one the nearest known type. None if nothing tells."""
-        rivals = self.probabilities.names
+        """Yield each cluster's next likeliest name, or for a new one the nearest known type. None if none is near."""
+        profiles, rivals = self.profiles, self.probabilities.names
         known = rivals.isin(list(self.record.known))
         columns = rivals.get_indexer(self.names)
         for cluster, probabilities in enumerate(self.probabilities.of_groups(self.clusters)):
-            distances = np.full(len(rivals), np.inf)
-            if self.profiles is not None:
-                distances[columns] = self.profiles.distances[cluster]
-            eligible = (probabilities > 0) | np.isfinite(distances)
+            is_new = known.any() and not known[columns[cluster]]
+            eligible = known.copy() if is_new else np.ones(len(rivals), bool)
             eligible[columns[cluster]] = False
-            first, second = -probabilities, distances
-            if not known[columns[cluster]]:
-                if (cell_type := self._type_without_cells(cluster)) is not None:
-                    yield cell_type
-                    continue
-                if self.record.known:  # A new cluster may touch no known one, so that stray cells would decide.
-                    eligible &= known
-                    first, second = second, first
-            best = np.flatnonzero(eligible & (first == first[eligible].min(initial=np.inf)))
-            yield rivals[best[second[best].argmin()]] if len(best) else None
+            if profiles is None:
+                yield next(iter(rivals[ranked(probabilities * eligible)]), None)
+                continue
+            if not known[columns[cluster]] and (cell_type := self._type_without_cells(profiles, cluster)):
+                yield cell_type
+                continue
+            others = np.flatnonzero(eligible[columns])
+            likeliest = others[ranked(probabilities[columns[others]])[:1]]
+            closest = others[np.argsort(profiles.distances[cluster, others])[:1]]
+            # A new cluster may touch no known one, so that stray cells would decide which is likeliest.
+            in_turn = [*closest, *likeliest] if is_new else [*likeliest, *closest]
+            yield next((self.names[other] for other in in_turn if profiles.are_near(cluster, other)), None)
 
-    def _type_without_cells(self, cluster: int) -> Any:
-        """Return the type whose signature fits a cluster best, if it has no cells and most of its genes are not off."""
-        if self.profiles is None or self._signatures.empty:
+    def _type_without_cells(self, profiles: Profiles, cluster: int) -> str | None:
+        """Return the type whose signature fits a cluster best, if it has no cells and most of its genes are shown."""
+        signatures = self._signatures
+        if signatures.weights.empty:
             return None
-        best = np.argmax(self._directions @ self.profiles.contrast(cluster))
-        cell_type, weights = self._signatures.index[best], self._signatures.iloc[best].to_numpy()
-        expected = weights * (weights >= EXPECTED)
-        mostly_shown = expected @ self.profiles.off[cluster] <= expected.sum() / 2
-        return cell_type if mostly_shown and cell_type not in self.names else None
+        rated = self._rated(profiles, cluster)
+        cell_type = signatures.best_for(rated.ratings)
+        if cell_type in self._types_with_cells:
+            return None
+        expected = signatures.joined([cell_type]).expected
+        return cell_type if expected.any() and rated.shown[expected].mean() > 0.5 else None
+
+    @cached_property
+    def _types_with_cells(self) -> set[str]:
+        return {cell_type for name in self.names for cell_type in self._signatures.types_of(name)}
 
 
 def list_length(length: Any, argument: str) -> int:
@@ -192,7 +206,8 @@ def list_length(length: Any, argument: str) -> int:
     return int(length)
 
 
-def ranked(scores: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
-    """Return the chosen genes, highest score first. By default those with a positive score are chosen."""
-    genes = np.flatnonzero(scores > 0 if chosen is None else chosen)
-    return genes[np.argsort(-scores[genes], kind="stable")]
+def ranked(scores: np.ndarray, chosen: np.ndarray | None = None, tiers: np.ndarray | None = None) -> np.ndarray:
+    """Return the places of the chosen scores: lowest tier first, then highest score. By default, those above 0."""
+    places = np.flatnonzero(scores > 0 if chosen is None else chosen)
+    keys = [-scores[places]] if tiers is None else [-scores[places], tiers[places]]
+    return places[np.lexsort(keys)]

@@ -18,7 +18,7 @@ from scap_scanpy._input.parents import ancestors, joined_parents
 from scap_scanpy._output.decisions import Decision, read_decisions
 from scap_scanpy._output.history import History
 from scap_scanpy._output.ids import OF_TWO_RUNS, as_text, id_key
-from scap_scanpy._output.knowledge import stored_parents, stored_signatures, stored_terms
+from scap_scanpy._output.knowledge import stored_parents, stored_ratings, stored_signatures, stored_terms
 from scap_scanpy._output.migration import from_version_1
 
 FORMAT_VERSION = 2  # Raise it when an earlier release would misread the record. Adding a field does not need that.
@@ -178,11 +178,24 @@ class Record:
             parts = _scaled(stored_signatures(split.decision.entry))
             parts = parts[parts.index.isin(split.decision.entry["new"]) & ~parts.index.isin(table.index)]
             table = table.reindex(columns=table.columns.union(parts.columns, sort=False), fill_value=0.0)
-            inherited = table[table.index.isin(np.array(self.types)[np.flatnonzero(split.sources)])].max().fillna(0)
+            sources = table[table.index.isin(np.array(self.types)[np.flatnonzero(split.sources)])]
+            inherited = (sources.min().clip(lower=0) + sources.max().clip(upper=0)).fillna(0)  # what they all share
             parts = parts.reindex(columns=table.columns, fill_value=0.0)
             parts = parts.where(parts != 0, inherited / 2, axis=1)  # So that their own genes come first.
             table = pd.concat([table, parts]) if len(parts) else table
         return table
+
+    @cached_property
+    def ratings(self) -> pd.DataFrame:
+        """Clusters by marker genes, as in `scap_core.Result`. NaN where a cluster's run did not rate the gene."""
+        tables = []
+        for run in self.runs:
+            table = stored_ratings(run).reindex(range(len(run["known"])))
+            if run is not self.entry and len(signatures := stored_signatures(run)) > 1:
+                # A split rates its parts against each other, which says nothing of a gene that all its types have.
+                table = table.drop(columns=signatures.columns[(signatures > 0).all()], errors="ignore")
+            tables.append(table)
+        return pd.concat(tables, ignore_index=True)
 
 
 def _scaled(signatures: pd.DataFrame) -> pd.DataFrame:

@@ -135,6 +135,13 @@ def test_a_split_by_markers_gives_subtypes_their_own_names_genes_and_parent(tiss
     assert sure_names(tissue, level=0.8).iloc[60] == "lymphocyte"
 
 
+def test_doubt_about_the_parts_of_a_split_leaves_their_parent_sure(tissue):
+    before = sure_names(tissue) == "killer"
+    split(tissue, "killer", markers=SUBTYPES)
+    after = sure_names(tissue)[before]
+    assert after.isin(["killer", "T", "NK"]).all() and (after == "killer").any()
+
+
 def test_the_genes_of_a_split_type_count_for_its_subtypes_and_for_no_other_type():
     cells = clean_study(2)
     cells.X = cells.X.toarray()

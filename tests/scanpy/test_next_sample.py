@@ -37,9 +37,10 @@ def named(_named):
 
 
 def terms_of(adata):
-    pairs = adata.obs[["scap", COLUMN]].dropna().drop_duplicates()
-    assert pairs["scap"].is_unique
-    return dict(pairs.to_numpy())
+    """CELLxGENE wants categories of text, and "unknown" in place of a missing value."""
+    pairs = adata.obs[["scap", COLUMN]].drop_duplicates()
+    assert pairs["scap"].is_unique and pairs[COLUMN].dtype == "category" and pairs[COLUMN].notna().all()
+    return {name: term for name, term in pairs.to_numpy() if term != "unknown"}
 
 
 def test_a_reference_hands_on_the_terms_and_parents_of_its_atlas(named):
@@ -80,7 +81,7 @@ def test_a_run_without_terms_leaves_no_stale_column_and_spares_the_users(named):
 
 
 def test_a_term_that_was_filled_in_by_hand_is_not_lost(named):
-    named.obs[COLUMN] = named.obs[COLUMN].astype(object).fillna("CL:0000232")
+    named.obs[COLUMN] = named.obs[COLUMN].astype(object).replace("unknown", "CL:0000232")
     with pytest.warns(UserWarning, match="edited by hand"):
         assert f"{COLUMN}_edited" in sc.tl.scap(named, reference=VERSION_2, copy=True).obs
     assign(named, {"NK": "T"})

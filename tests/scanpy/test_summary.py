@@ -13,7 +13,7 @@ from anndata import AnnData
 from matplotlib.collections import PatchCollection
 from mudata import MuData
 
-from scap_scanpy import make_reference, summary
+from scap_scanpy import assign, make_reference, split, summary
 from tests.scanpy.cells import KINDS, no_warning
 from tests.scanpy.genes.tissue import GENES, IDS, MARKERS, N_RAISED, TYPES, with_components
 from tests.scanpy.genes.tissue import clean_study as study
@@ -25,14 +25,14 @@ FLAWED = {"B": [*MARKERS["B"], GENES[10]], "T": [*MARKERS["T"], f"{GENES[100]}-"
 
 @pytest.fixture(scope="module")
 def _named():
-    """After the run, the B cells lose their last marker, and the T cells gain the one that should be absent."""
+    """The B cells lack their last marker, and the T cells show the one that should be absent."""
     cells = study(2)
-    sc.tl.scap(cells, markers=FLAWED)
     counts = cells.layers["counts"].toarray()
     counts[:50, 10] = 0
     counts[50:100, 100] = counts[150:, 100]
     cells.layers["counts"] = sp.csr_matrix(counts)
     cells.X = sp.csr_matrix(np.log1p(1e4 * counts / counts.sum(axis=1, keepdims=True)))
+    sc.tl.scap(cells, markers=FLAWED)
     return cells
 
 
@@ -40,6 +40,13 @@ def _named():
 def named(_named):
     """B, T and NK cells, and the monocytes as new."""
     return _named.copy()
+
+
+@pytest.fixture
+def unrated(named):
+    """As a result that stored no ratings."""
+    del named.uns["scap"]["ratings"]
+    return named
 
 
 @pytest.fixture
@@ -63,14 +70,64 @@ def test_there_is_a_row_per_cluster_with_the_figures_of_the_run(named):
     assert list(table["support"]) == list(named.uns["scap"]["support"])
 
 
-def test_after_markers_the_genes_are_those_that_were_listed(named):
-    table = summary(named)
+@pytest.mark.parametrize("cells", ["named", "unrated"])
+def test_after_markers_the_genes_are_those_that_were_listed(cells, request):
+    table = summary(request.getfixturevalue(cells))
     assert {kind: set(table["genes_for"][kind]) for kind in FLAWED} == {kind: set(MARKERS[kind]) for kind in FLAWED}
     assert list(table["genes_missing"][:3]) == [[GENES[10]], [], []]
     assert list(table["genes_unexpected"][:3]) == [[], [GENES[100]], []]
     new = table.loc["new_0"]
-    assert set(new["genes_missing"]) == set(MARKERS[new["runner_up"]])
-    assert len(new["genes_for"]) == 10 and {*new["genes_for"], *new["genes_unexpected"]} <= RAISED["Mono"]
+    assert new["runner_up"] is None and new["genes_missing"] == new["genes_unexpected"] == []
+    assert len(new["genes_for"]) == 10 and set(new["genes_for"]) <= RAISED["Mono"]
+
+
+def test_the_lists_follow_the_ratings_that_the_run_stored(named):
+    stored = named.uns["scap"]["ratings"]
+    ratings = pd.DataFrame(stored["values"], named.uns["scap"]["clusters"], stored["genes"])
+    assert summary(named)["genes_for"]["NK"] == list(ratings.loc["NK", MARKERS["NK"]].nlargest(3).index)
+    ratings.loc["B", [GENES[10], GENES[0], MARKERS["T"][0]]] = 0.99, -0.1, 0.9
+    stored["values"] = ratings.to_numpy()
+    row = summary(named).loc["B"]
+    assert row["genes_for"][0] == GENES[10] and GENES[0] not in row["genes_for"]
+    assert row["genes_unexpected"] == MARKERS["T"][:1]
+
+
+def test_a_subset_keeps_the_genes_of_the_whole(named):
+    whole = summary(named)[LISTS]
+    assert summary(named[named.obs["scap"].isin(["T", "NK"])])[LISTS].equals(whole.loc[["T", "NK"]])
+
+
+def test_cells_named_one_by_one_are_rated_by_their_own_expression(named):
+    assign(named, {"B": "other"})
+    assign(named, "B", cells=named.obs_names[150:170])
+    row = summary(named).loc["B"]
+    assert set(row["genes_for"]).isdisjoint(MARKERS["B"]) and set(row["genes_missing"]) >= set(MARKERS["B"])
+
+
+def test_a_corrected_name_is_held_against_its_own_type(named):
+    assign(named, {"B": "NK", "NK": "killer"})
+    table = summary(named)
+    assert set(table["genes_missing"]["NK"]) == set(table["genes_for"]["killer"]) == set(MARKERS["NK"])
+
+
+@pytest.mark.parametrize("by_split", [False, True])
+def test_a_subtypes_marker_is_unexpected_only_among_its_siblings_and_comes_before_inherited_ones(by_split):
+    cells = study(2)
+    cells.X = cells.X.toarray()
+    cells.X[50:150, 120:123] = 5
+    cells.X[:50, 30] = cells.X[100:150, 31] = 7
+    broad = {"B": MARKERS["B"], "Mono": MARKERS["Mono"], "killer": GENES[120:123]}
+    subtypes = {"T": GENES[30:36], "NK": GENES[60:66]}
+    if by_split:
+        sc.tl.scap(cells, markers=broad)
+        assign(cells, dict.fromkeys(cells.obs["scap"][50:150], "killer"))
+        split(cells, "killer", markers={name: [*genes, *broad["killer"]] for name, genes in subtypes.items()})
+    else:
+        sc.tl.scap(cells, markers=broad | subtypes, parents=dict.fromkeys(subtypes, "killer"))
+    table = summary(cells)
+    assert (table["genes_unexpected"]["B"], table["genes_unexpected"]["NK"]) == ([], [GENES[31]])
+    assert set(table["genes_for"]["NK"][:6]) == set(subtypes["NK"]) and not table["genes_missing"]["NK"]
+    assert set(table["genes_for"]["NK"][6:]) == set(broad["killer"])
 
 
 def test_a_marker_of_little_weight_is_listed_too(named):
@@ -80,11 +137,11 @@ def test_a_marker_of_little_weight_is_listed_too(named):
     assert summary(named)[LISTS].map(set).equals(expected)
 
 
-def test_the_marker_that_sets_a_cluster_apart_most_comes_first(named):
-    values = named.X.toarray()
+def test_the_marker_that_sets_a_cluster_apart_most_comes_first(unrated):
+    values = unrated.X.toarray()
     values[:25, :2] = 0
-    named.X = sp.csr_matrix(values)
-    assert summary(named)["genes_for"]["B"][0] == GENES[2]
+    unrated.X = sp.csr_matrix(values)
+    assert summary(unrated)["genes_for"]["B"][0] == GENES[2]
 
 
 def test_after_a_reference_a_gene_that_the_query_lost_is_missing():
@@ -116,8 +173,12 @@ def test_the_nearest_known_type_may_be_one_that_got_no_cells(named):
 
 
 @pytest.mark.parametrize("rival", [0, 2])
-def test_the_runner_up_is_the_next_likeliest_name(named, rival):
+def test_the_runner_up_is_the_next_likeliest_name_of_those_that_are_near(named, rival):
     named.obsm["scap_probabilities"][50:100] = 0.8 * np.eye(4)[1] + 0.2 * np.eye(4)[rival]
+    assert list(summary(named)["runner_up"]) == [None] * 4
+    values = named.X.toarray()
+    values[50:100, :25], values[50:100, 60:85] = values[:50, :25], values[100:150, 60:85]
+    named.X = sp.csr_matrix(values)
     assert summary(named)["runner_up"]["T"] == TYPES[rival]
 
 
@@ -128,24 +189,24 @@ def test_a_sample_of_one_type_still_shows_its_markers(named):
 
 
 @pytest.mark.parametrize("form", ["scaled", "shifted", "counts", "by columns"])
-def test_the_scale_of_the_values_does_not_change_the_genes(named, form):
-    values = named.X.toarray()
+def test_the_scale_of_the_values_does_not_change_the_genes(unrated, form):
+    values = unrated.X.toarray()
     values[100:150, 10] = values[:50, 0]  # Without a zero, only another cluster can show that B cells lack this gene.
-    named.X = sp.csr_matrix(values)
-    expected = summary(named)[LISTS][:3].map(set)
+    unrated.X = sp.csr_matrix(values)
+    expected = summary(unrated)[LISTS][:3].map(set)
     assert expected["genes_missing"]["B"] == {GENES[10]}
-    named.X = {
+    unrated.X = {
         "scaled": (values - values.mean(axis=0)) / values.std(axis=0).clip(min=1e-6),
         "shifted": values / 100 + 3,
         "counts": np.expm1(values).round(),
-        "by columns": named.X.tocsc(),
+        "by columns": unrated.X.tocsc(),
     }[form]
-    assert summary(named)[LISTS][:3].map(set).equals(expected)
+    assert summary(unrated)[LISTS][:3].map(set).equals(expected)
 
 
-def test_a_scaled_gene_that_is_alike_in_all_clusters_is_in_no_list(named):
-    named.X = named.X.toarray() - named.X.toarray().mean(axis=0)
-    assert GENES[10] not in summary(named).loc["B", LISTS].sum()
+def test_a_scaled_gene_that_is_alike_in_all_clusters_is_in_no_list(unrated):
+    unrated.X = unrated.X.toarray() - unrated.X.toarray().mean(axis=0)
+    assert GENES[10] not in summary(unrated).loc["B", LISTS].sum()
 
 
 def test_the_genes_are_read_where_the_run_read_them():
@@ -206,14 +267,15 @@ def test_any_kind_of_run_has_a_summary_and_a_figure(named, arguments):
     table = summary(named)
     kinds = named.obs.groupby("scap", observed=True)["kind"].first()
     assert all(len(RAISED[kinds[name]] & set(genes)) == 10 for name, genes in table["genes_for"].items())
-    assert all(rival in table.index.drop(name) for name, rival in table["runner_up"].items())
+    assert table["runner_up"].isna().all()  # No two of these types are alike.
     assert len(sc.pl.scap_evidence(named, show=False).get_yticklabels()) == 4
 
 
 def test_a_result_of_the_first_release_has_a_summary():
-    table = summary(anndata.read_h5ad(Path(__file__).parent / "data" / "format_version_1.h5ad"))
+    cells = anndata.read_h5ad(Path(__file__).parent / "data" / "format_version_1.h5ad")
+    table = summary(cells)
     assert list(table["known"]) == [True, True, False] and table["support"].isna().all()
-    assert table["runner_up"]["new_0"] in ("B", "T")
+    assert list(table["n_cells"]) == list(cells.obs["scap"].value_counts(sort=False))
 
 
 def test_a_result_that_stored_no_genes_is_described_by_its_own(named):

@@ -78,7 +78,7 @@ def test_stored_decisions_are_listed_kept_and_undone():
     assert list(probabilities(stored).idxmax(axis=1)) == names
     with pytest.warns(UserWarning, match="disagrees with decision 2"):
         sc.tl.scap(stored, labels="known")
-    assert list(stored.obs["scap"]) == names and set(stored.obs["scap_ontology_term_id"].dropna()) == {"CL:0000623"}
+    assert list(stored.obs["scap"]) == names and set(stored.obs["scap_ontology_term_id"]) == {"CL:0000623", "unknown"}
     undo(stored)
     undo(stored)
     assert list(stored.obs["scap"]) == list(stored.obs["kind"])
