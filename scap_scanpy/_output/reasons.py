@@ -142,10 +142,10 @@ class Reasons:
         """The ratings that decided hold. The expression stands in where there are none."""
         columns, decided = self._signatures.columns, self._decided[cluster]
         levels, off = profiles.levels[cluster, columns], profiles.off[cluster, columns]
+        on = profiles.on(cluster)[columns]
         # A gene that all clusters have speaks for none of them, but is not missing either.
         common = ~off & (levels >= ON)
-        by_run = Rated(decided, decided > 0, (decided <= 0) & ~common, (decided > 0) & common, decided > OFF)
-        on = profiles.on(cluster)[columns]
+        by_run = Rated(decided, decided > 0, (decided <= 0) & ~common, (decided > 0) & on, decided > OFF)
         contrast = profiles.contrast(cluster)[columns]
         by_expression = Rated(contrast, ~off & (levels > OFF), off, on, on & profiles.specific[columns])
         return Rated(*(np.where(np.isnan(decided), *pair) for pair in zip(by_expression, by_run, strict=True)))
