@@ -4,7 +4,7 @@ usage: python benchmarks/genes.py DATA [markers] [reference] [lineages] [size] [
 
 DATA has the folder genes, of log-normalised blood cells as h5ad, with the published types in obs["truth"].
 It needs harmonypy, celltypist, singler and scranpy.
-scanpy's pbmc68k_reduced is kept aside: choose no constant by its rows.
+scanpy's pbmc68k_reduced, with its few genes and noisy labels, is reported apart.
 """
 
 import argparse
@@ -24,24 +24,14 @@ import scipy.sparse as sp
 from annotators import by_celltypist, by_singler, for_celltypist, train_celltypist, voted
 from rivals import leiden
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import f1_score
 from sklearn.neighbors import KNeighborsClassifier
+from studies import BLOOD_MARKERS, macro_f1
 from tables import print_table
 
 import scap_scanpy
 
-MARKERS = {
-    "B": ["MS4A1", "CD79A", "CD79B"],
-    "CD4 T": ["CD3D", "IL7R", "CCR7"],
-    "CD8 T": ["CD3D", "CD8A", "CD8B"],
-    "NK": ["GNLY", "NKG7", "KLRF1"],
-    "CD14 monocyte": ["CD14", "LYZ", "S100A8"],
-    "CD16 monocyte": ["FCGR3A", "MS4A7", "LST1"],
-    "dendritic": ["FCER1A", "CLEC10A"],
-    "platelet": ["PPBP", "PF4"],
-}
-ASIDE = "pbmc68k_reduced"
-ASIDE_TYPES = {
+REDUCED = "pbmc68k_reduced"
+REDUCED_TYPES = {
     "CD4+": "CD4 T",
     "CD8+": "CD8 T",
     "CD14+": "CD14 monocyte",
@@ -51,16 +41,15 @@ ASIDE_TYPES = {
     "Dendritic": "dendritic",
 }
 LINEAGES = [["B"], ["CD4 T", "CD8 T", "NK"], ["CD14 monocyte", "CD16 monocyte", "dendritic"]]
-FEWEST = 10  # Cells that a type needs to be scored.
 
 
 def studies_in(folder):
     studies = {path.stem: sc.read_h5ad(path) for path in sorted(folder.glob("*.h5ad"))}
     if not studies:
         raise SystemExit(f"There are no h5ad files in {folder}.")
-    aside = sc.datasets.pbmc68k_reduced()
-    truth = [ASIDE_TYPES[name.replace("/", " ").split()[0]] for name in aside.obs["bulk_labels"]]
-    studies[ASIDE] = sc.AnnData(aside.raw.X, pd.DataFrame({"truth": truth}, aside.obs_names), aside.raw.var[[]])
+    reduced = sc.datasets.pbmc68k_reduced()
+    truth = [REDUCED_TYPES[name.replace("/", " ").split()[0]] for name in reduced.obs["bulk_labels"]]
+    studies[REDUCED] = sc.AnnData(reduced.raw.X, pd.DataFrame({"truth": truth}, reduced.obs_names), reduced.raw.var[[]])
     return {name: with_graph(adata) for name, adata in studies.items()}
 
 
@@ -73,13 +62,6 @@ def with_graph(adata):
     adata.obsm["X_pca"] = sc.pp.pca(scaled_genes(adata), n_comps=30)
     sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
     return adata
-
-
-def macro_f1(truth, described, found):
-    """All that is not among the `described` types counts as one class, new."""
-    truth, found = (np.where(pd.Series(list(names)).isin(described), names, "new") for names in (truth, found))
-    types, sizes = np.unique(truth, return_counts=True)
-    return f1_score(truth, found, labels=types[sizes >= FEWEST], average="macro")
 
 
 def marker_rivals(query, markers):
@@ -124,8 +106,10 @@ def annotators(atlas, query, clusters):
 
 def markers(folder):
     for name, query in studies_in(folder).items():
-        present = {key: own for key, genes in MARKERS.items() if (own := list(query.var_names.intersection(genes)))}
-        found = {"SCAP": scap_scanpy.tl.scap(query, markers=MARKERS, out=True)} | marker_rivals(query, present)
+        present = {
+            key: own for key, genes in BLOOD_MARKERS.items() if (own := list(query.var_names.intersection(genes)))
+        }
+        found = {"SCAP": scap_scanpy.tl.scap(query, markers=BLOOD_MARKERS, out=True)} | marker_rivals(query, present)
         yield name, {method: macro_f1(query.obs["truth"], list(present), names) for method, names in found.items()}
 
 
@@ -139,14 +123,14 @@ def reference(folder):
 
 def print_scores(task, folder):
     table = pd.DataFrame(dict(task(folder))).T
-    aside = table.index.str.contains(ASIDE)
-    table.loc["mean"], table.loc["mean, kept aside"] = table[~aside].mean(), table[aside].mean()
+    reduced = table.index.str.contains(REDUCED)
+    table.loc["mean"], table.loc[f"mean, {REDUCED}"] = table[~reduced].mean(), table[reduced].mean()
     print_table(f"{task.__name__}: macro F1", ["cells", *table.columns], table.itertuples())
 
 
 def print_lineages(folder):
     """The query, the atlas or both hold a single lineage. Only that lineage's cells are scored."""
-    studies = {name: adata for name, adata in studies_in(folder).items() if name != ASIDE}
+    studies = {name: adata for name, adata in studies_in(folder).items() if name != REDUCED}
     rows = []
     for (atlas, query), lineage in itertools.product(itertools.permutations(studies.values(), 2), LINEAGES):
         inside = atlas.obs["truth"].isin(lineage)

@@ -16,43 +16,14 @@ import numpy as np
 import pandas as pd
 import scanpy as sc
 from annotators import by_celltypist, by_singler, voted
-from genes import FEWEST, macro_f1
-from rivals import leiden
-from tables import print_table
+from studies import FEWEST, FEWEST_IN_ATLAS, SURE, common_types, macro_f1, prepared, report, scap
 
 import scap_scanpy
 
-MOST_CELLS = 3000  # Of a study.
-FEWEST_IN_ATLAS = 5  # Cells that a type needs to be kept in an atlas.
-SURE = 0.9
 
-
-def prepared(path):
-    """Read a study, and take it through scanpy's usual steps to a graph."""
-    whole = sc.read_h5ad(path)
-    drawn = np.random.default_rng(0).permutation(whole.n_obs)[:MOST_CELLS]
-    adata = whole[np.sort(drawn)].copy()
-    scaled = adata[:, sc.pp.filter_genes(adata, min_cells=3, inplace=False)[0]].copy()
-    if scaled.n_vars > 2000:
-        sc.pp.highly_variable_genes(scaled, n_top_genes=2000, subset=True)
-    sc.pp.scale(scaled, max_value=10)
-    adata.obsm["X_pca"] = sc.pp.pca(scaled.X, n_comps=min(30, scaled.n_vars - 1))
-    sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
-    adata.obs["leiden"] = leiden(adata)
-    return adata
-
-
-def common_types(adata, fewest):
-    sizes = adata.obs["truth"].value_counts()
-    return set(sizes.index[sizes >= fewest])
-
-
-def scap(query, **knowledge):
-    """Return the names and their confidence. SCAP does not see `obs`."""
-    cells = query.copy()
-    cells.obs = pd.DataFrame(index=query.obs_names)
-    sc.tl.scap(cells, **knowledge)
-    return cells.obs["scap"], cells.obs["scap_confidence"]
+def by_scap(query, **knowledge):
+    obs = scap(query, **knowledge)
+    return obs["scap"], obs["scap_confidence"]
 
 
 def scores(query, described, names, confidence=None):
@@ -73,19 +44,22 @@ def from_another_study(studies):
     """Yield the scores of each method, for each ordered pair of studies that share three types and 30 genes."""
     for atlas, query in itertools.permutations(studies, 2):
         described = common_types(atlas, FEWEST_IN_ATLAS)
-        if len(described & common_types(query, FEWEST)) < 3 or atlas.var_names.isin(query.var_names).sum() < 30:
+        if (
+            len(set(described) & set(common_types(query, FEWEST))) < 3
+            or atlas.var_names.isin(query.var_names).sum() < 30
+        ):
             continue
         atlas = atlas[atlas.obs["truth"].isin(described)].copy()
         celltypist, singler = by_celltypist(atlas, query), by_singler(atlas, query)
         guesses = celltypist.predicted_labels["predicted_labels"]
         found = {
-            "SCAP, reference": scap(query, reference=scap_scanpy.make_reference(atlas, "truth")),
+            "SCAP, reference": by_scap(query, reference=scap_scanpy.make_reference(atlas, "truth")),
             "SingleR": (singler,),
             "SingleR, Leiden vote": (voted(singler, query.obs["leiden"]),),
-            "SCAP, hints from SingleR": scap(query, hints=singler),
+            "SCAP, hints from SingleR": by_scap(query, hints=singler),
             "CellTypist": (guesses, celltypist.probability_matrix.max(axis=1)),
             "CellTypist, Leiden vote": (voted(guesses, query.obs["leiden"]),),
-            "SCAP, hints from CellTypist": scap(query, hints=celltypist),
+            "SCAP, hints from CellTypist": by_scap(query, hints=celltypist),
         }
         yield {method: scores(query, described, *answer) for method, answer in found.items()}
 
@@ -103,27 +77,12 @@ def from_markers(studies, markers):
         )
         means = sums.groupby(query.obs["leiden"].to_numpy()).transform("mean")
         found = {
-            "SCAP, markers": scap(query, markers=markers),
+            "SCAP, markers": by_scap(query, markers=markers),
             "best z-score": (sums.idxmax(axis=1),),
             "best z-score of a Leiden cluster": (means.idxmax(axis=1),),
             "the same, or new below 0.25": (means.idxmax(axis=1).mask(means.max(axis=1) <= 0.25, "new"),),
         }
         yield {method: scores(query, set(values), *answer) for method, answer in found.items()}
-
-
-def report(title, cases_of):
-    """Each tissue counts once, however many studies it has."""
-    rows = {
-        (tissue, number, method): row
-        for tissue, cases in cases_of.items()
-        for number, case in enumerate(cases)
-        for method, row in case.items()
-    }
-    by_tissue = pd.DataFrame(rows).T.groupby(level=[2, 0], sort=False).mean()
-    means = by_tissue.groupby(level=0, sort=False).mean()
-    print_table(title, ["method", *means.columns], means.itertuples())
-    each = by_tissue["macro F1"].unstack().loc[means.index]
-    print_table(f"{title}: macro F1 by tissue", ["method", *each.columns], each.itertuples())
 
 
 def main(data):
