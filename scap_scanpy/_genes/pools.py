@@ -11,7 +11,6 @@ from scap_scanpy._input.groups import members, spaced_cells
 
 MOST_CELLS = 250  # Of a group. More would not change its mean.
 FEW_CELLS = 10  # The mean of a smaller group is too noisy to judge other groups by.
-STEEPNESS = 15.0  # In log odds per unit of a group's score: passing a test by 0.15 is worth odds of ten to one.
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,3 @@ def sampled_means(groups: np.ndarray, expression: Expression, columns: np.ndarra
     """Return groups by genes, before the logarithm, from evenly spaced cells of each group."""
     cells = spaced_cells(groups, MOST_CELLS)
     return Pools.of(groups[cells], replace(expression, rows=expression.rows[cells]), columns).means
-
-
-def sampling_error(groups: np.ndarray) -> np.ndarray:
-    """Return per group the benefit of the doubt that its scores get. Noise lowers the scores of a small group."""
-    return 1 / np.sqrt(np.bincount(groups))

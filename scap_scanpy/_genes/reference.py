@@ -10,7 +10,7 @@ from scipy.special import expit, softmax
 from sklearn.preprocessing import normalize
 
 from scap_core import Evidence
-from scap_scanpy._genes.pools import FEW_CELLS, STEEPNESS, sampled_means, sampling_error
+from scap_scanpy._genes.pools import FEW_CELLS, sampled_means
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.groups import members
 from scap_scanpy._output.reference import Reference, shared_genes
@@ -20,9 +20,13 @@ SHARPNESS = 3.0  # The log odds that one standard deviation among a cell's corre
 VARIETY = 3.0  # How far to discount the directions in which a type varies within the atlas.
 LEAST_SPREAD = 0.5  # Of an atlas's types, over their mean. Whole tissues have 0.5 to 1.2, and one lineage 0.15 to 0.45.
 BEST_MATCH = 8  # The power of its similarity with which a group counts towards its type's best match.
+OWN_GENES = 15  # That set a group apart in its sample, and that its type should have too.
 PERFECT_PRIOR = 0.03  # The weight of a perfect match among those of the other types. One that matches by 0.5 has 0.25.
-MATCH_STEEPNESS = 5.0  # The test of the match is blunt, since a treatment may change one type more than the rest.
-LEAST_RELATIVE = 0.8  # A group is as likely of its type as not at this share of the best group's similarity.
+PERFECT_ODDS = 30.0  # That a group is of its type, if it scores all that may be expected of it.
+# At these shares of that, it is as likely of its type as not.
+LEAST_MATCH = 0.5
+LEAST_RELATIVE = 0.8
+LEAST_GENES = 0.64
 
 
 @dataclass(frozen=True)
@@ -110,13 +114,15 @@ class ReferenceModel:
         return described[groups]
 
     def _test_groups(self, groups: np.ndarray, types: np.ndarray, expression: Expression) -> np.ndarray:
-        """A group must pass two tests, both on log fold changes against the background.
+        """Return per group the probability that it is of its type. It must pass three tests.
 
-        It must match its type: raise the genes that the type raises and no others, which tells another lineage. And
-        no other group may be clearly more like that type, which tells a close relative.
+        It must *match* its type: raise the genes that the type raises and no others, which tells another lineage. No
+        other group may be clearly more like that type, which tells a *relative*. And the *genes* that set either apart
+        must be found in both, which tells a relative that is alone under that name.
         """
         sizes = np.bincount(groups)
-        logs = np.log1p(sampled_means(groups, expression, self.here))
+        means = sampled_means(groups, expression, self.here)
+        logs = np.log1p(means)
         observed = logs - self._background
         own = self._profiles[types]
         expected = own - self._background
@@ -128,19 +134,40 @@ class ReferenceModel:
         # A type's own match would forgive whatever sets the group apart from it, so only the other types' count.
         is_other = types[:, None] != np.arange(len(trust))
         corrected = observed - _shrunken_mean(differences, trust * is_other)
+        witnesses = enough_cells * is_other
+
+        def against_usual(values: np.ndarray) -> np.ndarray:
+            return values / _usual(best_groups @ values, witnesses)
+
+        shown = self._markers_shown(logs, own)
         overlap = _cosines(_marker_strengths(corrected, logs), _marker_strengths(expected, own))
-        match = np.cbrt(self._similarities(corrected, expected) * overlap * self._markers_shown(logs, own))
+        match = against_usual(np.cbrt(self._similarities(corrected, expected) * overlap * shown))
 
         similarities = self._similarities(observed - _shrunken_mean(differences, trust), expected)
         best = np.zeros(len(trust))
         np.maximum.at(best, types, similarities * (sizes >= FEW_CELLS))
         relative = similarities / np.maximum(best[types], similarities)
 
-        error = sampling_error(groups)
-        least_match = _usual_match(best_groups @ match, enough_cells * is_other) / 2
-        by_match = MATCH_STEEPNESS * (np.log(match / least_match) + error)
-        by_relative = STEEPNESS * (np.log(relative / LEAST_RELATIVE) + error)
-        return expit(np.minimum(by_match, by_relative))
+        explained = self._own_genes_explained(means, sizes, types)
+        genes = np.sqrt(against_usual(shown).clip(max=1) * against_usual(explained).clip(max=1))
+        return _probabilities(np.c_[match, relative, genes], sizes)
+
+    def _own_genes_explained(self, means: np.ndarray, sizes: np.ndarray, types: np.ndarray) -> np.ndarray:
+        """Return per group how fully its type expresses the genes that set the group apart in its sample, from 0 to 1.
+
+        What all the groups share, as a batch's genes and ambient RNA are, sets none apart, and so is not asked for.
+        """
+        profiles = self.reference.profiles[:, self.there]
+        level = profiles.mean() + 1e-30
+        counts = sizes / (sizes + FEW_CELLS)
+        highest = means[sizes >= min(FEW_CELLS / 2, sizes.max())].max(axis=0)
+        ratings = (means / (highest + level)).clip(max=1)
+        background = counts @ ratings * counts.sum() / (counts.sum() ** 2 + 1)
+        strengths = (ratings - background).clip(min=0) * np.sqrt(np.log1p(means / level))
+        genes = np.argsort(-strengths, axis=1)[:, :OWN_GENES]
+        shares = (profiles[types[:, None], genes] + level / 2) / (np.take_along_axis(means, genes, 1) + level / 2)
+        weights = np.take_along_axis(strengths, genes, 1) + 1e-12
+        return np.average(np.sqrt(shares.clip(max=1)), axis=1, weights=weights)
 
     def _markers_shown(self, logs: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Return per group how fully it expresses the genes that set its type above every other, from 0 to 1.
@@ -193,7 +220,18 @@ def _best_groups(similarities: np.ndarray, types: np.ndarray, sizes: np.ndarray)
     return weights / weights.sum(axis=1, keepdims=True).clip(min=1e-300), n_cells / (n_cells + FEW_CELLS)
 
 
-def _usual_match(matches: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
+def _probabilities(scores: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return per group the probability by the weakest of its three scores.
+
+    Noise lowers the scores of a small group, so it gets the benefit of the doubt. That may keep its name, but cannot
+    make it sure.
+    """
+    least = np.log([LEAST_MATCH, LEAST_RELATIVE, LEAST_GENES])
+    plain, lenient = (np.min(1 - (np.log(scores) + error) / least, axis=1) for error in (0, sizes[:, None] ** -0.5))
+    return expit(np.log(PERFECT_ODDS) * np.maximum(plain, lenient.clip(max=0.5)))
+
+
+def _usual(matches: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
     """Return per group the match that it may be expected to reach. `witnesses` is groups by the types of `matches`.
 
     A panel or a treatment lowers every match, but other types must show that it does. A lineage that is alone in the

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from anndata import AnnData
 
 from scap_scanpy import make_reference
-from scap_scanpy._genes.reference import PERFECT_PRIOR, ReferenceModel, _marker_strengths, _usual_match
+from scap_scanpy._genes.reference import PERFECT_PRIOR, ReferenceModel, _marker_strengths, _usual
 from scap_scanpy._input.expression import read_expression
 from scap_scanpy._output.reference import read_reference
 from tests.scanpy.genes.tissue import GENES, N_GENES, names, truth, with_components
@@ -78,7 +78,7 @@ def test_a_type_is_judged_within_its_batch_unless_the_batch_has_nothing_else():
 
 
 def test_only_other_types_lower_the_match_that_is_expected():
-    alone, beside_one = _usual_match(np.array([0.4, 0.5]), np.array([[0, 0], [0, 1]]))
+    alone, beside_one = _usual(np.array([0.4, 0.5]), np.array([[0, 0], [0, 1]]))
     assert alone == 1
     assert beside_one == pytest.approx((0.5**3 + PERFECT_PRIOR) / (0.5**2 + PERFECT_PRIOR))
 
