@@ -19,14 +19,13 @@ GENES_PER_TYPE = 40  # Weaker genes tell more of the study than of the type.
 SHARPNESS = 3.0  # The log odds that one standard deviation among a cell's correlations is worth.
 VARIETY = 3.0  # How far to discount the directions in which a type varies within the atlas.
 LEAST_SPREAD = 0.5  # Of an atlas's types, over their mean. Whole tissues have 0.5 to 1.2, and one lineage 0.15 to 0.45.
-BEST_MATCH = 8  # The power of its similarity with which a group counts towards its type's best match.
 OWN_GENES = 15  # That set a group apart in its sample, and that its type should have too.
 PERFECT_PRIOR = 0.03  # The weight of a perfect match among those of the other types. One that matches by 0.5 has 0.25.
 PERFECT_ODDS = 30.0  # That a group is of its type, if it scores all that may be expected of it.
 # At these shares of that, it is as likely of its type as not.
 LEAST_MATCH = 0.5
 LEAST_RELATIVE = 0.8
-LEAST_GENES = 0.64
+LEAST_GENES = 0.6
 
 
 @dataclass(frozen=True)
@@ -159,7 +158,7 @@ class ReferenceModel:
         """
         profiles = self.reference.profiles[:, self.there]
         level = profiles.mean() + 1e-30
-        counts = sizes / (sizes + FEW_CELLS)
+        counts = _reliability(sizes)
         highest = means[sizes >= min(FEW_CELLS / 2, sizes.max())].max(axis=0)
         ratings = (means / (highest + level)).clip(max=1)
         background = counts @ ratings * counts.sum() / (counts.sum() ** 2 + 1)
@@ -213,11 +212,14 @@ def _marker_strengths(fold_changes: np.ndarray, logs: np.ndarray) -> np.ndarray:
 
 
 def _best_groups(similarities: np.ndarray, types: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return types by groups: weights that favour a type's best groups. And per type, from 0 to 1, if it has cells."""
+    """Return types by groups, with a 1 for each type's best group. And per type, from 0 to 1, if it has cells."""
     of_type = members(types).toarray()
-    weights = of_type * sizes * similarities.astype(float) ** BEST_MATCH
-    n_cells = of_type @ sizes
-    return weights / weights.sum(axis=1, keepdims=True).clip(min=1e-300), n_cells / (n_cells + FEW_CELLS)
+    best = np.argmax(of_type * similarities * _reliability(sizes), axis=1)
+    return of_type * (np.arange(len(types)) == best[:, None]), _reliability(of_type @ sizes)
+
+
+def _reliability(n_cells: np.ndarray) -> np.ndarray:
+    return n_cells / (n_cells + FEW_CELLS)
 
 
 def _probabilities(scores: np.ndarray, sizes: np.ndarray) -> np.ndarray:
