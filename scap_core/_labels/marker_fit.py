@@ -81,7 +81,8 @@ class MarkerFit:
         lacking *= apartness(self.tree.embedding, groups, (in_cores @ self.tree.embedding)[types])
         # The more of the lists stay unused, the likelier it is that they hold every type that is here.
         by_core = odds_of((1 - lacking) ** 2) * len(self.choice.priors) / n_types
-        odds = np.minimum.reduce([self._odds_of_presence(cores)[types], by_core, self._odds_by_absent(shown, types)])
+        present = self._odds_of_presence(cores, in_cores)
+        odds = np.minimum.reduce([present[types], by_core, self._odds_by_absent(shown, types)])
 
         doubt = np.maximum(self._rivalry(groups, types), self._lacking(shown, tops, types) - errors)
         return np.minimum(odds / (1 + odds), 1 - doubt.clip(0, 1 - 1e-6) / 2)[groups]
@@ -120,10 +121,16 @@ class MarkerFit:
         weights = normalize((models * (self.weights > 0)) ** 2, "l1")[types]
         return np.sum(weights * (1 - np.sqrt((shown / (models[types] + 1e-6)).clip(max=1))), axis=1)
 
-    def _odds_of_presence(self, cores: np.ndarray) -> np.ndarray:
-        """Per type. A long list reaches a score on a small part of itself, so its mean rating counts too."""
+    def _odds_of_presence(self, cores: np.ndarray, in_cores: sp.csr_array) -> np.ndarray:
+        """Per type. A long list reaches a score on a small part of itself, so its mean rating counts too.
+
+        A core is chosen for its high score, so one standard error is taken off that.
+        """
         present = self.weights > 0
-        scores = np.sum((cores - self.background) * self.weights, axis=1).clip(min=0)
+        scores = np.sum((cores - self.background) * self.weights, axis=1)
+        variances = np.sum(((in_cores @ self.ratings.power(2)).toarray() - cores**2) * self.weights**2, axis=1)
+        errors = np.sqrt(variances.clip(min=0) * in_cores.power(2).sum(axis=1))
+        scores = (scores - errors).clip(min=0)
         mean_ratings = np.sum(cores * present, axis=1) / present.sum(axis=1).clip(min=1)
         return np.where(present.any(axis=1), (scores * mean_ratings / WEAK_SCORE**2) ** 2, 1e6)
 
