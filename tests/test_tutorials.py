@@ -21,7 +21,8 @@ def test_the_demo_names_the_types_finds_the_hidden_one_whole_and_saves_a_picture
     done = subprocess.run([sys.executable, TUTORIALS / "demo.py"], capture_output=True, encoding="utf-8", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     printed = done.stdout
-    assert re.search(r"new_\d+ .* published as progenitor", printed)
+    assert re.search(r"precursor cell .* 100% published as progenitor", printed)
+    assert min(map(int, re.findall(r"(\d+)% published as", printed))) >= 80, printed
     row = re.search(r"^progenitor(.*)", printed, re.MULTILINE)[1]
     named_right, called_new, in_one_cluster = map(int, re.findall(r"\d+", row)[::2])  # Leiden's stand between them.
     assert min(named_right, called_new, in_one_cluster) >= 90, printed

@@ -34,18 +34,26 @@ markers = {
 sc.tl.scap(adata, markers=markers, use_rep="X_pca")
 scap_scanpy.summary(adata, n_genes=3).round(2)
 
+# %% [markdown]
+# Three clusters fit none of these types. `candidates` looks them up in the built-in table.
+
+# %%
+names = scap_scanpy.candidates(adata, tissue="blood", n_names=1, n_genes=3)
+names.round(2)
+
 # %% tags=["remove-cell"]
-assert (adata.obs["bulk_labels"][adata.obs["scap"] == "new_0"] == "CD34+").mean() > 0.8, "new_0 is not the progenitors."
+expected = ["non-classical monocyte", "plasma cell", "hematopoietic precursor cell"]
+assert list(names["name"][names["cluster"].str.startswith("new_")]) == expected, "The new clusters have changed."
 
 # %% [markdown]
 # ## Rename and merge
 #
-# `new_0` shows genes of blood progenitors, such as PRSS57. T and NK cells are hard to tell apart here, so we merge
-# them: clusters that get one name become one. `terms` gives a name its Cell Ontology term.
+# Clusters that get one name become one. The monocytes in `new_0` are myeloid too, and T and NK cells are hard to tell
+# apart here. `terms` gives a name its Cell Ontology term.
 
 # %%
-scap_scanpy.assign(adata, {"new_0": "progenitor"}, terms={"progenitor": "CL:0008001"})
-scap_scanpy.assign(adata, {"T": "T/NK", "NK": "T/NK"})
+scap_scanpy.assign(adata, {"new_1": "plasma", "new_2": "progenitor"}, terms={"progenitor": "CL:0008001"})
+scap_scanpy.assign(adata, {"new_0": "myeloid", "T": "T/NK", "NK": "T/NK"})
 
 # %% [markdown]
 # ## Split
@@ -56,18 +64,21 @@ scap_scanpy.assign(adata, {"T": "T/NK", "NK": "T/NK"})
 # %%
 subtypes = {"monocyte": ["FCN1", "S100A8", "FCGR3A"], "dendritic": ["FCER1A", "CLEC10A", "HLA-DQA1"]}
 scap_scanpy.split(adata, "myeloid", markers=subtypes)
-scap_scanpy.split(adata, "B", n_clusters=2)
+scap_scanpy.split(adata, "T/NK", n_clusters=2)
 sc.pl.scap_evidence(adata)
 
 # %% tags=["remove-cell"]
-assert "MZB1" in scap_scanpy.summary(adata)["genes_for"]["B,1"], "B,1 is not the plasma cells."
+genes_for = scap_scanpy.summary(adata)["genes_for"]
+assert "NKG7" in genes_for["T/NK,1"], "T/NK,1 is not the cytotoxic cells."
+assert {"HLA-DQA1", "IRF8"} <= set(genes_for["myeloid,new_0"]), "myeloid,new_0 is not dendritic."
 assert {"monocyte", "dendritic"} <= set(adata.obs["scap"]), "The myeloid cells are not split."
 
 # %% [markdown]
-# `B,1` has MZB1 and IGJ in place of MS4A1: these are plasma cells.
+# `T/NK,1` has the genes of cells that kill, such as NKG7. That is the line that these data draw. `myeloid,new_0` fits
+# neither list, but HLA-DQA1 and IRF8 make it another kind of dendritic cell.
 
 # %%
-scap_scanpy.assign(adata, {"B,0": "naive or memory B", "B,1": "plasma"})
+scap_scanpy.assign(adata, {"T/NK,0": "resting T", "T/NK,1": "cytotoxic", "myeloid,new_0": "dendritic"})
 sc.pl.umap(adata, color=["scap", "scap_confidence"], size=60, wspace=0.5)
 
 # %% [markdown]
@@ -93,7 +104,7 @@ scap_scanpy.undo(adata)
 sc.tl.scap(adata, markers=markers | {"stem cell": ["PRSS57", "SPINK2"]}, use_rep="X_pca", random_state=1)
 
 # %% tags=["remove-cell"]
-assert {"progenitor", "plasma", "T/NK"} <= set(adata.obs["scap"]), "A decision is lost."
+assert {"progenitor", "plasma", "cytotoxic"} <= set(adata.obs["scap"]), "A decision is lost."
 assert "'stem cell'" in " ".join(adata.uns["scap"]["findings"]["message"]), "The run does not disagree."
 
 # %% [markdown]
@@ -109,7 +120,7 @@ sc.pl.umap(next_sample, color=["scap", "scap_ontology_term_id"], size=90, wspace
 next_sample.uns["scap"]["parents"]
 
 # %% tags=["remove-cell"]
-assert {"plasma", "monocyte", "T/NK"} <= set(next_sample.obs["scap"]), "The next sample is not named."
+assert {"plasma", "monocyte", "cytotoxic"} <= set(next_sample.obs["scap"]), "The next sample is not named."
 assert "myeloid" in next_sample.uns["scap"]["parents"]["parent"], "The parents are lost."
 assert "CL:0008001" in set(next_sample.obs["scap_ontology_term_id"]), "The term is lost."
 

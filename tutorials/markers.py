@@ -32,46 +32,67 @@ sc.pl.umap(adata, color=["scap", "scap_confidence"], size=50, wspace=0.3)
 # %% [markdown]
 # ## Check the names
 #
-# `summary` has a row per cluster. `runner_up` is its next likeliest name, and the lists hold the genes for and against
-# the name that it got.
+# `summary` has a row per cluster. `runner_up` is its next likeliest name, if another is near. The lists hold the genes
+# for and against the name that it got.
 
 # %%
 table = scap_scanpy.summary(adata, n_genes=3)
 table.round(2)
 
 # %% [markdown]
-# `scap_evidence` draws the same. Each type should show its own markers. Here NK shows CD3 too, and has the lowest
-# confidence: it has taken in some cytotoxic T cells.
+# `scap_evidence` draws the same. Each type should show its own markers. A new cluster stands under the known type
+# that it is near, if there is one.
 
 # %%
 sc.pl.scap_evidence(adata)
 
-# %% tags=["remove-cell"]
-assert "CD3D" in table["genes_unexpected"]["NK"] and table["confidence"].idxmin() == "NK", "NK has no T cells."
-assert (adata.obs["bulk_labels"][adata.obs["scap"] == "new_0"] == "CD34+").mean() > 0.8, "new_0 is not the progenitors."
-assert "PRSS57" in table["genes_for"]["new_0"] and table["genes_missing"]["new_0"], "new_0 is not explained."
-
 # %% [markdown]
 # ## Find out what is new
 #
-# `new_0` stands under its nearest known type. It lacks that type's markers, and shows genes of blood progenitors, such
-# as PRSS57. Add the type, and run again.
+# Most of the new cells are near the myeloid ones, but have FCGR3A and far less LYZ: our three genes describe only a
+# part of that lineage. The two smallest clusters are near nothing. `candidates` looks them up in the built-in table.
 
 # %%
+names = scap_scanpy.candidates(adata, tissue="blood", n_names=1, n_genes=3)
+names.round(2)
+
+# %% tags=["remove-cell"]
+new = table.query("not known")
+likeliest = list(names.set_index("cluster")["name"][new.index])
+assert new["runner_up"].iloc[0] == "myeloid" and "FCGR3A" in new["genes_for"].iloc[0], "new_0 is not explained."
+assert new["runner_up"].iloc[-2:].isna().all(), "The smallest clusters are near a type."
+assert likeliest[0] == "non-classical monocyte", likeliest
+assert likeliest[-2:] == ["plasma cell", "hematopoietic precursor cell"], likeliest
+
+# %% [markdown]
+# They are non-classical monocytes, plasma cells and progenitors. Add those types, and run again.
+
+# %%
+markers["CD16 monocyte"] = ["FCGR3A", "LST1", "AIF1"]
+markers["plasma"] = ["MZB1", "IGJ"]
 markers["progenitor"] = ["PRSS57", "SPINK2"]
 sc.tl.scap(adata, markers=markers, key_added="type")
 sc.pl.scap_tree(adata, key="type")
 
+# %% tags=["remove-cell"]
+assert set(adata.obs["type"]) >= set(markers), "A type is not found."
+assert adata.obs["type"].isin(markers).mean() > 0.98, "Many cells are still new."
+
 # %% [markdown]
 # ## Look inside a type
 #
-# A name may cover several subtypes. The tree's finer levels show them, as `B.0`, `B.1`, and so on.
-# Here the B cells include plasma cells, which have MZB1 and IGJ in place of MS4A1.
+# A name may cover several subtypes. The tree's finer levels show them, as `T.0`, `T.1`, and so on.
+# Here the T cells include cytotoxic ones, which have CD8A and CCL5.
 
 # %%
-finer = f"type_level_{adata.uns['type']['levels']['default'] + 1}"
-b_cells = adata[adata.obs["type"] == "B"].copy()
-sc.pl.dotplot(b_cells, ["CD79A", "MS4A1", "MZB1", "IGJ"], finer, figsize=(4, 2.5))
+finest = adata.obs.filter(like="type_level_").columns[-1]
+t_cells = adata[adata.obs["type"] == "T"].copy()
+sc.pl.dotplot(t_cells, ["CD3D", "IL7R", "CD4", "CD8A", "CCL5"], finest, figsize=(4, 2.5))
+
+# %% tags=["remove-cell"]
+shares = (t_cells.raw[:, "CCL5"].X.toarray().ravel() > 0).astype(float)
+shares = pd.Series(shares, t_cells.obs_names).groupby(t_cells.obs[finest], observed=True).mean()
+assert shares.min() < 0.5 < shares.max(), "No part of T is cytotoxic."
 
 # %% [markdown]
 # ## Types within types

@@ -107,7 +107,7 @@ class Reasons:
             )
 
         _, missing, foreign = self._against(profiles, cluster, types)
-        raised = markers
+        raised = nothing
         if nearest in self.names:  # What holds for the type's own cells too does not set the two apart.
             other = self.names.get_loc(nearest)
             theirs = self._against(profiles, other, types)
@@ -143,8 +143,8 @@ class Reasons:
         columns, decided = self._signatures.columns, self._decided[cluster]
         levels, off = profiles.levels[cluster, columns], profiles.off[cluster, columns]
         on = profiles.on(cluster)[columns]
-        # A gene that all clusters have speaks for none of them, but is not missing either.
-        common = ~off & (levels >= ON)
+        # A gene that other clusters have more of does not speak for this one, but need not be missing either.
+        common = ~off & ((levels >= ON) | (profiles.positive[cluster, columns] > 0.5))
         by_run = Rated(decided, decided > 0, (decided <= 0) & ~common, (decided > 0) & on, decided > OFF)
         contrast = profiles.contrast(cluster)[columns]
         by_expression = Rated(contrast, ~off & (levels > OFF), off, on, on & profiles.specific[columns])
