@@ -70,7 +70,7 @@ assert found[published == "progenitor"].str.startswith("new_").mean() > 0.5, "Th
 # ## Check the names
 #
 # `summary` lists the genes of the reference that speak for each name, and those that a cluster lacks or should not
-# show. A new cluster is held against its nearest known type. `scap_evidence` draws the same.
+# show. The progenitors are near no known type, so they have no runner-up. `scap_evidence` draws the same.
 
 # %%
 table = scap_scanpy.summary(query, n_genes=3)
@@ -88,7 +88,8 @@ sure = scap_scanpy.sure_names(query, parents={"T": "T or NK", "NK": "T or NK"})
 pd.crosstab(published, sure.cat.add_categories("none").fillna("none"))
 
 # %% tags=["remove-cell"]
-assert "CD79A" in table["genes_for"]["B"] and table["genes_missing"]["new_0"], "The names are not explained."
+assert "CD79A" in table["genes_for"]["B"] and table["genes_for"]["new_0"], "The names are not explained."
+assert table["runner_up"]["new_0"] is None, "The progenitors are near a type."
 assert (sure == "T or NK").any(), "No doubtful cell gets the broader name."
 
 # %% [markdown]

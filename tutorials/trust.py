@@ -86,27 +86,27 @@ assert spoiled in suspects.index, "The wrong label is not among the suspects."
 # ## A type that you left out
 #
 # A type that stands apart comes out as new. One that adjoins a named type may take its name, **and confidence need not
-# warn you**. These markers leave out the NK cells, which adjoin the T cells.
+# warn you**. We take the NK cells out of the built-in table. They adjoin the cytotoxic T cells, and share many genes.
 
 # %%
-markers = {"T": ["CD3D", "CD3E", "IL7R"], "B": ["MS4A1", "CD79A", "CD79B"], "myeloid": ["LYZ", "CST3", "FCN1"]}
-sc.tl.scap(adata, markers=markers)
+markers = scap_scanpy.builtin_markers()
+sc.tl.scap(adata, markers=markers[~markers["cell_type"].str.contains("natural killer")], tissue="blood")
 
 nk_cells = adata.obs[published == "CD56+ NK"]
 nk_cells.groupby("scap", observed=True)["scap_confidence"].agg(cells="size", confidence="median").round(2)
 
 # %% [markdown]
-# The finest level still sets them apart. So before you rely on a name, look at the genes of its parts. One part
+# A finer level still sets them apart. So before you rely on a name, look at the genes of its parts. One part
 # has little CD3, and the most GNLY and GZMB.
 
 # %%
-finest = adata.obs.filter(like="scap_level_").columns[-1]
-t_cells = adata[adata.obs["scap"] == "T"].copy()
-sc.pl.dotplot(t_cells, ["CD3D", "CD3E", "IL7R", "CD8A", "NKG7", "GNLY", "GZMB"], finest, figsize=(5, 2.5))
+finer = f"scap_level_{adata.uns['scap']['levels']['default'] + 1}"
+t_cells = adata[adata.obs["scap"] == "effector memory CD8 T cell"].copy()
+sc.pl.dotplot(t_cells, ["CD3D", "CD3E", "IL7R", "CD8A", "NKG7", "GNLY", "GZMB"], finer, figsize=(5, 2.5))
 
 # %% tags=["remove-cell"]
-share = (t_cells.obs["bulk_labels"] == "CD56+ NK").groupby(t_cells.obs[finest], observed=True).mean()
-assert share.max() > 0.5, "No part of T holds the NK cells."
+share = (t_cells.obs["bulk_labels"] == "CD56+ NK").groupby(t_cells.obs[finer], observed=True).mean()
+assert share.max() > 0.5, "No part of the T cells holds the NK cells."
 
 # %% [markdown]
 # The reverse happens too: a new cluster may be a distinct part of a known type, a batch, or doublets. Look at its genes

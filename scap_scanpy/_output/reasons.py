@@ -146,7 +146,7 @@ class Reasons:
         # A gene that other clusters have more of does not speak for this one, but need not be missing either.
         common = ~off & ((levels >= ON) | (profiles.positive[cluster, columns] > 0.5))
         by_run = Rated(decided, decided > 0, (decided <= 0) & ~common, (decided > 0) & on, decided > OFF)
-        contrast = profiles.contrast(cluster)[columns]
+        contrast = (profiles.contrast(cluster) * profiles.positive[cluster])[columns]
         by_expression = Rated(contrast, ~off & (levels > OFF), off, on, on & profiles.specific[columns])
         return Rated(*(np.where(np.isnan(decided), *pair) for pair in zip(by_expression, by_run, strict=True)))
 
