@@ -42,7 +42,8 @@ def find_markers(markers: Any, expression: Expression, tissue: Any = None) -> Fo
     finder = GeneFinder(expression.genes)
     within = markers if isinstance(markers, Within) else None
     rows, messages = joined_sources(within.markers if within else markers, finder.is_gene, finder.species)
-    rows = in_tissues(within.narrowed(rows, tissue) if within else rows, tissue)
+    rows = in_tissues(rows, tissue)
+    rows = within.narrowed(rows, tissue) if within else rows
     parents = read_parents(by_type(rows, "parent"))
 
     named = rows[rows["gene"] != ""]

@@ -28,7 +28,10 @@ class Within:
     run_tissue: Sequence[str]  # the `tissue` of the run, if it had one
 
     def narrowed(self, rows: pd.DataFrame, tissue: Any) -> pd.DataFrame:
-        """Return the rows of a long table that may name these cells. Lists that were written by hand stay whole."""
+        """Return the rows of a long table that may name these cells. Lists that were written by hand stay whole.
+
+        If a `tissue` was given, the rows are those of it already.
+        """
         database = rows[rows["from_database"]]
         parents = read_parents(by_type(rows, "parent"))
         if (database["parent"] == "").all() or (top := self._top(rows, parents)) is None:

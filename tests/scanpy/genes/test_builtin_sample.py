@@ -100,7 +100,7 @@ def test_a_split_finds_the_subtypes_and_no_other_lineage(name):
     assert methods_text(cells).count("built-in marker genes") == 2
 
 
-@pytest.mark.parametrize("tissue", [None, "eye"])
+@pytest.mark.parametrize("tissue", [None, "blood", "eye"])
 def test_a_split_finds_a_subtype_of_another_organ_only_if_asked(breast, tissue):
     breast.X = sample(BREAST, {"fibroblast": genes_of("keratocyte")}).X
     split(breast, "fibroblast", markers="builtin", tissue=tissue, use_rep="X", n_clusters=2)
