@@ -43,7 +43,9 @@ def find_markers(markers: Any, expression: Expression, tissue: Any = None) -> Fo
     within = markers if isinstance(markers, Within) else None
     rows, messages = joined_sources(within.markers if within else markers, finder.is_gene, finder.species)
     rows = in_tissues(rows, tissue)
-    rows = within.narrowed(rows, tissue) if within else rows
+    if within:
+        rows, doubts = within.narrowed(rows, tissue)
+        messages += doubts
     parents = read_parents(by_type(rows, "parent"))
 
     named = rows[rows["gene"] != ""]

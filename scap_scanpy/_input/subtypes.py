@@ -27,19 +27,24 @@ class Within:
     found: Sequence[str]  # the types that were found in the whole sample
     run_tissue: Sequence[str]  # the `tissue` of the run, if it had one
 
-    def narrowed(self, rows: pd.DataFrame, tissue: Any) -> pd.DataFrame:
-        """Return the rows of a long table that may name these cells. Lists that were written by hand stay whole.
+    def narrowed(self, rows: pd.DataFrame, tissue: Any) -> tuple[pd.DataFrame, list[str]]:
+        """Return the rows of a long table that may name these cells, and what to warn of.
 
-        If a `tissue` was given, the rows are those of it already.
+        Lists that were written by hand stay whole. If a `tissue` was given, the rows are those of it already.
         """
         database = rows[rows["from_database"]]
         parents = read_parents(by_type(rows, "parent"))
-        if (database["parent"] == "").all() or (top := self._top(rows, parents)) is None:
-            return rows
+        if (database["parent"] == "").all():
+            return rows, []
+        if (top := self._top(rows, parents)) is None:
+            return rows, [
+                f"{self.lineage[0]!r} is no type of `markers`, so all its types compete, and a few stray counts may "
+                "name a part. To try only its subtypes, first `assign` it a name that `scap_scanpy.candidates` lists."
+            ]
         in_sample = database if tissue is not None else self._in_sample(database)
         subtypes = [name for name in in_sample["cell_type"].unique() if top in ancestors(name, parents)]
         rows = rows[~rows["from_database"] | rows["cell_type"].isin([top, *subtypes])]
-        return rows.assign(parent=rows["parent"].where(rows["cell_type"] != top, ""))
+        return rows.assign(parent=rows["parent"].where(rows["cell_type"] != top, "")), []
 
     def _top(self, rows: pd.DataFrame, parents: dict[str, str]) -> str | None:
         """Return the cluster's type, or its parent if it has no subtypes. None if the table does not know it."""

@@ -114,3 +114,10 @@ def test_a_type_with_no_subtypes_is_held_against_its_siblings_or_stays(breast):
     with pytest.warns(UserWarning, match="no parts that stand apart"):
         split(breast, "plasma cell", markers="builtin")
     assert names_of(breast, "plasma cell") == {"plasma cell"}
+
+
+def test_a_split_of_a_cluster_that_the_table_does_not_know_says_so(breast):
+    assign(breast, dict.fromkeys(["macrophage", "fibroblast"], "stroma"))
+    with pytest.warns(UserWarning, match="'stroma' is no type of `markers`"):
+        split(breast, "stroma", markers="builtin")
+    assert list(breast.obs["scap"]) == list(breast.obs["kind"])
