@@ -130,7 +130,21 @@ class Naming:
         effect = design_effect(self._problem.known.given, self._problem.batches)
         missed = probability_of_new_class(tree, first.seeds, members, first.shapes.discriminant, effect)
         missed = missed[tree.metacells.of_point]
-        return missed if opinion is None else np.where(opinion.spoken, opinion.undescribed, missed)
+        if opinion is None:
+            return missed
+        return np.where(opinion.spoken, opinion.undescribed, missed) * ~self._named_by_labels(first)
+
+    def _named_by_labels(self, first: _FirstRun) -> np.ndarray:
+        """Mark the points that would join a class which no hint knows, in a default cluster that has labels of it.
+
+        Such labels are given to name a cluster that came out as new, so they speak for all of it.
+        """
+        known = self._problem.known
+        classes = row_argmax(first.probabilities)
+        is_hinted = np.isin(classes, np.concatenate([hints.classes for hints in known.hints]))
+        groups = subgroups(self._tree.dendrogram.default_cut[self._tree.metacells.of_point], classes)
+        has_labels = np.bincount(groups, known.given & (known.codes == classes)) > 0
+        return has_labels[groups] & ~is_hinted
 
     def _penalties(self, classes: np.ndarray, params: Params) -> np.ndarray:
         """By default a class with labels costs nothing, since its labelled points pick it in any case."""
