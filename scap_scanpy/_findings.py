@@ -1,7 +1,4 @@
-"""What a run noticed, in terms of cells and types: warned of once, and kept in `uns[key]["findings"]`.
-
-A finding about one cluster has that cluster's number in the run as `details["cluster"]`.
-"""
+"""What a run noticed, in terms of cells and types: warned of once, and kept in `uns[key]["findings"]`."""
 
 from __future__ import annotations
 
@@ -64,10 +61,9 @@ def warn_of(findings: Sequence[Finding]) -> None:
 
 
 def findings_record(findings: Sequence[Finding]) -> dict[str, np.ndarray]:
-    """Return a table as a dict of columns. `cluster` is -1, and `n_cells` 0, where a finding is about none."""
+    """Return a table as a dict of columns. `n_cells` is 0 where a finding is about none."""
     return {
         "kind": np.array([finding.kind for finding in findings], object),
         "message": np.array([finding.message for finding in findings], object),
-        "cluster": np.array([finding.details.get("cluster", -1) for finding in findings], int),
         "n_cells": np.array([len(finding.rows) for finding in findings], int),
     }

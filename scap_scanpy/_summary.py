@@ -12,6 +12,7 @@ from anndata import AnnData
 
 from scap_scanpy._input.batches import batch_columns
 from scap_scanpy._input.groups import members
+from scap_scanpy._output.causes import causes_of
 from scap_scanpy._output.columns import read_names
 from scap_scanpy._output.reasons import N_LISTED, Reasons, list_length
 
@@ -64,6 +65,9 @@ def summary(
         `runner_up`
             Its cells' next likeliest name. For a new cluster, its nearest known type. None unless the two are near:
             one shows half of the genes that mark the other.
+        `cause`
+            What the run found of most of its cells, or None: "damaged", "shallow", "mixture", or that they are a known
+            type shifted by "interferon", "stress", "cell cycle" or a "batch".
         `genes_for`
             The genes of its type that it shows. For any other cluster, the genes that set it apart.
         `genes_missing`, `genes_unexpected`
@@ -79,7 +83,8 @@ def summary(
     reasons = Reasons.of(adata, key, probabilities, layer, use_raw, gene_symbols)
     if reasons.profiles is None:
         warnings.warn("`adata.X` is empty, so no genes are listed. Pass `layer`, if one holds them.", stacklevel=2)
-    parts = [reasons.table, reasons.gene_table(n_genes)]
+    causes = pd.Series(causes_of(reasons.record, reasons.clusters), reasons.table.index, object, "cause")
+    parts = [reasons.table, causes, reasons.gene_table(n_genes)]
     if columns:
         parts.append(_batch_table(adata.obs[columns], reasons.clusters).set_index(reasons.table.index))
     return pd.concat(parts, axis=1)

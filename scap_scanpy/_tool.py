@@ -36,6 +36,7 @@ from scap_scanpy._output.record import written_levels
 from scap_scanpy._output.store import check_destination, named_inputs, store
 from scap_scanpy._probabilities import with_names
 from scap_scanpy._rerun import Earlier
+from scap_scanpy._review import review
 
 
 @takes_params
@@ -231,9 +232,12 @@ def scap(
     )
     all_parents = knowledge.parents if knowledge else hierarchy
     expected = knowledge.from_database if knowledge else set()  # A database is bound to have types with one list.
-    findings = [worded(one, adata, cells) for one in result.findings if one.details.get("type") not in expected]
+    names = result.cluster_names if out is True else earlier.cluster_names(result, cells)
+    reviewed = review(adata, cells, result, names, knowledge, settings)
+    findings = [worded(one, adata, cells) for one in reviewed.findings if one.details.get("type") not in expected]
     findings += earlier.disagreements(result, cells, all_parents)
-    findings += idle_sources(evidence, result, all_parents)
+    if np.mean(reviewed.causes[result.labels] == "") > 0.5:  # Otherwise the cause is known.
+        findings += idle_sources(evidence, result, all_parents)
     warn_of(findings)
     warn_of_idle_parents(hierarchy, result.cluster_names)
     if out is True:
@@ -252,6 +256,8 @@ def scap(
         "has_hints": hinted is not None,
         "sources": sources_record(markers, reference, tissue),
     }
+    if any(reviewed.causes):
+        told["causes"] = reviewed.causes
     if all_parents:
         told["parents"] = parents_record(all_parents)
     if knowledge:
@@ -265,7 +271,6 @@ def scap(
 
     adata = adata.copy() if copy else adata
     earlier.set_aside(adata, key, any(terms.values()))
-    names = earlier.cluster_names(result, cells)
     store(adata, key, result, names, cells, inputs | told, bool(levels), knowledge.colors if knowledge else {})
     earlier.restore(adata, key, decisions, findings)
     sc.logging.info(

@@ -9,7 +9,7 @@ import scanpy as sc
 
 import scap_scanpy
 from scap_core import Finding
-from scap_scanpy._findings import WORDING, findings_record, worded
+from scap_scanpy._findings import WORDING, worded
 from scap_scanpy._input.cells import choose_cells
 from tests.scanpy.cells import no_warning
 
@@ -44,7 +44,8 @@ def test_a_warning_that_is_an_error_leaves_the_cells_as_they_were(adata):
 
 @pytest.mark.parametrize("kind", WORDING)
 def test_no_wording_has_the_cores_terms(adata, kind):
-    details = {"share": "1 of the 2", "n_new": 2, "repeats": np.array([0, 1])}
+    share = 0.4 if kind == "separate_scores" else "1 of the 2"
+    details = {"share": share, "column": "best", "n_new": 2, "repeats": np.array([0, 1])}
     cells = choose_cells(adata, ("kind", ["T", "NK"]))
     message = worded(Finding(kind, "", np.array([3, 70]), details), adata, cells).message
     assert message and not re.search(r"point|class|`batches`|\{", message)
@@ -54,11 +55,6 @@ def test_confounded_batches_are_pointed_out_by_a_cells_name(adata):
     adata.obs["sample"] = adata.obs["kind"]
     with pytest.warns(UserWarning, match=r"Type and batch are confounded in \d of the 2 batches \(as at cell 'cell"):
         sc.tl.scap(adata, batch_key="sample", restrict_to=("kind", ["T", "NK"]), use_rep="X")
-
-
-def test_a_finding_about_a_cluster_keeps_its_number():
-    record = findings_record([Finding("damaged", "new_0 looks damaged.", np.arange(7), {"cluster": 2})])
-    assert (list(record["cluster"]), list(record["n_cells"])) == ([2], [7])
 
 
 @pytest.mark.integration
