@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from scap_core import Result
 from scap_scanpy._input.expression import Expression
 from scap_scanpy._input.gene_names import Genes, listed
-from scap_scanpy._input.known_genes import GeneFinder
 from scap_scanpy._input.groups import members, spaced_cells
+from scap_scanpy._input.known_genes import GeneFinder
 from scap_scanpy._input.parents import ancestors
 
 MOST_EXPLAINED = 50  # Missing markers that a warning names.

@@ -64,7 +64,7 @@ def test_there_is_a_row_per_cluster_with_the_figures_of_the_run(named):
     with no_warning():
         table = summary(named)
     assert list(table.index) == ["B", "T", "NK", "new_0"]
-    assert list(table) == ["n_cells", "confidence", "support", "known", "runner_up", *LISTS]
+    assert list(table) == ["n_cells", "confidence", "support", "known", "runner_up", "cause", *LISTS]
     assert list(table["n_cells"]) == [50] * 4 and list(table["known"]) == [True, True, True, False]
     assert np.allclose(table["confidence"], named.obs.groupby("scap", observed=True)["scap_confidence"].mean())
     assert list(table["support"]) == list(named.uns["scap"]["support"])
