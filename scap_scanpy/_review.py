@@ -71,7 +71,12 @@ def review(
 
 def _sample(adata: AnnData, cells: Cells, result: Result, knowledge: Knowledge | None) -> CellSample | None:
     expression = knowledge.expression if knowledge else expression_at_hand(adata, cells.rows_of(np.arange(adata.n_obs)))
-    return None if expression is None or expression.is_panel else CellSample.of(expression, result.labels)
+    if expression is None or expression.is_panel:
+        return None
+    try:
+        return CellSample.of(expression, result.labels)
+    except ValueError:  # NaN in a gene that the run did not need must not cost its result.
+        return None
 
 
 def _of_causes(diagnosis: Diagnosis, found: dict[int, Cause], labels: np.ndarray) -> list[Finding]:

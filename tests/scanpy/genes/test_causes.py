@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 import scap_scanpy
 from scap_scanpy._input.known_genes import data_rows
+from scap_scanpy._input.matrices import sampled_rows
 from tests.scanpy.genes.tissue import with_components
 
 TYPES = ["B", "T", "NK", "Mono", "Ery", "Mast", "Neuron"]
@@ -233,3 +234,24 @@ def test_a_long_list_does_not_quietly_take_a_relatives_cells(shared, n_listed):
 def test_a_long_list_that_takes_nothing_is_not_mentioned():
     adata, markers = relatives(0.01, 40)
     assert not warned(adata, markers=markers) and odd_cluster(adata) == "ILC"
+
+
+def test_a_missing_value_in_a_gene_that_the_run_did_not_need_does_not_stop_it():
+    adata = cells_of(kinds=TYPES, size=160)
+    adata.X = adata.X.toarray()
+    adata.X[np.setdiff1d(np.arange(adata.n_obs), sampled_rows(adata.n_obs)), -1] = np.nan
+    assert not warned(adata, labels=some_labels(adata), use_rep="X_pca")
+    assert list(adata.obs["scap"]) == list(adata.uns["kind"])
+
+
+@pytest.mark.parametrize("form", ["dense", "raw", "base 2", "an empty cell"])
+def test_a_run_from_labels_finds_the_genes_in_any_usual_form(form):
+    adata = cells_of(ODD["doublets"][1])
+    values = adata.X.toarray() / (np.log(2) if form == "base 2" else 1)
+    values[0] *= form != "an empty cell"
+    adata.X = values
+    if form == "raw":
+        adata.raw = adata.copy()
+        sc.pp.scale(adata)
+    warned(adata, labels=some_labels(adata), use_rep="X_pca")
+    assert causes(adata) == {"new_0": "mixture"}
