@@ -33,7 +33,8 @@ os.environ["NAPARI_APPLICATION_IPY_INTERACTIVE"] = "false"
 # The docstrings are written to be read in a terminal, with `code` in single backticks.
 default_role = "literal"
 autodoc_typehints = "none"
-autodoc_default_options = {"exclude-members": "set_fit_request"}  # scikit-learn adds it, with links into its own site.
+# scikit-learn adds these, with links into its own site.
+autodoc_default_options = {"exclude-members": "set_fit_request, set_score_request"}
 autodoc_member_order = "bysource"
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # One entry may then name several.

@@ -61,7 +61,7 @@ class Result:
     scan
         The scan behind the result, as `Scan.to_dict` gives it, or None if it needed none.
     findings
-        What the call noticed, as a tuple of `Finding`s: one for each warning.
+        What the call noticed, as a tuple with a `Finding` for each warning.
     ratings
         With `Markers`, clusters by their features, on the scale that chose the types: above 0 a cluster shows a
         feature, and up to 0 it does not. The most is 1. Otherwise None.
