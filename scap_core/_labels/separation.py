@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.stats import median_abs_deviation, norm
+from scipy.stats import median_abs_deviation
 
 from scap_core._engine.clusters import rows_of_groups
 from scap_core._labels.tables import mean_rows
@@ -12,6 +12,7 @@ from scap_core._tree.gaussians import TEMPERING, Gaussians
 
 MIXED_ODDS = 0.2  # That a point is two that were measured as one. Doublets are rarer, but doubt does little harm.
 MIXED_SPREAD = 0.15  # Of the share that one of the two has in such a point.
+BLOCK_SIZE = 2048  # Points that are compared with all the classes at once.
 
 
 def apartness(embedding: np.ndarray, groups: np.ndarray, homes: np.ndarray) -> np.ndarray:
@@ -35,20 +36,31 @@ def mixed(embedding: np.ndarray, classes: Gaussians) -> np.ndarray:
     around 1/2 for a mixture. The single points' spread is taken from medians, since the mixtures are among them.
     """
     slopes, offsets = classes.linear
-    scores = embedding @ slopes.T + offsets
     centres = classes.means @ classes.whitening
     distances = cdist(centres, centres, "sqeuclidean") / TEMPERING
     priors = MIXED_ODDS * classes.counts / classes.counts.sum()
+    likeliest = np.concatenate([np.argmax(block @ slopes.T + offsets, axis=1) for block in _blocks(embedding)])
     odds = np.zeros(len(embedding))
-    for own, points in enumerate(rows_of_groups(scores.argmax(axis=1))):
+    for own, points in enumerate(rows_of_groups(likeliest)):
         others = np.flatnonzero((distances[own] > 0) & (classes.counts >= 1))
         if len(points) and len(others):
-            positions = (scores[points][:, others] - scores[points, own, None]) / distances[own, others]
-            positions -= np.median(positions, axis=0)
+            axes = ((slopes[others] - slopes[own]).T / distances[own, others]).astype(np.float32)
+            sample = embedding[points[:: len(points) // BLOCK_SIZE + 1]] @ axes
+            centre = np.median(sample, axis=0)
             pooled = 1 / (TEMPERING * distances[own, others])  # The variance, for a class of too few points to tell.
-            single = np.sqrt(median_abs_deviation(positions, scale="normal") ** 2 + pooled / np.sqrt(len(points)))
-            ratios = norm.logpdf(positions, 0.5, np.hypot(single, MIXED_SPREAD)) - norm.logpdf(
-                positions.clip(min=0), 0, single
-            )
-            odds[points] = np.exp(ratios.clip(max=2**5)) @ priors[others]
+            variances = median_abs_deviation(sample, scale="normal") ** 2 + pooled / np.sqrt(len(points))
+            for block in _blocks(points):
+                odds[block] = _likelihood_ratios(embedding[block] @ axes - centre, variances) @ priors[others]
     return odds / (1 + odds)
+
+
+def _likelihood_ratios(positions: np.ndarray, single: np.ndarray) -> np.ndarray:
+    """Of a mixture to a single point, whose position has the variance `single`."""
+    single = single.astype(np.float32)
+    both = single + MIXED_SPREAD**2
+    logs = positions.clip(min=0) ** 2 / single - (positions - 0.5) ** 2 / both + np.log(single / both)
+    return np.exp(logs.clip(max=2**6) / 2)
+
+
+def _blocks(rows: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(rows, len(rows) // BLOCK_SIZE + 1)
