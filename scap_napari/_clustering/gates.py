@@ -34,9 +34,8 @@ def signs_of(markers: Mapping[str, str], columns: Collection[Hashable], channels
     for name, gate in markers.items():
         for title, mark in _TERM.findall(gate) or [("", "")]:
             if (column := exact.get(title, loose.get(title.casefold()))) is None:
-                choices = listed(
-                    dict.fromkeys([*shown_channels(channels), *(x for x in columns if not is_from_image(x))])
-                )
+                others = [column for column in columns if not is_from_image(column)]
+                choices = listed(dict.fromkeys([*shown_channels(channels), *others]))
                 raise ValueError(f"The gate of '{name}' names '{title}'. Write + or - after any of {choices}.")
             if types[name].setdefault(column, sign := 1 if mark in "+,;" else -1) != sign:
                 raise ValueError(f"The gate of '{name}' has '{title}' with both signs. Keep one.")
@@ -51,12 +50,14 @@ def gated(types: Types, values: pd.DataFrame, n_objects: int, taught: Thresholds
     if flat := [name for name in types if not set(types[name]) <= set(values)]:
         raise ValueError(f"The gate of '{flat[0]}' names a channel with one value, or mostly gaps. Take it out.")
     filled = values[columns].where(values[columns].abs() < np.inf).pipe(lambda x: x.fillna(x.median())).to_numpy()
-    raw = all(map(is_from_image, columns))
-    gates = taught[1] if taught and taught[0] == columns else Gates.fit(filled[:n_objects], raw=raw)
+    if taught and set(columns) <= set(taught[0]):
+        at, kept = list(map(taught[0].index, columns)), taught[1]
+        gates = Gates(kept.negative[at], kept.positive[at], kept.unclear[at], kept.cofactor)
+    else:
+        gates = Gates.fit(filled[:n_objects], raw=all(map(is_from_image, columns)))
     # The core lets a faint stain count for something. Here a person has seen the threshold, so below it is nothing.
-    return Markers(
-        np.where(filled < gates.thresholds, filled.min(axis=0).clip(max=0), filled), columns, types, gates=gates
-    )
+    positive = np.where(filled < gates.thresholds, filled.min(axis=0).clip(max=0), filled)
+    return Markers(positive, columns, types, gates=gates)
 
 
 def renamed_gates(markers: Mapping[str, str], old: str, new: str) -> dict[str, str]:

@@ -61,6 +61,8 @@ class Problem:
         given = np.concatenate(names)[self.used]
         defined = [*(lesson.colors if lesson else ()), *types]
         self.classes = list(dict.fromkeys([*defined, *in_order(given, tables, request.labels)]))
+        if not request.params.discover and not self.classes:
+            raise ValueError("'Only my classes' (`discover=False`) needs a class. Name a few objects, or turn it off.")
         known = pd.Categorical.from_codes(pd.Index(self.classes, dtype=object).get_indexer(given), self.classes)
         self.known = known if any(given) or request.labels is not None else None
         self.arguments: dict[str, Any] = request.params.to_dict() | {"warn": False}  # Findings are worded anew.

@@ -125,9 +125,7 @@ class Run:
     def write(self, result: Result) -> None:
         """Put a result into the layers' tables, and colour them."""
         if (edited := self.edited_layer()) is not None:
-            raise ValueError(
-                f"The layer '{edited.name}' was edited during the run, so it was left as it is. Run again."
-            )
+            raise ValueError(f"The layer '{edited.name}' was edited during the run, so it is left as it is. Run again.")
         for snapshot, table in zip(self._snapshots, self._tables, strict=True):
             snapshot.adopt(table)
         request = replace(self.request, company=[layer.name for layer in self.layers])
@@ -141,9 +139,8 @@ class Run:
             before.append(shown_names(layer.features)[find_rows(keys_of(layer), keys)])
             if len(layer.features):
                 table, rows = table_with_rows(layer, layer.features, keys_of(layer), keys)
-                set_clusters(
-                    table, pd.Series(clusters, rows).reindex(range(len(table)), fill_value="").to_numpy(), order
-                )
+                by_row = pd.Series(clusters, rows).reindex(range(len(table)), fill_value="")
+                set_clusters(table, by_row.to_numpy(), order)
                 table[CONFIDENCE] = pd.Series(confidence, rows).reindex(range(len(table))).to_numpy()
                 write_table(layer, table)
             memory(layer).classes |= set(self.problem.classes)

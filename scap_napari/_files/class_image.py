@@ -43,9 +43,7 @@ def class_image_writers(layers: Sequence[Layer], path: Path) -> dict[Path, Calla
     elif path.suffix.lower() in ("", ".tif", ".tiff"):
         paths = [path.with_stem(f"{path.stem}_{file_stem(one)}") for one in layers] if len(layers) > 1 else [path]
     else:
-        raise ValueError(
-            f"An image of classes is a TIFF, and cannot be saved as '{path.suffix}'. End its name in .tif."
-        )
+        raise ValueError(f"An image of classes cannot be saved as '{path.suffix}'. End its name in .tif, for a TIFF.")
     if len({str(one).casefold() for one in paths}) < len(paths):
         raise ValueError("Two of the layers would share a file, since their names are alike. Rename one.")
     classes, colors = classes_in(layers), colors_of(layers)

@@ -48,7 +48,7 @@ def lesson_text(lesson: Lesson) -> str:
 
 def as_plain(value: Any) -> Any:
     """For JSON, which takes no NumPy values and no sets."""
-    return np.asarray(list(value) if isinstance(value, set) else value).tolist()
+    return list(value) if pd.api.types.is_list_like(value) else getattr(value, "item", value.__str__)()
 
 
 def changed_params(params: Params) -> dict[str, Any]:
@@ -95,11 +95,8 @@ def _lesson(stored: dict[str, Any], path: Path) -> Lesson:
     channels = None if stored["channels"] is None else tuple(map(str, stored["channels"]))
     size = None if stored["pixel_size"] is None else tuple(map(float, stored["pixel_size"]))
     values = pd.DataFrame(np.array([row[1:] for row in rows], dtype=float), columns=features)
-    settings = (
-        stored["standardize"],
-        Params.from_dict(stored["params"] | {"metric": stored["metric"]}),
-        stored["batches"],
-    )
+    params = Params.from_dict(stored["params"] | {"metric": stored["metric"]})
+    settings = stored["standardize"], params, stored["batches"]
     if levels := stored["thresholds"]:
         arrays = [np.reshape(levels[key], len(levels["columns"])) for key in ("negative", "positive", "unclear")]
         levels = levels["columns"], Gates(arrays[0], arrays[1], arrays[2], float(levels["cofactor"]))

@@ -113,11 +113,10 @@ def _centre_columns(names: list[Hashable]) -> dict[str, Hashable]:
     return {}
 
 
-def summary(path: str, roles: Mapping[Hashable, str]) -> str:
+def summary(path: str, roles: Mapping[Hashable, str], titles: Mapping[Hashable, str]) -> str:
     """Say in a line each which columns were taken as what."""
     groups = {"Id": ["id"], "Position": ["image", "frame", "z", "y", "x"], "Label": ["label"]}
     groups |= {"Features": [FEATURE], "Not used": [IGNORE]}
-    lines = [
-        f"{title}: {listed(x for role in own for x in roles if roles[x] == role)}" for title, own in groups.items()
-    ]
+    found = {group: [name for role in own for name in roles if roles[name] == role] for group, own in groups.items()}
+    lines = [f"{group}: {listed(titles.get(name, name) for name in names)}" for group, names in found.items()]
     return "\n".join([f"The columns of {Path(path).name}", *lines])

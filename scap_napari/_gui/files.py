@@ -50,10 +50,11 @@ class Files(QWidget):
         self.correct_button = button("Correct the columns…", "Say what each column holds.", self._ask_roles)
         buttons = row(self.export_button, self.load_button), self.image_button
         column(*buttons, self.summary, self.correct_button, into=self)
+        runner.saved.connect(lambda path: inputs.use(read_lesson(path)) if inputs.lesson else None)  # It extends that.
 
     def refresh(self) -> None:
         loaded = self._loaded()
-        self.summary.setText(summary(loaded["path"], loaded["roles"]) if loaded else "")
+        self.summary.setText(summary(loaded["path"], loaded["roles"], self._teaching.overview.titles) if loaded else "")
         self.correct_button.setVisible(bool(loaded))
 
     def _loaded(self) -> dict[str, Any]:

@@ -56,9 +56,7 @@ class Inputs(QWidget):
         self.time_lapse = checkbox("First axis is time", "Measure each frame on its own. Time is no coordinate.")
         self.known = Menu()
         self.known.setToolTip("A partly filled column of class names. What you assign always counts too.")
-        self.batches = checkbox(
-            "Layers are batches", "Remove shifts between layers: uneven staining, or a real effect."
-        )
+        self.batches = checkbox("Layers are batches", "Remove shifts between layers: uneven stains, or a real effect.")
         self.gates = QPlainTextEdit(placeholderText="a class per line, such as\nT cell: CD3+ CD20-")  # type: ignore[call-overload]
         self.gates.setStyleSheet("QPlainTextEdit { border: 1px solid gray; max-height: 4em }")
         self.lesson: Lesson | None = None

@@ -15,8 +15,9 @@ _WORD_JOINER = "\u2060"  # Invisible. After < or &, it keeps Qt from taking a na
 CONTROLS = {  # Messages name a script's arguments. In the panel, these stand for them.
     **{f"`{name}`": f"'{name.title()}'" for name in ("channels", "coordinates", "features", "images", "masks")},
     "`labels`": "'Known labels'",
-    "`evidence`": "'Gates'",
-    "`scale`": "scale",
+    **dict.fromkeys(("`evidence`", "`markers`"), "'Gates'"),
+    "`n_clusters`": "'Clusters'",
+    "`batches`": "'Layers are batches'",
     "`teaching`: ": "",
     "`teaching`": "the teaching",
     "discover=False": "'Only my classes'",
@@ -25,7 +26,7 @@ CONTROLS = {  # Messages name a script's arguments. In the panel, these stand fo
     "`roles`": "'Correct the columns…'",
     "`intensity_image` has": "the image has",
 }
-_SCRIPT_WORDS = re.compile("|".join([*map(re.escape, CONTROLS), r" \(`[\w=.]+`\)"]))
+_SCRIPT_WORDS = re.compile("|".join([*map(re.escape, CONTROLS), r" \(`[\w=.]+`\)", r"`(\w+)`"]))
 
 
 class Notices(QWidget):
@@ -60,7 +61,7 @@ def notify(*messages: str, severity: str = "Warning") -> None:
     """Put messages into the panel that the person works in. While none is on view, napari shows them."""
     panels = [one for one in QApplication.allWidgets() if isinstance(one, Notices) and one.parent().isVisible()]  # type: ignore[union-attr]
     for text in messages:
-        message = _SCRIPT_WORDS.sub(lambda found: CONTROLS.get(found[0], ""), text)
+        message = _SCRIPT_WORDS.sub(lambda found: CONTROLS.get(found[0], found[1] or ""), text)
         message = message[:1].upper() + message[1:]
         for panel in [one for one in panels if one.isActiveWindow()] or panels:
             panel.add(message, severity)

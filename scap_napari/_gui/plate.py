@@ -52,8 +52,9 @@ class Plate(QWidget):
         patterns = [str(Path(glob.escape(str(folder)), one.text().strip())) for one in (self.masks, self.images)]
         channels = tuple(name.strip() for name in self.channels.text().split(",") if name.strip())
         self.shows_folder = True
+        source = f"named by {Path(lesson.path).name} and saved in {output}"
         self._jobs.start(
             lambda report: run_plate(lesson, find_wells(*patterns), output, channels, report),
-            lambda counts: self.show_counts(counts, f"Objects in {counted(len(counts), 'image')}, saved in {output}"),
+            lambda counts: self.show_counts(counts, f"Objects in {counted(len(counts), 'image')}, {source}"),
             cancelled="Stopped. Apply to the folder again to go on from there.",
         )

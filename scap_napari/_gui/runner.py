@@ -27,6 +27,7 @@ FIRM = 0.5  # The `support` from which a split stands by default.
 
 class Runner(QObject):
     changed = Signal()
+    saved = Signal(object)  # The path of a teaching.
 
     def __init__(self, viewer: napari.Viewer, jobs: JobBar) -> None:
         super().__init__()
@@ -72,6 +73,7 @@ class Runner(QObject):
     def _save(self, run: Run, path: Path) -> None:
         def finish(lesson: Lesson) -> None:
             write_lesson(lesson, path)
+            self.saved.emit(path)
             self.said.emit(f"Saved {listed(lesson.colors)} to {path.name}.")
 
         self.jobs.start(lambda _: lesson_of(run, run.result), finish)

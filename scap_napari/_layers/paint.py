@@ -18,7 +18,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 from scap_napari._layers.columns import ASSIGNED, CLUSTER, text_column
 from scap_napari._layers.keys import NO_OBJECT, frames_of, ids_of
 from scap_napari._layers.known import in_order, shown_names
-from scap_napari._layers.objects import can_locate, keys_of, memory, unwrapped
+from scap_napari._layers.objects import can_locate, keys_of, measured_in, memory, unwrapped
 
 COLORS = "scap_colors"  # The metadata key of {name: colour}.
 NO_CLUSTER = "#9a9a9a"
@@ -128,7 +128,9 @@ def _can_read_outlines(layer: Labels) -> bool:
     """napari draws none in its 3D view, and over coloured channels they are lost among the stains."""
     if (viewer := napari.current_viewer()) is None:
         return True
-    images = [one for one in viewer.layers if isinstance(unwrapped(one), Image) and one.visible]
+    images = [one for one in map(unwrapped, viewer.layers) if isinstance(one, Image)]
+    own = [one for one in images if id(one) in measured_in(layer)]  # They are hidden while another image is on view.
+    images = own if own and not any(one.visible for one in own) else [one for one in images if one.visible]
     in_color = any(one.rgb or np.ptp(one.colormap.colors[:, :3], axis=1).any() for one in images)
     return not in_color and not (layer.ndim > 2 and viewer.dims.ndisplay == 3)
 

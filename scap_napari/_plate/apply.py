@@ -107,9 +107,9 @@ def run_plate(lesson: Lesson, wells: list[Well], output: Path, channels: Names, 
     for name, content in (("counts.csv", table.reset_index(allow_duplicates=True)), ("problems.csv", noted)):
         with replacing(output / name) as draft:
             write_csv(content, draft)
-    for outcome, rows in noted.groupby("outcome"):
+    for outcome, rows in reversed(list(noted.groupby("outcome"))):  # Failures last: the panel shows that on top.
         which, first = rows["image"].unique(), rows["message"].iloc[0]
-        warn(f"{counted(len(which), 'image')} {OUTCOMES[outcome]}: {listed(which)}. See problems.csv. {first}")
+        warn(f"{counted(len(which), 'image')} {OUTCOMES[outcome]}: {listed(which)}. First in problems.csv: {first}")
     return table
 
 

@@ -117,3 +117,12 @@ def test_a_class_whose_channel_no_object_has_gets_no_objects(field, order):
     gates = {"CD8 T": "CD3+ CD8+", "other T": "CD3+ CD8-", "rest": "CD3- CD8-"}
     cluster_layer(layer, intensity_image=images, markers=dict(list(gates.items())[::order]))
     assert count_classes(layer).iloc[0].to_dict() == {"CD8 T": 0, "other T": 60, "rest": 60}
+
+
+def test_taught_thresholds_hold_for_fewer_gates(field, groups, tmp_path):
+    layer, images = field(groups)
+    cluster_layer(layer, intensity_image=images, markers=GATES)
+    save_teaching(layer, path := tmp_path / "t.json")
+    other, stains = field(np.zeros(120, int), 1)  # Its own threshold would cut through its one class.
+    result = cluster_layer(other, teaching=path, intensity_image=stains, markers={"T": "CD3+"})
+    assert result.cluster_names == ["T"] and "unclear_gate" not in [finding.kind for finding in result.findings]

@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from scap_napari import count_classes
+from scap_napari._plate import apply
 from scap_napari._teaching.point_out import DOTS, helper
 
 
@@ -51,7 +52,8 @@ def test_one_image_is_seen_clicked_and_dotted_at_a_time(user, draw, stain, group
     for index in (0, 1):
         if stepper.menu.value is not layers[index]:
             user.press(stepper.next_button)
-        assert on_view(user) == [images[index].name, layers[index].name] and layers[index].opacity == 0.5
+        assert on_view(user) == [images[index].name, layers[index].name]
+        assert (layers[index].opacity, layers[index].contour) == [(0.5, 0), (0.7, 1)][index]  # Over green, and grey.
         assert user.viewer.layers.selection.active is layers[index]
         user.click_canvas(grid[index])
         assert f"of '{layers[index].name}'" in user.teaching.about.text()
@@ -208,3 +210,82 @@ def test_messages_use_the_panels_words(user, points, answer):
     user.press(user.widget.apply_button)
     messages = user.errors() + user.warnings()
     assert len(messages) >= 4 and [one for one in messages if "`" in one or "discover" in one] == []
+
+
+def test_only_my_classes_without_a_class_says_what_to_do(user, points):
+    user.add(points)
+    user.press(user.widget.settings.only_mine)
+    user.run()
+    assert user.errors() == ["'Only my classes' needs a class. Name a few objects, or turn it off."]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "start"), [("n_clusters", "x", "'Clusters' is"), ("resolution", "-1", "Res")]
+)
+def test_a_setting_that_cannot_hold_is_called_as_in_the_panel(user, points, name, value, start):
+    user.add(points)
+    user.widget.settings.controls[name].value = value
+    user.run()
+    (message,) = user.errors()
+    assert message.startswith(start) and "`" not in message
+
+
+def test_a_loaded_tables_channels_are_listed_by_name(user, draw, stain, answer):
+    user.add(Image(stain(), name="DNA"), Image(stain() ** 2, name="GFP"), Labels(draw(), name="cells"))
+    user.run()
+    answer("cells.xlsx")
+    user.press(user.widget.export_button)
+    user.press(user.widget.load_button)
+    assert "'DNA', 'GFP'" in user.widget.files.summary.text()
+
+
+@pytest.fixture
+def folder(user, draw, stain, groups, answer, tmp_path):
+    """The panel with a teaching of two of the three sizes in use, and a folder with three wells."""
+    named = np.where(np.arange(120) % 10, "", np.array(["s", "m", ""])[groups])
+    user.add(Image(stain()), Labels(draw(), features={"label": range(1, 121), "scap_label": named}, name="taught"))
+    answer("t.json")
+    user.press(user.widget.save_button)
+    user.press(user.widget.apply_button)
+    for name in "ABC":
+        tifffile.imwrite(tmp_path / f"{name}_mask.tif", draw())
+        tifffile.imwrite(tmp_path / f"{name}.tif", stain())
+    user.widget.plate.folder.value = tmp_path
+    user.warnings()
+    return tmp_path
+
+
+def test_a_folder_gets_the_teaching_as_it_was_saved_last(user, folder):
+    user.teaching.legend.choose("new_0")
+    user.type(user.teaching.name, "l")
+    user.press(user.teaching.name_button)
+    user.press(user.widget.save_button)
+    user.press(user.widget.plate.start_button)
+    assert user.widget.plate.counts.to_dict("index")["A_mask"] == {"l": 30, "m": 40, "s": 50}
+    assert "named by t.json" in user.widget.plate.title.text()
+
+
+def test_a_failed_file_is_the_message_on_top(user, folder, stain):
+    (folder / "A.tif").write_bytes(b"damaged")
+    tifffile.imwrite(folder / "B.tif", 9 * stain())
+    user.press(user.widget.plate.start_button)
+    *_, second, top = user.warnings()
+    assert top.startswith("1 image failed: 'A_mask'") and second.startswith("1 image did not fit the teaching")
+
+
+def test_a_cancelled_folder_goes_on_where_it_stopped(user, folder, monkeypatch):
+    named, name_objects = [], apply.name_objects
+
+    def cancel_at_the_second(well, *arguments):
+        named.append(well.name)
+        if len(named) == 2:
+            user.widget.jobs._job.stop.wait()
+        return name_objects(well, *arguments)
+
+    monkeypatch.setattr(apply, "name_objects", cancel_at_the_second)
+    user.press(user.widget.plate.start_button, wait=False)
+    user.qtbot.waitUntil(lambda: "Image 2 of 3" in user.widget.status.text() and len(named) == 2, timeout=60_000)
+    user.press(user.widget.jobs.cancel_button)
+    assert user.widget.status.text().startswith("Stopped.")
+    user.press(user.widget.plate.start_button)
+    assert named == ["A_mask", "B_mask", "B_mask", "C_mask"] and user.widget.plate.counts.shape[0] == 3
