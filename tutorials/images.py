@@ -57,6 +57,7 @@ picture()
 #
 # Click a nucleus, Shift-click two more like it, type its class and press **Assign**. Do that for three classes, and
 # press **Run** again. The nuclei that you named get a dot.
+# (If stains mark your classes, write **Gates** such as `mitotic: pH3+` instead, and click nothing.)
 # Assign writes into the column `scap_label`, as `assign` does here.
 
 
