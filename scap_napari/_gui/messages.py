@@ -18,6 +18,7 @@ CONTROLS = {  # Messages name a script's arguments. In the panel, these stand fo
     **dict.fromkeys(("`evidence`", "`markers`"), "'Gates'"),
     "`n_clusters`": "'Clusters'",
     "`batches`": "'Layers are batches'",
+    "`scale`": "scale",
     "`teaching`: ": "",
     "`teaching`": "the teaching",
     "discover=False": "'Only my classes'",
@@ -26,7 +27,7 @@ CONTROLS = {  # Messages name a script's arguments. In the panel, these stand fo
     "`roles`": "'Correct the columns…'",
     "`intensity_image` has": "the image has",
 }
-_SCRIPT_WORDS = re.compile("|".join([*map(re.escape, CONTROLS), r" \(`[\w=.]+`\)", r"`(\w+)`"]))
+_SCRIPT_WORDS = re.compile("|".join([*map(re.escape, CONTROLS), r" \(`[\w=.]+`\)"]))
 
 
 class Notices(QWidget):
@@ -61,7 +62,7 @@ def notify(*messages: str, severity: str = "Warning") -> None:
     """Put messages into the panel that the person works in. While none is on view, napari shows them."""
     panels = [one for one in QApplication.allWidgets() if isinstance(one, Notices) and one.parent().isVisible()]  # type: ignore[union-attr]
     for text in messages:
-        message = _SCRIPT_WORDS.sub(lambda found: CONTROLS.get(found[0], found[1] or ""), text)
+        message = _SCRIPT_WORDS.sub(lambda found: CONTROLS.get(found[0], ""), text)
         message = message[:1].upper() + message[1:]
         for panel in [one for one in panels if one.isActiveWindow()] or panels:
             panel.add(message, severity)

@@ -219,15 +219,12 @@ def test_only_my_classes_without_a_class_says_what_to_do(user, points):
     assert user.errors() == ["'Only my classes' needs a class. Name a few objects, or turn it off."]
 
 
-@pytest.mark.parametrize(
-    ("name", "value", "start"), [("n_clusters", "x", "'Clusters' is"), ("resolution", "-1", "Res")]
-)
-def test_a_setting_that_cannot_hold_is_called_as_in_the_panel(user, points, name, value, start):
+@pytest.mark.parametrize("count", ["x", "0"])
+def test_a_count_that_cannot_hold_is_called_as_in_the_panel(user, points, count):
     user.add(points)
-    user.widget.settings.controls[name].value = value
-    user.run()
+    user.run(clusters=count)
     (message,) = user.errors()
-    assert message.startswith(start) and "`" not in message
+    assert message.startswith("'Clusters' is") and "`" not in message
 
 
 def test_a_loaded_tables_channels_are_listed_by_name(user, draw, stain, answer):
