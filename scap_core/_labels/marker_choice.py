@@ -33,12 +33,12 @@ WEAK_SCORE = 0.25  # A group whose best score is this counts half, and a type th
 class Choice:
     types: np.ndarray  # the rows of the markers' lists that are present
     profiles: np.ndarray  # those by features: the ratings of the groups that picked each
-    sizes: np.ndarray  # the points in those groups
     scale: Scale
     priors: np.ndarray  # per type of all, from its tissues
     points: np.ndarray  # a sample...
     counts: np.ndarray  # ...how many points each of them stands for...
-    values: sp.csr_array  # ...and its values of all features
+    values: sp.csr_array  # ...its values of all features...
+    picks: np.ndarray  # ...and which of `types` its group picked
 
     @classmethod
     def of(
@@ -56,7 +56,7 @@ class Choice:
         priors = np.ones(len(lists.names), np.float32)
         types = np.arange(len(lists.names))
         if scale.gated:  # Gates are few, and are written for the panel at hand.
-            return cls(types, np.empty(0), np.empty(0), scale, priors, points, counts, values)
+            return cls(types, np.empty(0), scale, priors, points, counts, values, np.empty(0))
 
         def grouped(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             groups = renumbered(groups)
@@ -67,22 +67,16 @@ class Choice:
         penalties = TYPE_PENALTY * np.log(len(lists.names)) * ~free
         # Metacells with one best type are a group. The second time the choices are fewer, and the groups purer.
         for _ in range(2):
-            ratings, sizes = grouped((scale.scores(pools) * priors)[:, types].argmax(axis=1))
+            groups = renumbered((scale.scores(pools) * priors)[:, types].argmax(axis=1))
+            ratings, sizes = grouped(groups)
             scale = scale.beside(ratings, sizes)
             scores = scale.scores(ratings)
             priors = tissue_priors(lists, scores, sizes)
             picks = _picks(scores * priors, sizes, penalties, params.random_state, progress)
             types = np.unique(picks)
-        return cls(
-            types,
-            mean_rows(renumbered(picks), sizes) @ ratings,
-            np.bincount(renumbered(picks), sizes),
-            scale,
-            priors,
-            points,
-            counts,
-            values,
-        )
+        picks = renumbered(picks)
+        profiles = mean_rows(picks, sizes) @ ratings
+        return cls(types, profiles, scale, priors, points, counts, values, picks[groups][metacells.of_point[points]])
 
     def ratings(self, clusters: np.ndarray) -> np.ndarray:
         """Return clusters by features: how far above the background each rates. NaN if it is not in the sample."""

@@ -36,7 +36,7 @@ class MarkerFit:
     choice: Choice
     ratings: sp.csr_array  # points by features
     background: np.ndarray
-    floors: np.ndarray  # per feature, its rating in the type that has least of it
+    floors: np.ndarray  # per marker, its lowest rating among the types
     weights: np.ndarray  # types by features, as for the choice, but each list counts in full...
     refined: np.ndarray  # ...and by how far each marker sets the type's own groups apart
 
@@ -57,11 +57,18 @@ class MarkerFit:
     def probabilities(self) -> np.ndarray:
         """Return points by types. The root keeps one high count from outweighing the other markers.
 
-        A marker counts from the level that every type has of it, and not from the background. So a point that shows
-        none is left to its neighbours and to the types' sizes, and does not go to the type with the rarest markers.
+        A type's own points score, on average, their contrast with the median of the other types. So a long list gains
+        nothing from genes that all the points have. But in a sample of one lineage they all have its markers too, so
+        these may make up a contrast that is less than 1. A point that shows no marker is left to its neighbours and to
+        the types' sizes.
         """
-        zeros = np.sum(self.refined * np.where(self.refined > 0, self.floors, self.background), axis=1)
-        return softmax(SHARPNESS * (self.ratings.sqrt() @ self.refined.T - zeros) + np.log(self.choice.sizes), axis=1)
+        choice, roots = self.choice, self.ratings.sqrt()
+        means = (mean_rows(choice.picks, choice.counts) @ roots[choice.points]).toarray()
+        own = np.sum(self.refined * means, axis=1)
+        contrasts = own - np.sum(self.refined * _medians_of_others(means), axis=1)
+        above_floors = own - np.sum(self.refined * np.where(self.refined > 0, self.floors, self.background), axis=1)
+        scores = roots @ self.refined.T - own + np.maximum(contrasts, above_floors.clip(max=1))
+        return softmax(SHARPNESS * scores + np.log(np.bincount(choice.picks, choice.counts)), axis=1)
 
     def fit(self, groups: np.ndarray, types_of_groups: np.ndarray) -> np.ndarray:
         """Return per point the probability that it is of its group's type. Doubt alone takes it down to 1/2 at most."""
@@ -149,6 +156,18 @@ class MarkerFit:
         unlike = 1 - (directions[choice.types] @ directions.T).toarray().clip(0, 1)[types]
         own = scores[np.arange(len(types)), choice.types[types]]
         return np.exp(SHARPNESS * (np.max(scores * unlike, axis=1) / (own + 1e-6) - 1).clip(max=0))
+
+
+def _medians_of_others(rows: np.ndarray) -> np.ndarray:
+    """Return for each row the median of the other rows, column by column. A single row is its own median."""
+    if len(rows) == 1:
+        return rows
+    ascending = np.sort(rows, axis=0)
+    lower, upper = (
+        np.where(rows > ascending[middle], ascending[middle], ascending[middle + 1])
+        for middle in (len(rows) // 2 - 1, (len(rows) - 1) // 2)
+    )
+    return (lower + upper) / 2
 
 
 def odds_of(share: np.ndarray) -> np.ndarray:
