@@ -19,7 +19,6 @@ GENES_PER_TYPE = 40  # Weaker genes tell more of the study than of the type.
 SHARPNESS = 3.0  # The log odds that one standard deviation among a cell's correlations is worth.
 VARIETY = 3.0  # How far to discount the directions in which a type varies within the atlas.
 LEAST_SPREAD = 0.5  # Of an atlas's types, over their mean. Whole tissues have 0.5 to 1.2, and one lineage 0.15 to 0.45.
-OWN_GENES = 15  # That set a group apart in its sample, and that its type should have too.
 PERFECT_PRIOR = 0.03  # The weight of a perfect match among those of the other types. One that matches by 0.5 has 0.25.
 PERFECT_ODDS = 30.0  # That a group is of its type, if it scores all that may be expected of it.
 # At these shares of that, it is as likely of its type as not.
@@ -163,9 +162,9 @@ class ReferenceModel:
         ratings = (means / (highest + level)).clip(max=1)
         background = counts @ ratings * counts.sum() / (counts.sum() ** 2 + 1)
         strengths = (ratings - background).clip(min=0) * np.sqrt(np.log1p(means / level))
-        genes = np.argsort(-strengths, axis=1)[:, :OWN_GENES]
+        genes = np.argsort(-strengths, axis=1)[:, :GENES_PER_TYPE]
         shares = (profiles[types[:, None], genes] + level / 2) / (np.take_along_axis(means, genes, 1) + level / 2)
-        weights = np.take_along_axis(strengths, genes, 1) + 1e-12
+        weights = np.take_along_axis(strengths, genes, 1) ** 2 + 1e-12
         return np.average(np.sqrt(shares.clip(max=1)), axis=1, weights=weights)
 
     def _markers_shown(self, logs: np.ndarray, own: np.ndarray) -> np.ndarray:
