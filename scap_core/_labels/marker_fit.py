@@ -131,13 +131,15 @@ class MarkerFit:
     def _odds_of_presence(self, cores: np.ndarray, in_cores: sp.csr_array) -> np.ndarray:
         """Per type. A long list reaches a score on a small part of itself, so its mean rating counts too.
 
-        A core is chosen for its high score, so one standard error is taken off that.
+        A core is chosen for its high score, and its type as the best of many. So the score loses what the best of that
+        many would have by chance, and at least one standard error.
         """
         present = self.weights > 0
         scores = np.sum((cores - self.background) * self.weights, axis=1)
         variances = np.sum(((in_cores @ self.ratings.power(2)).toarray() - cores**2) * self.weights**2, axis=1)
         errors = np.sqrt(variances.clip(min=0) * in_cores.power(2).sum(axis=1))
-        scores = (scores - errors).clip(min=0)
+        by_chance = errors * np.sqrt(max(1, 2 * np.log(len(self.choice.priors) / len(cores))))
+        scores = (scores - by_chance).clip(min=0)
         mean_ratings = np.sum(cores * present, axis=1) / present.sum(axis=1).clip(min=1)
         return np.where(present.any(axis=1), (scores * mean_ratings / WEAK_SCORE**2) ** 2, 1e6)
 
