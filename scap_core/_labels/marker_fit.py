@@ -36,7 +36,6 @@ class MarkerFit:
     choice: Choice
     ratings: sp.csr_array  # points by features
     background: np.ndarray
-    floors: np.ndarray  # per marker, its lowest rating among the types
     weights: np.ndarray  # types by features, as for the choice, but each list counts in full...
     refined: np.ndarray  # ...and by how far each marker sets the type's own groups apart
 
@@ -52,23 +51,24 @@ class MarkerFit:
         contrasts = np.where(listed > 0, profiles - background, profiles.max(axis=0) - profiles)
         refined = listed * (contrasts.clip(min=0) + WEAK_SCORE**2)
         refined /= lengths(refined)[:, None]
-        return cls(tree, choice, ratings, background, profiles.min(axis=0), weights, refined)
+        return cls(tree, choice, ratings, background, weights, refined)
 
     def probabilities(self) -> np.ndarray:
         """Return points by types. The root keeps one high count from outweighing the other markers.
 
         A type's own points score, on average, their contrast with the median of the other types. So a long list gains
         nothing from genes that all the points have. But in a sample of one lineage they all have its markers too, so
-        these may make up a contrast that is less than 1. A point that shows no marker is left to its neighbours and to
-        the types' sizes.
+        for the largest types these make up a contrast that is less than 1. A point that shows no marker is left to its
+        neighbours and to the types' sizes.
         """
         choice, roots = self.choice, self.ratings.sqrt()
+        sizes = np.bincount(choice.picks, choice.counts)
         means = (mean_rows(choice.picks, choice.counts) @ roots[choice.points]).toarray()
         own = np.sum(self.refined * means, axis=1)
         contrasts = own - np.sum(self.refined * _medians_of_others(means), axis=1)
-        above_floors = own - np.sum(self.refined * np.where(self.refined > 0, self.floors, self.background), axis=1)
-        scores = roots @ self.refined.T - own + np.maximum(contrasts, above_floors.clip(max=1))
-        return softmax(SHARPNESS * scores + np.log(np.bincount(choice.picks, choice.counts)), axis=1)
+        least = (own - self.refined.clip(max=0) @ self.background).clip(max=1) * sizes / sizes.max()
+        scores = roots @ self.refined.T - own + np.maximum(contrasts, least)
+        return softmax(SHARPNESS * scores + np.log(sizes), axis=1)
 
     def fit(self, groups: np.ndarray, types_of_groups: np.ndarray) -> np.ndarray:
         """Return per point the probability that it is of its group's type. Doubt alone takes it down to 1/2 at most."""
