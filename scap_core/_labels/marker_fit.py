@@ -49,7 +49,8 @@ class MarkerFit:
         weights = scale.weights[choice.types][:, columns].toarray() / lengths(listed)[:, None]
         profiles, background = choice.profiles[:, columns], scale.background[columns]
         contrasts = np.where(listed > 0, profiles - background, profiles.max(axis=0) - profiles)
-        refined = listed * (contrasts.clip(min=0) + WEAK_SCORE**2)
+        # A long list has errors. A short one was chosen with care, so there each marker counts nearly in full.
+        refined = listed * np.maximum(contrasts, 2 / np.count_nonzero(listed, axis=1, keepdims=True))
         refined /= lengths(refined)[:, None]
         return cls(tree, choice, ratings, background, weights, refined)
 
@@ -59,7 +60,7 @@ class MarkerFit:
         A type's own points score, on average, their contrast with the median of the other types. So a long list gains
         nothing from genes that all the points have. But in a sample of one lineage they all have its markers too, so
         for the largest types these make up a contrast that is less than 1. A point that shows no marker is left to its
-        neighbours and to the types' sizes.
+        neighbours.
         """
         choice, roots = self.choice, self.ratings.sqrt()
         sizes = np.bincount(choice.picks, choice.counts)
@@ -68,7 +69,7 @@ class MarkerFit:
         contrasts = own - np.sum(self.refined * _medians_of_others(means), axis=1)
         least = (own - self.refined.clip(max=0) @ self.background).clip(max=1) * sizes / sizes.max()
         scores = roots @ self.refined.T - own + np.maximum(contrasts, least)
-        return softmax(SHARPNESS * scores + np.log(sizes), axis=1)
+        return softmax(SHARPNESS * scores, axis=1)
 
     def fit(self, groups: np.ndarray, types_of_groups: np.ndarray) -> np.ndarray:
         """Return per point the probability that it is of its group's type. Doubt alone takes it down to 1/2 at most."""

@@ -10,7 +10,7 @@ from scap_core._engine.clusters import rows_of_groups
 from scap_core._labels.tables import mean_rows
 from scap_core._tree.gaussians import TEMPERING, Gaussians
 
-MIXED_ODDS = 0.2  # That a point is two that were measured as one. Doublets are rarer, but doubt does little harm.
+MIXED_ODDS = 0.25  # That a point is two that were measured as one. Doublets are rarer, but doubt does little harm.
 MIXED_SPREAD = 0.15  # Of the share that one of the two has in such a point.
 BLOCK_SIZE = 2048  # Points that are compared with all the classes at once.
 

@@ -7,7 +7,17 @@ import scanpy as sc
 import scipy.sparse as sp
 
 from scap_scanpy import make_reference, summary, sure_names
-from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, names, only_when_clean, study, truth, with_components
+from tests.scanpy.genes.tissue import (
+    GENES,
+    MARKERS,
+    TYPES,
+    clean_study,
+    names,
+    only_when_clean,
+    study,
+    truth,
+    with_components,
+)
 
 
 @only_when_clean("The cells get the atlas's names, at a confidence of about 0.6.")
@@ -22,7 +32,7 @@ def test_a_sample_of_one_type_is_named_whole_by_a_reference(reference):
     assert names(study(2, ["T"], size=150), reference=reference) == ["T"] * 150
 
 
-@only_when_clean("A twentieth of the cells get other names.")
+@pytest.mark.parametrize("study", [clean_study, study])
 def test_a_sample_of_one_type_is_named_whole_by_markers(study):
     assert names(study(2, ["T"], size=150), markers={kind: MARKERS[kind] for kind in TYPES[:4]}) == ["T"] * 150
 
