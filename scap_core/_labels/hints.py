@@ -9,6 +9,7 @@ import numpy as np
 from scap_core._engine.clusters import membership
 from scap_core._input.labels import UNKNOWN, Hints, Known
 from scap_core._markers.lists import ancestors
+from scap_core._markers.scale import FEW_POINTS
 
 UNTESTED = 0.5  # The weight of plain hints, against 1 for the discriminant and for hints that groups can test.
 
@@ -57,9 +58,11 @@ class Opinion:
         totals = self.classes.sum(axis=1, keepdims=True)
         return Opinion(self.classes * (totals.max() / totals.clip(min=1e-30)), 0 * self.undescribed)
 
-    def without(self, points: np.ndarray) -> Opinion:
-        """Return the opinion with nothing said of the points that this mask marks."""
-        return Opinion(self.classes * ~points[:, None], self.undescribed * ~points)
+    def without(self, points: np.ndarray, classes: np.ndarray) -> Opinion:
+        """Return the opinion with nothing said of the points that this mask marks, or for these classes."""
+        shares = self.classes * ~points[:, None]
+        shares[:, classes] = 0
+        return Opinion(shares, self.undescribed * ~points)
 
 
 def denied(codes: np.ndarray, clusters: np.ndarray, hinted: np.ndarray) -> np.ndarray:
@@ -70,6 +73,15 @@ def denied(codes: np.ndarray, clusters: np.ndarray, hinted: np.ndarray) -> np.nd
     groups = subgroups(clusters, hinted)
     against = np.where(codes == hinted, -1, 1) * (codes != UNKNOWN)
     return np.bincount(groups, against)[groups] > 0
+
+
+def renamed(codes: np.ndarray, hinted: np.ndarray, against: np.ndarray) -> np.ndarray:
+    """Return the classes that have no label, and of which only strays are left once the points `against` are gone."""
+    suspects = np.setdiff1d(hinted[against], np.r_[codes, UNKNOWN])
+    n_denied, n_left = (
+        np.bincount(hinted[some] + 1, minlength=hinted.max() + 2)[suspects + 1] for some in (against, ~against)
+    )
+    return suspects[n_left < np.minimum(n_denied, FEW_POINTS)]
 
 
 def subgroups(clusters: np.ndarray, classes: np.ndarray) -> np.ndarray:

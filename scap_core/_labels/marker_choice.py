@@ -25,7 +25,7 @@ from scap_core._runtime.limits import refuse_if_too_large
 from scap_core._runtime.progress import Progress
 from scap_core._tree.cluster_tree import ClusterTree
 
-TYPE_PENALTY = 0.025  # Times the logarithm of the number of types: the more there are, the likelier one fits by chance.
+TYPE_PENALTY = 0.13  # The share of its best score that one large group must gain by a type.
 WEAK_SCORE = 0.25  # A group whose best score is this counts half, and a type that reaches no more may be absent.
 
 
@@ -64,7 +64,7 @@ class Choice:
 
         ratings, sizes = grouped(tree.dendrogram.default_cut)
         scale = scale.damped(sizes).beside(ratings, sizes)
-        penalties = TYPE_PENALTY * np.log(len(lists.names)) * ~free
+        penalties = TYPE_PENALTY * ~free
         # Metacells with one best type are a group. The second time the choices are fewer, and the groups purer.
         for _ in range(2):
             groups = renumbered((scale.scores(pools) * priors)[:, types].argmax(axis=1))

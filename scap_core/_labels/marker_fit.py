@@ -22,6 +22,7 @@ from scap_core._labels.separation import apartness
 from scap_core._labels.tables import mean_rows
 from scap_core._markers.lists import lengths
 from scap_core._markers.markers import Markers
+from scap_core._markers.scale import reliability
 from scap_core._tree.cluster_tree import ClusterTree
 
 SHARPNESS = 9.0  # The log odds of a point's type, per unit of its score.
@@ -60,7 +61,7 @@ class MarkerFit:
         A type's own points score, on average, their contrast with the median of the other types. So a long list gains
         nothing from genes that all the points have. But in a sample of one lineage they all have its markers too, so
         for the largest types these make up a contrast that is less than 1. A point that shows no marker is left to its
-        neighbours.
+        neighbours. A type that few points chose may be absent after all, and counts less.
         """
         choice, roots = self.choice, self.ratings.sqrt()
         sizes = np.bincount(choice.picks, choice.counts)
@@ -69,7 +70,7 @@ class MarkerFit:
         contrasts = own - np.sum(self.refined * _medians_of_others(means), axis=1)
         least = (own - self.refined.clip(max=0) @ self.background).clip(max=1) * sizes / sizes.max()
         scores = roots @ self.refined.T - own + np.maximum(contrasts, least)
-        return softmax(SHARPNESS * scores, axis=1)
+        return softmax(SHARPNESS * scores + np.log(reliability(sizes) ** 2), axis=1)
 
     def fit(self, groups: np.ndarray, types_of_groups: np.ndarray) -> np.ndarray:
         """Return per point the probability that it is of its group's type. Doubt alone takes it down to 1/2 at most."""

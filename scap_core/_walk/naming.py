@@ -16,7 +16,7 @@ from scap_core._input.labels import UNKNOWN
 from scap_core._input.params import Params
 from scap_core._labels.calibration import exponent_for, sharpened
 from scap_core._labels.evidence import ClassShapes
-from scap_core._labels.hints import Opinion, denied, subgroups
+from scap_core._labels.hints import Opinion, denied, renamed, subgroups
 from scap_core._labels.model import Model
 from scap_core._labels.novelty import design_effect, probability_of_new_class
 from scap_core._labels.separation import mixed
@@ -116,7 +116,8 @@ class Naming:
         opinion = Opinion.of(problem.known, subgroups(clusters, hinted), problem.point_of_row)
         hinted[opinion.undescribed > 0.5] = UNKNOWN
         deniable = (hinted == UNKNOWN) | (not all(hints.gated for hints in problem.known.hints))
-        opinion = opinion.without(denied(codes, clusters, hinted) & deniable)
+        against = denied(codes, clusters, hinted) & deniable
+        opinion = opinion.without(against, renamed(codes, hinted, against))
         return opinion if problem.params.discover else opinion.closed()
 
     def _probability_of_none(self, first: _FirstRun, opinion: Opinion | None) -> np.ndarray:

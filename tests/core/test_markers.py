@@ -143,22 +143,17 @@ def test_a_users_label_penalty_is_paid_by_the_points():
     assert cluster(X, evidence=markers, label_penalty=300, discover=False).names == PRESENT[:3]
 
 
-SHORT_OR_LONG = [
-    ["t0", "t1", "t3"],
-    pytest.param(
-        [name for name in OWN if name != "t2"],
-        marks=pytest.mark.xfail(reason="Absent types whose markers leak take the points, unsurely.", strict=True),
-    ),
-]
+LEAKS = pytest.mark.xfail(reason="An absent type whose markers leak keeps a few of the points.", strict=True)
+SHORT, LONG = ["t0", "t1", "t3"], [name for name in OWN if name != "t2"]
 
 
-@pytest.mark.parametrize("listed", SHORT_OR_LONG)
+@pytest.mark.parametrize("listed", [SHORT, LONG])
 def test_a_type_without_a_list_is_new(sample, listed):
     values, X, truth = sample
     assert_named(cluster(X, evidence=Markers(values, FEATURES, lists(listed))), truth, ["t0", "t1", "new_0", "t3"])
 
 
-@pytest.mark.parametrize("listed", SHORT_OR_LONG)
+@pytest.mark.parametrize("listed", [SHORT, pytest.param(LONG, marks=LEAKS)])
 def test_a_few_labels_name_the_whole_of_a_type_that_the_lists_lack(sample, listed):
     values, X, truth = sample
     labels = np.full(len(truth), None)

@@ -10,7 +10,7 @@ import scanpy as sc
 
 from scap_scanpy import assign, decisions, probabilities, split, summary, sure_names, undo, worth_labelling
 from tests.scanpy.cells import KINDS, assert_refused, categories, no_warning
-from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, clean_study, study
+from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, clean_study
 from tests.scanpy.output.test_files import VERSION_1, plain
 
 BROAD = {"B": MARKERS["B"], "killer": [MARKERS["T"][0], MARKERS["NK"][0]]}
@@ -24,12 +24,15 @@ def named(adata):
     return adata
 
 
-@pytest.fixture(scope="module")
-def _tissue():
-    cells = study(2, TYPES)
+def broadly_named(cells):
     cells.obs["broad"] = cells.obs["kind"].astype(object).map({"B": "B", "T": "killer", "NK": "killer"})
     sc.tl.scap(cells, labels="broad", parents={"killer": "lymphocyte", "B": "lymphocyte"}, use_rep="X_pca")
     return cells
+
+
+@pytest.fixture(scope="module")
+def _tissue():
+    return broadly_named(clean_study(2, TYPES))
 
 
 @pytest.fixture
@@ -135,7 +138,8 @@ def test_a_split_by_markers_gives_subtypes_their_own_names_genes_and_parent(tiss
     assert sure_names(tissue, level=0.8).iloc[60] == "lymphocyte"
 
 
-def test_doubt_about_the_parts_of_a_split_leaves_their_parent_sure(tissue):
+def test_doubt_about_the_parts_of_a_split_leaves_their_parent_sure():
+    tissue = broadly_named(study(2, TYPES))
     before = sure_names(tissue) == "killer"
     split(tissue, "killer", markers=SUBTYPES)
     after = sure_names(tissue)[before]
