@@ -10,7 +10,7 @@ import scanpy as sc
 
 from scap_scanpy import assign, decisions, probabilities, split, summary, sure_names, undo, worth_labelling
 from tests.scanpy.cells import KINDS, assert_refused, categories, no_warning
-from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, clean_study
+from tests.scanpy.genes.tissue import GENES, MARKERS, TYPES, clean_study, study
 from tests.scanpy.output.test_files import VERSION_1, plain
 
 BROAD = {"B": MARKERS["B"], "killer": [MARKERS["T"][0], MARKERS["NK"][0]]}
