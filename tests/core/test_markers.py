@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from sklearn.decomposition import PCA
 
 from scap_core import Gates, Markers, cluster
+from scap_core._labels.marker_fit import _medians_of_others
 
 N_TYPES, N_LISTED, N_PRESENT = 100, 6, 4
 FEATURES = [f"f{number}" for number in range(N_TYPES * N_LISTED)]
@@ -67,6 +68,13 @@ def test_a_decoy_with_half_of_a_types_markers_takes_no_points(sample):
     values, X, truth = sample
     types = lists(PRESENT, decoy=[*OWN["t0"][:3], *OWN["t50"][:3]])
     assert_named(cluster(X, evidence=Markers(values, FEATURES, types)), truth, PRESENT)
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 3, 6, 7])
+def test_each_row_is_held_against_the_median_of_the_others(n_rows):
+    rows = np.random.default_rng(0).integers(5, size=(n_rows, 50)).astype(float)
+    expected = [np.median(np.delete(rows, row, axis=0), axis=0) for row in range(n_rows)] if n_rows > 1 else rows
+    np.testing.assert_allclose(_medians_of_others(rows), expected)
 
 
 def test_without_discovery_every_point_gets_a_listed_type(sample):

@@ -11,6 +11,8 @@ from napari.layers import Image, Labels, Points
 
 from scap_napari import cluster_layer, save_teaching
 
+pytestmark = pytest.mark.integration
+
 DATA = Path(__file__).parent / "files" / "data"
 CENTRES = {"small": [0, 0, 0], "größer <b>": [20, 0, 20], "long": [0, 20, 40], "odd": [40, 40, 0]}
 SMALL, LARGE, LONG, ODD = CENTRES

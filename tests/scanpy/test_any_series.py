@@ -9,6 +9,8 @@ import scanpy as sc
 import scap_scanpy
 from tests.scanpy.genes.tissue import MARKERS, TYPES, study
 
+pytestmark = pytest.mark.integration
+
 NAMES = ["T", "B", "0", "new_0", "<b>", "a/b", "région", "T,0", "$x$"]
 N_STEPS = 12
 

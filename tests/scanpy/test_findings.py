@@ -13,6 +13,8 @@ from scap_scanpy._findings import WORDING, worded
 from scap_scanpy._input.cells import choose_cells
 from tests.scanpy.cells import no_warning
 
+pytestmark = pytest.mark.integration
+
 
 def test_they_are_warned_of_once_and_kept(adata):
     with pytest.warns(UserWarning) as caught:

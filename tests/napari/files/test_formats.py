@@ -12,6 +12,8 @@ from napari.layers import Image, Labels
 
 from scap_napari import cluster_layer, count_classes, export_classes, export_table, load_table
 
+pytestmark = pytest.mark.integration
+
 NAMES = np.array(["=1+1", "#REF!", "größer/β"])
 DATA = Path(__file__).parent / "data"
 

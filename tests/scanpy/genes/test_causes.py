@@ -15,6 +15,8 @@ from scap_scanpy._input.known_genes import data_rows
 from scap_scanpy._input.matrices import sampled_rows
 from tests.scanpy.genes.tissue import with_components
 
+pytestmark = pytest.mark.slow
+
 TYPES = ["B", "T", "NK", "Mono", "Ery", "Mast", "Neuron"]
 N_RAISED, N_PLAIN = 40, 700
 PROGRAMMES = pd.DataFrame(data_rows("programmes.tsv")).query("mouse_id != '' and human_id != ''")

@@ -20,7 +20,7 @@ from tests.scanpy.genes.tissue import (
 )
 
 
-@only_when_clean("The cells get the atlas's names, at a confidence of about 0.6.")
+@only_when_clean("The cells get the atlas's names.")
 def test_a_query_that_shares_no_type_with_the_atlas_gets_no_name(study):
     reference = make_reference(study(1, ["B", "T", "NK"]), "kind")
     with pytest.warns(UserWarning, match="No cells fit any type of `reference`"):
@@ -50,7 +50,7 @@ def test_a_type_is_not_named_by_the_markers_that_it_shares(query):
     assert names(query, markers=markers) == truth(query)
 
 
-@only_when_clean("Two fifths of the doublets are surely named.")
+@only_when_clean("Too many of the doublets are surely named.")
 def test_doublets_are_not_surely_named_as_one_parent(study):
     query = study(2)
     counts, kinds = query.layers["counts"], query.obs["kind"].to_numpy()

@@ -9,6 +9,8 @@ import scipy.sparse as sp
 
 from tests.scanpy.genes.tissue import GENES, MARKERS, N_RAISED, TYPES, names, study, with_components
 
+pytestmark = pytest.mark.slow
+
 LISTED = {kind: MARKERS[kind] for kind in TYPES[:3]}
 
 

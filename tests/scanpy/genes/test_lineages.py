@@ -54,6 +54,17 @@ def test_a_lineage_on_its_own_is_named_by_an_atlas_that_has_it():
     assert set(names(study(2, ["B"]), reference=make_reference(study(1, list(RAISED)), "kind"))) == {"B"}
 
 
+TOO_CLOSE = pytest.mark.xfail(reason="A relative that shares two thirds of its raised genes passes.", strict=True)
+
+
+@pytest.mark.parametrize(("lacking", "relative"), [("B", "CD8"), pytest.param("Mono", "DC", marks=TOO_CLOSE)])
+def test_a_type_that_the_atlas_lacks_does_not_take_the_unused_name_of_a_relative(lacking, relative):
+    shared = [kind for kind in RAISED if kind not in (lacking, relative)]
+    query = study(2, [*shared, lacking])
+    found = np.array(names(query, reference=make_reference(study(1, [*shared, relative]), "kind")))
+    assert set(found[query.obs["kind"] == lacking]) == {"new_0"}
+
+
 @pytest.mark.parametrize("others", [[], ["Mono"]])
 def test_an_atlas_of_subtypes_names_them_in_a_study_that_differs_more_than_they_do(others):
     query = study(2, ["CD4", "CD8", *others], bias=0.7)

@@ -39,7 +39,7 @@ def test_types_with_the_same_genes_are_pointed_out(query):
         assert names(query, markers=MARKERS | {"plasma": MARKERS["B"]}) == truth(query)
 
 
-@only_when_clean("Markers that a third of all cells show name them, at a confidence of about 0.45.")
+@only_when_clean("Markers that a third of all cells show name some of them.")
 def test_markers_of_another_tissue_name_nothing(study):
     query = study(2)
     with pytest.warns(UserWarning, match="No cells fit any type of `markers`"):
@@ -206,7 +206,7 @@ def test_a_table_that_cannot_be_read_is_refused(query, table, message):
     assert_refused(query, f"`markers` .*{message}", markers=table)
 
 
-@only_when_clean("The list takes most cells of the other types, at a confidence of about 0.45.")
+@only_when_clean("The list takes some cells of the other types.")
 def test_a_long_list_of_genes_that_all_cells_express_does_not_take_the_others_cells(study):
     query = study(2)
     everywhere = list(query.var_names[np.argsort(-np.ravel((query.X > 0).mean(axis=0)))[:100]])

@@ -69,7 +69,7 @@ def test_a_reference_of_one_type_is_refused(atlas, query, reference):
     assert_refused(query, "`reference` has only the type 'T'", reference=reference[reference.obs["label"] == "T"])
 
 
-@only_when_clean("The cells get the atlas's names, at a confidence of about 0.5.")
+@only_when_clean("The cells get the atlas's names.")
 def test_a_reference_of_other_types_names_nothing(study):
     reference = make_reference(study(1), "kind")
     with pytest.warns(UserWarning, match="No cells fit any type of `reference`"):

@@ -12,6 +12,8 @@ from scap_scanpy._input.expression import read_expression
 from tests.scanpy.cells import assert_refused, no_warning
 from tests.scanpy.genes.tissue import MARKERS, N_GENES, N_RAISED, TYPES, names, study, truth
 
+pytestmark = pytest.mark.integration
+
 OF_FOUR = {kind: MARKERS[kind] for kind in TYPES[:4]}
 
 
