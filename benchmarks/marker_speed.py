@@ -59,6 +59,7 @@ def cost(cells, markers):
 
 def rival(study):
     cells = repeated(study, 40_000)
+    by_cellconsensus(cells)  # Its first use takes minutes, which is not held against it.
     ours, theirs = cost(cells, "builtin")[0], seconds(lambda: by_cellconsensus(cells))
     print_table("40,000 cells", ["SCAP, builtin, s", "CellConsensus, s", "ratio"], [(ours, theirs, theirs / ours)])
 
