@@ -17,8 +17,8 @@ NAPARI = {"scap_napari", "napari", "magicgui", "vispy", "qtpy", "superqt", "PyQt
 
 # Each folder may import those before it. The files at the top of a package may import any.
 FOLDERS = {
-    "scap_core": "_runtime _markers _input _similarity _neighbors _engine _problem _direct _tree _batches _labels "
-    "_walk",
+    "scap_core": "_runtime _markers _scores _input _similarity _neighbors _engine _problem _direct _tree _batches "
+    "_labels _walk",
     "scap_scanpy": "_input _output _genes _plots",
     "scap_napari": "_layers _measure _clustering _files _plate _teaching _gui",
 }

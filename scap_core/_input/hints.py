@@ -15,11 +15,10 @@ from scap_core._input.labels import UNKNOWN, Hints, Known, classes_of, named_by,
 from scap_core._markers.markers import Markers
 from scap_core._runtime.findings import Findings
 from scap_core._runtime.limits import refuse_if_too_large
+from scap_core._scores.probabilities import WHOLE, as_probabilities
 
 ROUNDING = 1e-3  # Probabilities may pass 0 or 1 by this much.
 PERCENT = 100
-WHOLE = 0.01  # A row sums to 1 if it does within this.
-NEAR_ZERO = 0.15  # The greatest sum of a row that says "none of these".
 N_COMPARED = 1000  # Rows on which a column is compared with the others.
 
 
@@ -70,7 +69,7 @@ def with_hints(known: Known, hints: Any, no_labels: list[Any], findings: Finding
     check_slips(joined, len(table), len(table), "hints", findings, known.n_classes)
     classes = np.full(len(names), UNKNOWN)
     classes[kept] = numbers[known.n_classes :]
-    table = _as_probabilities(table, classes != UNKNOWN, findings)
+    table = as_probabilities(table, classes != UNKNOWN, findings)
     return replace(known, names=joined, hints=(*known.hints, Hints(table, classes)))
 
 
@@ -174,31 +173,6 @@ def _summary_column(rows: np.ndarray) -> int | None:
         if is_extra.sum() == 1 and np.abs(sums - total).max() > 2 * WHOLE * total:
             return int(is_extra.argmax())
     return None
-
-
-def _as_probabilities(table: np.ndarray, is_class: np.ndarray, findings: Findings) -> np.ndarray:
-    """In a table of probabilities, what a row lacks of 1 speaks for none of the classes.
-
-    Separate scores, such as one-versus-rest sigmoids, all fall on data from another study, so their sum tells nothing
-    and is scaled to 1. There only a low row that favours no class says "none".
-    """
-    sums = table.sum(axis=1)
-    of_classes = table[:, is_class]
-    favours_none = of_classes.max(axis=1) * is_class.sum() < 2 * of_classes.sum(axis=1).clip(min=1e-30)
-    says_none = favours_none & (sums <= NEAR_ZERO)
-    speaking = sums[~says_none & ~np.isnan(sums)]
-    is_whole = speaking >= 1 - WHOLE
-    if not len(speaking) or (speaking.max() <= 1 + WHOLE and is_whole.mean() >= 0.5):
-        return table
-    if speaking.max() <= 1 + WHOLE and is_whole.sum() > np.sum(speaking > 0.5) / 2:
-        findings.add(
-            "separate_scores",
-            f"Only {is_whole.mean():.0%} of the rows of `hints` sum to 1, so they are read as separate scores, and a "
-            "low row still names its best class. If they are probabilities, add a column with the rest of each row, "
-            "and name it in `unlabeled`.",
-            share=float(is_whole.mean()),
-        )
-    return table * np.where(says_none, 0, 1 / sums.clip(min=1e-30))[:, None]
 
 
 def _are_percentages(table: np.ndarray) -> bool:
