@@ -162,6 +162,7 @@ def read_knowledge(
     parents = joined_parents(parents, *(one.parents for one in stored.values()))
     batch_codes = None if batches is None else pd.factorize(batches)[0]
     references = {name: ReferenceModel.of(one, expression, batch_codes, name) for name, one in stored.items()}
+    findings += tuple(finding for one in references.values() for finding in one.findings)
     model = MarkerGenes.of(found, expression, parents) if found else None
     findings += (*model.found.findings, *model.findings) if model else ()
     return Knowledge(expression, model, references, parents, findings)

@@ -11,7 +11,7 @@ from sklearn.preprocessing import normalize
 
 from scap_core import Evidence
 from scap_scanpy._genes.pools import FEW_CELLS, sampled_means
-from scap_scanpy._input.expression import Expression
+from scap_scanpy._input.expression import Expression, Findings
 from scap_scanpy._input.groups import members
 from scap_scanpy._output.reference import Reference, shared_genes
 
@@ -35,6 +35,7 @@ class ReferenceModel:
     there: np.ndarray  # ...and in the reference
     batches: np.ndarray | None = None  # a code per cell
     weight: float = 1.0
+    findings: Findings = ()  # what was warned of
 
     @property
     def types(self) -> list[str]:
@@ -44,8 +45,9 @@ class ReferenceModel:
     def of(
         cls, reference: Reference, expression: Expression, batches: np.ndarray | None, argument: str = "reference"
     ) -> ReferenceModel:
-        here, there = shared_genes(reference, expression, argument)
-        return cls(reference, expression.with_total(reference.levels[there].sum(), here), here, there, batches)
+        here, there, findings = shared_genes(reference, expression, argument)
+        expression = expression.with_total(reference.levels[there].sum(), here)
+        return cls(reference, expression, here, there, batches, findings=findings)
 
     @cached_property
     def _profiles(self) -> np.ndarray:

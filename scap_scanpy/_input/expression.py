@@ -33,6 +33,8 @@ MOST_LOG = 25.0  # Even log2 of counts per million stays under 20.
 SMALL_PANEL = 100  # Features. So few are a panel, whatever they hold. Imaging and mass cytometry have under 60...
 LARGE_PANEL = 300  # ...and so many are one if most values have some background, as antibodies do and genes do not.
 
+Findings = tuple[Finding, ...]
+
 
 @dataclass(frozen=True)
 class Expression:
@@ -45,7 +47,7 @@ class Expression:
     gain: float = 1.0  # on the values before their logarithm
     is_panel: bool = False  # If so, the values are on any scale, and only `channels` reads them.
     is_uneven: bool = False  # If so, samples had different totals, and each cell is brought to that of the `sample`.
-    findings: tuple[Finding, ...] = ()
+    findings: Findings = ()
 
     def total(self, columns: Any = slice(None)) -> float:
         """The sum of these genes in a usual cell, before the logarithm."""
@@ -62,9 +64,9 @@ class Expression:
         A gene that is not among `genes.order` reads as zero.
         """
         measured = np.isin(np.arange(self.matrix.shape[1]) if columns is None else columns, self.genes.order)
-        for part, block in _blocks(self.matrix, self.rows):
-            block = _evened(block, self.to_natural, self.total()) if self.is_uneven else block
-            block = block if columns is None else block[:, columns]
+        for part, block in row_blocks(self.matrix, self.rows):
+            block = _evened(_sparse_copy(block), self.to_natural, self.total()) if self.is_uneven else block
+            block = _sparse_copy(block if columns is None else block[:, columns])
             self._require_finite(block.data)
             block.data = np.expm1(block.data.clip(min=0) * self.to_natural) * self.gain
             if not measured.all():
@@ -122,8 +124,10 @@ def read_expression(
             faults += [f"`{where}` {fault}"] * (where in wanted)
         elif where in wanted:
             to_natural = float(np.log(_base(adata, sample, where)))
-            genes = Genes.of(var, gene_symbols, sample.sum(axis=0)).only(_measured(matrix, sample, rows, batches))
-            return _with_joins_checked(adata, Expression(matrix, rows, genes, where, sample * to_natural, to_natural))
+            measured, findings = _measured(matrix, sample, rows, batches)
+            genes = Genes.of(var, gene_symbols, sample.sum(axis=0)).only(measured)
+            expression = Expression(matrix, rows, genes, where, sample * to_natural, to_natural, findings=findings)
+            return _with_joins_checked(adata, expression)
         else:
             remedy = f"`{where}` looks right: pass {arguments[where]}."
             break
@@ -150,7 +154,7 @@ def _with_joins_checked(adata: AnnData, expression: Expression) -> Expression:
     uneven = None if padded else uneven_totals(adata, measured, expression.where)
     if finding := padded or uneven:
         warnings.warn(finding.message, stacklevel=5)
-        expression = replace(expression, findings=(finding,))
+        expression = replace(expression, findings=(*expression.findings, finding))
     if uneven:
         expression = replace(expression, sample=_evened(expression.sample, 1, expression.total()), is_uneven=True)
     return expression
@@ -163,28 +167,29 @@ def _evened(logs: sp.csr_array, to_natural: float, total: float) -> sp.csr_array
     return values.log1p() / to_natural
 
 
-def _measured(matrix: Any, sample: sp.csr_array, rows: np.ndarray, batches: Any) -> np.ndarray:
+def _measured(matrix: Any, sample: sp.csr_array, rows: np.ndarray, batches: Any) -> tuple[np.ndarray, Findings]:
     """Return a mask of the genes. One that is zero in every cell was not measured, nor was one that pads a batch."""
     n_cells, n_genes = matrix.shape
     codes = np.zeros(n_cells, int)  # Cells outside `rows` keep code 0. They too show that a gene was measured.
     if batches is not None:
         codes[rows] = pd.factorize(batches)[0] + 1
     elif (seen := np.bincount(sample.indices[sample.data != 0], minlength=n_genes) > 0).all():
-        return seen
+        return seen, ()
     counts = detections(_blocks(matrix, np.arange(n_cells)), codes, n_genes)
     measured = counts.sum(axis=0) > 0
     if not measured.all():
         sc.logging.info(f"    {np.sum(~measured):,} genes are zero in every cell, and are left out as not measured")
     padded = padded_genes(counts[1:])
-    if padded.any():
-        n_padded = np.isin(codes, 1 + np.flatnonzero(padded.any(axis=1))).sum()
-        warnings.warn(
-            f"{padded.any(axis=0).sum():,} of the {measured.sum():,} genes are zero in a whole batch of `batch_key`, "
-            f"as after `concat` with join='outer'. They were not measured in {n_padded:,} cells, so they are left out "
-            "for all. To keep them, leave out the batches that have few genes.",
-            stacklevel=4,
-        )
-    return measured & ~padded.any(axis=0)
+    if not padded.any():
+        return measured, ()
+    n_padded = np.isin(codes, 1 + np.flatnonzero(padded.any(axis=1))).sum()
+    message = (
+        f"{padded.any(axis=0).sum():,} of the {measured.sum():,} genes are zero in a whole batch of `batch_key`, "
+        f"as after `concat` with join='outer'. They were not measured in {n_padded:,} cells, so they are left out "
+        "for all. To keep them, leave out the batches that have few genes."
+    )
+    warnings.warn(message, stacklevel=4)
+    return measured & ~padded.any(axis=0), (Finding("padded_sample", message),)
 
 
 def _fault(sample: sp.csr_array) -> str | None:

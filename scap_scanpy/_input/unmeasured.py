@@ -18,7 +18,8 @@ def detections(blocks: Iterable[tuple[slice, sp.csr_array]], samples: np.ndarray
     for part, block in blocks:
         for sample in np.unique(samples[part]):
             own = block[samples[part] == sample] if len(counts) > 1 else block
-            counts[sample] += np.bincount(own.indices[own.data != 0], minlength=n_genes)
+            detected = own.indices if own.data.all() else own.indices[own.data != 0]
+            counts[sample] += np.bincount(detected, minlength=n_genes)
     return counts
 
 

@@ -16,7 +16,8 @@ import scanpy as sc
 import scipy.sparse as sp
 from anndata import AnnData
 
-from scap_scanpy._input.expression import Expression
+from scap_core import Finding
+from scap_scanpy._input.expression import Expression, Findings
 from scap_scanpy._input.gene_names import Genes
 from scap_scanpy._input.lazy import in_memory
 from scap_scanpy._output.colors import colors_in, completed
@@ -108,8 +109,10 @@ def read_reference(reference: Any, argument: str = "reference") -> Reference:
     )
 
 
-def shared_genes(reference: Reference, expression: Expression, argument: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return their columns in the query, and in the reference."""
+def shared_genes(
+    reference: Reference, expression: Expression, argument: str
+) -> tuple[np.ndarray, np.ndarray, Findings]:
+    """Return their columns in the query and in the reference, and what was warned of."""
     require_names(expression, argument)
     here, there = expression.genes.shared_with(reference.genes)
     n_genes = len(reference.levels)
@@ -122,14 +125,15 @@ def shared_genes(reference: Reference, expression: Expression, argument: str) ->
             f"{expression.genes.examples()}. Pass `gene_symbols` with the `var` column that holds such names, or "
             "cells that still have all their genes."
         )
-    if len(here) < min(FEW_GENES, ENOUGH * n_genes):
-        warnings.warn(
-            f"Only {matched}, so close types may be confused. Unless this is a targeted panel, check the species and "
-            "`gene_symbols`, and pass cells that still have all their genes.",
-            stacklevel=5,
-        )
     sc.logging.info(f"    {matched}")
-    return here, there
+    if len(here) >= min(FEW_GENES, ENOUGH * n_genes):
+        return here, there, ()
+    message = (
+        f"Only {matched}, so close types may be confused. Unless this is a targeted panel, check the species and "
+        "`gene_symbols`, and pass cells that still have all their genes."
+    )
+    warnings.warn(message, stacklevel=5)
+    return here, there, (Finding("few_shared_genes", message),)
 
 
 def require_names(expression: Expression, argument: str) -> None:

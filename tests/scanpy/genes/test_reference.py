@@ -57,6 +57,13 @@ def test_few_shared_genes_get_a_warning_and_too_few_an_error(query, reference):
     assert_refused(query[:, :10].copy(), f"Too few shared genes: 10 of the {reference.n_vars}", reference=reference)
 
 
+def test_the_warning_of_few_shared_genes_is_kept_with_the_result(query, reference):
+    panel = query[:, ::4].copy()
+    with pytest.warns(UserWarning, match="close types may be confused") as warned:
+        sc.tl.scap(panel, reference=reference)
+    assert list(panel.uns["scap"]["findings"]["message"]) == [str(one.message) for one in warned]
+
+
 def test_unlabelled_cells_are_left_out(atlas, query):
     labels = atlas.obs["kind"].astype(object).replace({"Mono": "Unknown", "B": None})
     found = names(query, reference=make_reference(atlas, labels, unlabeled="Unknown"))

@@ -78,6 +78,16 @@ def test_genes_that_one_sample_lacks_are_left_out_or_pointed_out():
         make_reference(outer, "kind")
 
 
+def test_the_warning_of_padded_genes_is_kept_with_the_result():
+    outer = anndata.concat([study(1), zeroed(study(2))], label="sample", index_unique="-")
+    sc.pp.pca(outer, 20)
+    with pytest.warns(UserWarning) as warned:
+        sc.tl.scap(outer, markers=MARKERS, batch_key="sample")
+    kept = outer.uns["scap"]["findings"]
+    assert list(kept["message"]) == [str(one.message) for one in warned]
+    assert kept["kind"][0] == "padded_sample" and "genes are zero in a whole batch" in kept["message"][0]
+
+
 def test_a_sample_of_another_type_is_not_taken_for_padded():
     rng = np.random.default_rng(0)
     counts = rng.poisson(100 * rng.lognormal(0, 2, (2, 2000)).clip(max=5))
