@@ -11,7 +11,6 @@ from scap_core._labels.tables import mean_rows
 from scap_core._tree.gaussians import TEMPERING, Gaussians
 
 MIXED_ODDS = 0.25  # That a point is two that were measured as one. Doublets are rarer, but doubt does little harm.
-MIXED_SPREAD = 0.15  # Of the share that one of the two has in such a point.
 BLOCK_SIZE = 2048  # Points that are compared with all the classes at once.
 
 
@@ -54,11 +53,9 @@ def mixed(embedding: np.ndarray, classes: Gaussians) -> np.ndarray:
     return odds / (1 + odds)
 
 
-def _likelihood_ratios(positions: np.ndarray, single: np.ndarray) -> np.ndarray:
-    """Of a mixture to a single point, whose position has the variance `single`."""
-    single = single.astype(np.float32)
-    both = single + MIXED_SPREAD**2
-    logs = positions.clip(min=0) ** 2 / single - (positions - 0.5) ** 2 / both + np.log(single / both)
+def _likelihood_ratios(positions: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Of a mixture to a single point. Their positions vary alike, around 1/2 and around 0."""
+    logs = (positions.clip(min=0) ** 2 - (positions - 0.5) ** 2) / variances.astype(np.float32)
     return np.exp(logs.clip(max=2**6) / 2)
 
 
