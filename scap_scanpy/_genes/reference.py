@@ -119,6 +119,8 @@ class ReferenceModel:
         It must *match* its type: raise the genes that the type raises and no others, which tells another lineage. No
         other group may be clearly more like that type, which tells a *relative*. And the *genes* that set either apart
         must be found in both, which tells a relative that is alone under that name.
+
+        A group may pass and still raise other genes than its type does. That is doubt, which counts half.
         """
         sizes = np.bincount(groups)
         means = sampled_means(groups, expression, self.here)
@@ -150,7 +152,10 @@ class ReferenceModel:
 
         explained = self._own_genes_explained(means, sizes, types)
         genes = np.sqrt(against_usual(shown).clip(max=1) * against_usual(explained).clip(max=1))
-        return _probabilities(np.c_[match, relative, genes], sizes)
+        tests = (match, LEAST_MATCH), (relative, LEAST_RELATIVE), (genes, LEAST_GENES)
+        passed = np.minimum.reduce([_probability(scores, least, sizes) for scores, least in tests])
+        doubt = 1 - _probability(against_usual(overlap).clip(max=1), LEAST_GENES, sizes)
+        return np.minimum(passed, 1 - doubt / 2)
 
     def _own_genes_explained(self, means: np.ndarray, sizes: np.ndarray, types: np.ndarray) -> np.ndarray:
         """Return per group how fully its type expresses the genes that set the group apart in its sample, from 0 to 1.
@@ -223,14 +228,13 @@ def _reliability(n_cells: np.ndarray) -> np.ndarray:
     return n_cells / (n_cells + FEW_CELLS)
 
 
-def _probabilities(scores: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return per group the probability by the weakest of its three scores.
+def _probability(scores: np.ndarray, least: float, sizes: np.ndarray) -> np.ndarray:
+    """Return per group the probability by one test, which is 1/2 at the score `least`.
 
     Noise lowers the scores of a small group, so it gets the benefit of the doubt. That may keep its name, but cannot
     make it sure.
     """
-    least = np.log([LEAST_MATCH, LEAST_RELATIVE, LEAST_GENES])
-    plain, lenient = (np.min(1 - (np.log(scores) + error) / least, axis=1) for error in (0, sizes[:, None] ** -0.5))
+    plain, lenient = (1 - (np.log(scores) + error) / np.log(least) for error in (0, sizes**-0.5))
     return expit(np.log(PERFECT_ODDS) * np.maximum(plain, lenient.clip(max=0.5)))
 
 

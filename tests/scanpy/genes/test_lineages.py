@@ -65,6 +65,16 @@ def test_a_type_that_the_atlas_lacks_does_not_take_the_unused_name_of_a_relative
     assert set(found[query.obs["kind"] == lacking]) == {"new_0"}
 
 
+@pytest.mark.parametrize(("lacking", "relative", "seed"), [("Mono", "DC", 1), ("DC", "Mono", 3), ("Mono", "DC", 5)])
+def test_a_relative_that_passes_but_raises_other_genes_is_doubted(lacking, relative, seed):
+    shared = ["CD4", "CD8", "B"]
+    query = study(seed + 1, [*shared, lacking])
+    sc.tl.scap(query, reference=make_reference(study(seed, [*shared, relative]), "kind"))
+    confidence = query.obs.groupby("kind", observed=True)["scap_confidence"].median()
+    assert confidence[lacking] < 0.8
+    assert confidence["B"] > 0.9
+
+
 @pytest.mark.parametrize("others", [[], ["Mono"]])
 def test_an_atlas_of_subtypes_names_them_in_a_study_that_differs_more_than_they_do(others):
     query = study(2, ["CD4", "CD8", *others], bias=0.7)
